@@ -1,0 +1,36 @@
+"""Solve forward and inverse PDEs with small physics-informed networks.
+
+    config = pinnlm.load("configs/burgers.yaml")
+    run = pinnlm.solve(config)
+    slope = run.evaluate("u_x", x=0.0, t=0.5)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pinnlm.errors import InputError, PinnlmError, RunError
+
+if TYPE_CHECKING:
+    from pinnlm.config.loading import load
+    from pinnlm.config.schema import Config
+    from pinnlm.storage.run import Run
+    from pinnlm.storage.runfile import open_run
+    from pinnlm.training.solve import solve
+
+__version__ = "0.1.0"
+__all__ = ["Config", "InputError", "PinnlmError", "Run", "RunError", "load", "open_run", "solve"]
+
+# Imported on first use, so that `pinnlm --help` does not wait for SymPy and Numba.
+_HOMES = {
+    "Config": "config.schema",
+    "Run": "storage.run",
+    "load": "config.loading",
+    "open_run": "storage.runfile",
+    "solve": "training.solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pinnlm' has no attribute {name!r}")
+    return getattr(import_module(f"pinnlm.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""Terms and networks to residuals, gradients and normal equations, block by block."""

@@ -1,0 +1,24 @@
+"""Bounds on input, set well above real use. docs/limits.md lists them."""
+
+CONFIG_BYTES = 1_000_000
+CONFIG_VALUES = 100_000  # after aliases are expanded
+CONFIG_DEPTH = 20
+EXTENDS_DEPTH = 16
+
+COORDINATES = 12
+FIELDS = 32
+UNKNOWNS = 200
+TERMS = 500
+HIDDEN_LAYERS = 64
+
+EXPRESSION_CHARACTERS = 10_000
+EXPRESSION_DEPTH = 60
+EXPRESSION_NODES = 20_000  # after constants, trial forms and derivatives are written out
+EXPONENT = 1000
+DERIVATIVE_ORDER = 8
+CHANNELS = 500  # derivatives of one field that are carried through its network
+
+TABLE_BYTES = 500_000_000
+TABLE_VALUES = 50_000_000
+GRID_POINTS = 50_000_000
+SWEEP_RUNS = 10_000

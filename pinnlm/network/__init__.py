@@ -1,0 +1,1 @@
+"""Derivative propagation through a network, and its reverse sweep. Knows arrays only."""

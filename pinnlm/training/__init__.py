@@ -1,0 +1,1 @@
+"""One loop: stages, resampling, weighting, stop rules and checkpoints."""
