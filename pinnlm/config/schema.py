@@ -1,0 +1,270 @@
+"""The keys of a config and their types. The descriptions become the JSON Schema's."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+
+from pinnlm import limits
+from pinnlm.config import shorthands
+from pinnlm.errors import InputError
+
+Method = Literal["lm", "lm-classic", "bfgs", "lbfgs", "adam"]
+Sampler = Literal["adaptive", "uniform", "sobol", "lhs", "grid", "observations"]
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError("must be a number or an expression")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError("must be finite")
+    return str(value)
+
+
+def _as_number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+Expression = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+Equations = Annotated[
+    list[Expression],
+    Field(min_length=1),
+    BeforeValidator(shorthands.listed, json_schema_input_type=list[Expression] | str),
+]
+Interval = Annotated[list[Expression], Field(min_length=2, max_length=2)]
+Names = Annotated[
+    list[str], BeforeValidator(shorthands.listed, json_schema_input_type=list[str] | str)
+]
+Count = Annotated[int, Field(ge=1, le=10**12), BeforeValidator(_as_number)]
+Natural = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_as_number)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_as_number)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_as_number)]
+Fraction = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_as_number)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
+    )
+
+
+class FieldSettings(Settings):
+    trial: Expression | None = None
+    """The field as an expression of `net`, its network's output."""
+    of: Names | None = None
+    """The coordinates that the field depends on; by default, all."""
+    complex: bool = False
+    """Whether the field is complex. It then has two networks."""
+
+
+class UnknownSettings(Settings):
+    initial: Expression
+    """The first guess."""
+    truth: Expression | None = None
+    """The true value. It only scores the run and makes synthetic observations."""
+    scale: Literal["linear", "log"] = "linear"
+    """`log` keeps the sign and searches over orders of magnitude."""
+    bounds: Annotated[list[float | Expression | None], Field(min_length=2, max_length=2)] | None = (
+        None
+    )
+    """[low, high]; null leaves a side open."""
+
+
+class TableSettings(Settings):
+    file: str | None = None
+    """A table, relative to the config that names it."""
+    columns: dict[str, str | Count] | None = None
+    """Coordinate or measured expression → column name, 1-based position or array name."""
+    axes: Names | None = None
+    """The coordinates along the axes of gridded arrays, where their shapes don't tell."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the table is ambiguous."""
+    encoding: str | None = None
+    """The table's code page, where it is not Unicode."""
+
+
+class ObservationSettings(TableSettings):
+    sigma: Positive | str | dict[str, Positive | str] | None = None
+    """The measurements' standard deviation: a number or a column, or one for each quantity."""
+    source: Literal["reference"] | None = Field(None, alias="from")
+    """`reference` draws synthetic observations from the reference solution."""
+    points: Count | None = None
+    """How many synthetic observations to draw; 1000 by default."""
+    noise: NonNegative = 0.0
+    """Synthetic values are multiplied by 1 + noise·ξ, with ξ uniform on (−1, 1)."""
+    fields: Names | None = None
+    """The fields to observe synthetically; by default, all that the reference has."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.source is None):
+            raise ValueError("needs either 'file' or 'from: reference'")
+        if self.file is not None and (self.points or self.noise or self.fields):
+            raise ValueError("'points', 'noise' and 'fields' go with 'from: reference'")
+        if self.source and (self.columns or self.axes or self.sigma):
+            raise ValueError("'columns', 'axes' and 'sigma' go with 'file'")
+        return self
+
+
+class ReferenceSettings(TableSettings):
+    exact: Annotated[dict[str, Expression], Field(min_length=1)] | None = None
+    """Field → closed-form solution."""
+    solver: Literal["cole_hopf", "spectral", "finite_difference", "bratu"] | None = None
+    """A classical solver, driven by the config's own equations."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(kind is not None for kind in (self.exact, self.file, self.solver)) != 1:
+            raise ValueError("needs exactly one of 'exact', 'file' and 'solver'")
+        return self
+
+
+class NetworkSettings(Settings):
+    hidden: Annotated[list[Count], Field(min_length=1, max_length=limits.HIDDEN_LAYERS)] | None = (
+        None
+    )
+    """The widths of the hidden layers of each network; by default, chosen from the problem."""
+    activation: Literal["tanh", "sin"] | None = None
+    """The activation; by default, chosen from the problem."""
+    init: Literal["spread", "glorot"] = "spread"
+    """`glorot` has zero biases. `spread` also scatters the first layer over the domain."""
+    frequency: Positive | None = None
+    """The factor on the first layer's initial weights under `init: spread`."""
+    inputs: Count | None = None
+    """The number of inputs, as in NN(inputs, ..., 1). It is only checked."""
+
+
+class CollocationSettings(Settings):
+    points: Count | None = None
+    """Points for the equations; by default, chosen from the network's size."""
+    boundary_points: Count | None = None
+    """Points for each place under `conditions`."""
+    sampler: Sampler = "adaptive"
+    """`adaptive` redraws the points where the residual is large. The others are fixed."""
+    redraw_every: Count | None = None
+    """Iterations between adaptive draws; the default depends on the method."""
+
+
+class Stage(Settings):
+    method: Method = "lm"
+    """The optimizer."""
+    max_iterations: Natural | None = None
+    """The most iterations; the default depends on the method and the problem."""
+    max_seconds: Positive | None = None
+    """The most seconds of training. A run that stops on time does not repeat exactly."""
+    target_loss: Positive | None = None
+    """Stop at this loss."""
+    weighting: Literal["auto", "equal"] | None = None
+    """Term weights: `auto` by default for `lm`, and `equal` for the other methods."""
+    damping: Positive | None = None
+    """lm, lm-classic: the first damping μ₀."""
+    damping_factor: Annotated[float, Field(ge=1.01, le=1e6)] = 10.0
+    """lm-classic: the factor by which μ falls or rises."""
+    corrections: Annotated[Natural, Field(le=1000)] | None = None
+    """lm: the most curvature corrections of one step."""
+    step_tolerance: NonNegative = 1e-12
+    """lm-classic, bfgs, lbfgs: stop at a step this small, relative to the parameters."""
+    history: Annotated[Count, Field(le=10_000)] = 100
+    """lbfgs: the number of curvature pairs kept."""
+    learning_rate: Positive = 1e-3
+    """adam: the first learning rate."""
+    beta1: Fraction = 0.9
+    """adam: the decay of the gradient's mean."""
+    beta2: Fraction = 0.999
+    """adam: the decay of the gradient's mean square."""
+    epsilon: Positive = 1e-8
+    """adam: added to the gradient's root mean square."""
+    decay_every: Count = 1000
+    """adam: iterations between cuts of the learning rate."""
+    decay_factor: Annotated[Positive, Field(le=1)] = 0.95
+    """adam: the factor of each cut."""
+
+
+class Config(Settings):
+    """A problem, and optionally how to solve it."""
+
+    name: Annotated[Expression, Field(min_length=1, max_length=200)] = "problem"
+    """The run's name; by default, the file's stem."""
+    domain: Annotated[dict[str, Interval], Field(min_length=1, max_length=limits.COORDINATES)]
+    """Coordinate → [low, high], in order. `t` is time."""
+    periodic: Names = []
+    """Coordinates in which the solution is periodic."""
+    region: dict[str, Expression] = {}
+    """Name → inequality. The domain is where all hold, and each name is a boundary."""
+    constants: dict[str, Expression] = {}
+    """Name → number or expression."""
+    fields: Annotated[
+        dict[str, FieldSettings],
+        Field(min_length=1, max_length=limits.FIELDS),
+        BeforeValidator(
+            shorthands.fields,
+            json_schema_input_type=dict[str, FieldSettings | None] | list[str] | str,
+        ),
+    ]
+    """The functions to solve for: a list of names, or name → options."""
+    equations: Equations
+    """`lhs = rhs`, or expressions that equal zero, in the domain's interior."""
+    conditions: dict[str, Equations] = {}
+    """Place → equations there. A place is `x = 0`, `x = 0, y = 1`, `boundary` or a region."""
+    unknowns: Annotated[dict[str, UnknownSettings], Field(max_length=limits.UNKNOWNS)] = {}
+    """Coefficients to find from observations."""
+    observations: Annotated[
+        list[ObservationSettings],
+        BeforeValidator(
+            shorthands.listed,
+            json_schema_input_type=list[ObservationSettings] | ObservationSettings,
+        ),
+    ] = []
+    """Tables of measurements, or synthetic ones."""
+    reference: ReferenceSettings | None = None
+    """A known solution. It only scores the run and makes synthetic observations."""
+    network: Annotated[
+        NetworkSettings,
+        BeforeValidator(shorthands.network, json_schema_input_type=NetworkSettings | str),
+    ] = Field(default_factory=NetworkSettings)
+    """The networks, or the shorthand NN(2,25,25,1)."""
+    collocation: CollocationSettings = Field(default_factory=CollocationSettings)
+    """Where the equations and conditions are enforced."""
+    optimizer: Annotated[
+        list[Stage],
+        Field(min_length=1, max_length=100),
+        BeforeValidator(shorthands.stages, json_schema_input_type=list[Stage] | Stage | Method),
+    ] = Field(default_factory=lambda: [Stage()])
+    """One optimizer, or a list of stages that run in turn."""
+    weights: dict[str, Positive] = {}
+    """Term, place, `equations`, `conditions` or `observations` → fixed factor on its residual."""
+    scaling: bool = True
+    """Whether to scale coordinates, fields and unknowns to sizes near one."""
+    start_from: str | None = None
+    """A run file whose weights and unknowns this run starts from."""
+    seed: Natural = 0
+    """Fixes the weights, points and noise."""
+
+    _origins: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    def to_data(self) -> dict[str, Any]:
+        """Return plain data that validates to this config again."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name, in input errors, the file that set the key at fault."""
+        with blame_origin(self._origins):
+            yield
+
+
+@contextmanager
+def blame_origin(origins: dict[str, str]) -> Iterator[None]:
+    """Fill in each error's file from `origins`, which maps the starts of keys to files."""
+    try:
+        yield
+    except InputError as error:
+        key = error.key.replace("[", ".").replace("]", "") + "."
+        starts = [start for start in origins if not start or key.startswith(start + ".")]
+        if starts and not error.file:
+            error.file = origins[max(starts, key=len)]
+        raise

@@ -1,0 +1,97 @@
+"""Terms: expressions that should be zero, and their compiled values and partial derivatives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import sympy
+
+from pinnlm import limits
+from pinnlm.errors import InputError, at_key
+from pinnlm.network.channels import Index, closure
+from pinnlm.problem.calculus import Calculus, Jet, partial
+from pinnlm.problem.functions import Expr
+from pinnlm.problem.places import Place, Points
+from pinnlm.problem.program import Program
+
+Kind: TypeAlias = Literal["equations", "conditions", "observations"]
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str  # unique, for tables and the run file
+    key: str  # where the config defines it
+    text: str
+    expression: Expr  # real, in the fields and their derivatives
+
+
+class Formulas:
+    """Expressions in terms of the networks' channels (or the fields') and the unknowns."""
+
+    def __init__(
+        self, expressions: Sequence[Expr], calculus: Calculus, unknowns: Sequence[str]
+    ) -> None:
+        self._expressions = expressions
+        self._calculus = calculus
+        self._unknowns = unknowns
+        self.count = len(expressions)
+        self.jets = sorted({j for e in expressions for j in calculus.jets(e).values()})
+        self._varying = [*unknowns, *(jet.key for jet in self.jets)]
+        self.values = Program(expressions, self._varying)
+        self.channels: dict[int, tuple[Index, ...]] = {}
+        for component in sorted({jet.component for jet in self.jets}):
+            needed = [jet.orders for jet in self.jets if jet.component == component]
+            if sum(math.prod(n + 1 for n in orders) for orders in needed) > 100 * limits.CHANNELS:
+                raise _too_many_channels()
+            self.channels[component] = closure(needed)
+            if len(self.channels[component]) > limits.CHANNELS:
+                raise _too_many_channels()
+
+    @cached_property
+    def partials(self) -> tuple[list[tuple[int, Jet | int]], Program]:
+        """The non-zero partial derivatives, each labelled (expression, jet or unknown)."""
+        labels: list[tuple[int, Jet | int]] = []
+        slopes = []
+        for row, expression in enumerate(self._expressions):
+            variables: dict[Expr, Jet | int] = dict(self._calculus.jets(expression))
+            variables |= {sympy.Symbol(name): k for k, name in enumerate(self._unknowns)}
+            for symbol, variable in variables.items():
+                if expression.has(symbol):
+                    labels.append((row, variable))
+                    slopes.append(partial(expression, symbol))
+        return labels, Program(slopes, self._varying)
+
+
+def _too_many_channels() -> InputError:
+    return InputError(f"needs more than {limits.CHANNELS} different derivatives of one field")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Terms that share their points: drawn from a place, or fixed by observations."""
+
+    kind: Kind
+    terms: tuple[Term, ...]
+    formulas: Formulas
+    where: Place | Points
+
+
+def build_group(
+    kind: Kind,
+    terms: Sequence[Term],
+    where: Place | Points,
+    calculus: Calculus,
+    trials: Sequence[Expr],
+    unknowns: Sequence[str],
+) -> Group:
+    """Put the trial forms into the terms and differentiate them."""
+    expressions = []
+    for term in terms:
+        with at_key(term.key):
+            expressions.append(calculus.substitute(term.expression, trials))
+    with at_key(terms[0].key.split("[")[0]):
+        formulas = Formulas(expressions, calculus, unknowns)
+        formulas.partials  # noqa: B018 (differentiate now, where a refusal can name the key)
+    return Group(kind, tuple(terms), formulas, where)

@@ -1,0 +1,40 @@
+"""Unknown coefficients."""
+
+import math
+from dataclasses import dataclass
+
+from pinnlm.config.schema import UnknownSettings
+from pinnlm.errors import InputError, at_key
+from pinnlm.problem.scope import Scope
+
+
+@dataclass(frozen=True)
+class Unknown:
+    name: str
+    initial: float
+    truth: float | None  # for scoring and synthetic observations only
+    log: bool
+    low: float
+    high: float
+
+
+def build_unknown(name: str, settings: UnknownSettings, scope: Scope) -> Unknown:
+    key = f"unknowns.{name}"
+    with at_key(f"{key}.initial"):
+        initial = scope.constant(settings.initial)
+        if settings.scale == "log" and initial == 0:
+            raise InputError("can't be zero on a log scale")
+    with at_key(f"{key}.truth"):
+        truth = None if settings.truth is None else scope.constant(settings.truth)
+    with at_key(f"{key}.bounds"):
+        low, high = (
+            side if bound is None else scope.constant(bound) if isinstance(bound, str) else bound
+            for bound, side in zip(
+                settings.bounds or (None, None), (-math.inf, math.inf), strict=True
+            )
+        )
+        if not low < high:
+            raise InputError(f"the low bound, {low:g}, must be below the high one, {high:g}")
+        if not low <= initial <= high:
+            raise InputError(f"the first guess, {initial:g}, lies outside [{low:g}, {high:g}]")
+    return Unknown(name, initial, truth, settings.scale == "log", low, high)
