@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -26,7 +25,7 @@ class Stored:
     """An array that is still in its file; or, with a `flaw`, something that can't be loaded."""
 
     shape: tuple[int, ...] = ()
-    load: Callable[[], Array] = partial(np.empty, 0)
+    load: Callable[[], Array] = lambda: np.empty(0)
     flaw: str = ""
 
 

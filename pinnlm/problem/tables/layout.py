@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 from pinnlm.errors import InputError
 from pinnlm.problem.tables.names import bare, folded
@@ -32,6 +32,15 @@ class Layout:
     first_line: int
     notes: list[str]
     named: int = 0  # how many of the wanted names the header has
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """A line that may be the header."""
+
+    line: int
+    titles: list[str]
+    plain: bool  # not a comment
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,13 @@ def find_layout(text: str, request: Request, decimal: str | None) -> Layout:
             for cell, numeric in zip(row.cells, row.numeric, strict=True)
             if numeric
         )
-        options.append(((layout.named, digits), layout))
+        # Tabs are whitespace too, but unlike spaces they keep an empty cell's place.
+        explicit = (
+            layout.named > 0
+            and delimiter != WHITESPACE
+            and delimiter in dict(top)[layout.header_line]
+        )
+        options.append(((layout.named, explicit, digits), layout))
     if not options:
         last = f" up to line {top[-1][0]}" if top else ""
         raise InputError(
@@ -94,15 +109,11 @@ def _top(text: str) -> list[Line]:
 
 def _rows(top: list[Line], delimiter: str) -> list[_Row]:
     rows = []
-    lines = iter(top)
-    for _ in top:
-        # An open quote may be this delimiter's fault; if not, reading the rows will report it.
-        with suppress(InputError):
-            for number, cells in records(lines, delimiter):
-                cells = [cell.strip() for cell in cells]
-                if any(cells):
-                    rows.append(_Row(number, cells, [is_number(cell) for cell in cells]))
-            break
+    # An open quote may be this delimiter's fault; if not, reading the rows will report it.
+    for number, cells in records(iter(top), delimiter, strict=False):
+        cells = [cell.strip() for cell in cells]
+        if any(cells):
+            rows.append(_Row(number, cells, [is_number(cell) for cell in cells]))
     return rows
 
 
@@ -110,27 +121,40 @@ def _layout(rows: list[_Row], comments: list[Line], delimiter: str, request: Req
     widths = Counter(len(row.cells) for row in rows if any(row.numeric))
     width = max(widths, key=lambda count: (widths[count], count))
     names = {folded(name) for name in request.sources.values() if isinstance(name, str)}
-    headers = [(row.line, _titles(row, delimiter, width), True) for row in rows]
-    for number, line in comments:
-        if titles := _comment_titles(line, delimiter, width):
-            headers.append((number, titles, False))
-    numeric_lines = {row.line for row in rows if all(row.numeric)}
-    headers = [header for header in headers if header[0] not in numeric_lines]
+    headers = [_Candidate(row.line, _titles(row, delimiter, width), True) for row in rows]
+    for number, text in comments:
+        if titles := _comment_titles(text, delimiter, width):
+            headers.append(_Candidate(number, titles, False))
+    # A row with its numbers in the same cells as the next is no header, whatever its labels say.
+    value_lines = {row.line for row in rows if all(row.numeric)}
+    value_lines |= {a.line for a, b in pairwise(rows) if any(a.numeric) and a.numeric == b.numeric}
+    headers = [header for header in headers if header.line not in value_lines]
 
     def named(titles: list[str]) -> int:
         return len(names & {folded(form) for title in titles for form in (title, bare(title))})
 
-    def rank(header: tuple[int, list[str], bool]) -> tuple[int, int, bool, int]:
-        line, titles, plain = header
+    def rank(header: _Candidate) -> tuple[int, ...]:
+        line, titles, plain = header.line, header.titles, header.plain
         filled = min(sum(map(bool, titles)), width)
-        return named(titles), filled - max(len(titles) - width, 0), plain, -line if plain else line
+        fit = filled - max(len(titles) - width, 0)
+        ask = request.quantities
+        measured = ask is not None and any(
+            ask(bare(title))
+            for title in titles[:50]
+            if 0 < len(title) < 100 and folded(bare(title)) not in names
+        )
+        return named(titles), fit, plain, measured, -line if plain else line
 
-    # A comment among the rows is no header, and neither is anything below the last of them.
-    full = [row.line for row in rows if len(row.cells) == width and all(row.numeric)]
-    last = max(row.line for row in rows if any(row.numeric))
-    fit = [h for h in headers if h[0] < (last if h[2] or not full else full[0]) and named(h[1])]
+    # A comment is the header only if a row of values, and no other header, comes next.
+    start = next(row for row in rows if len(row.cells) == width or any(row.numeric))
+    last_comment = start.line if any(start.numeric) else 0
+    last_row = max(row.line for row in rows if any(row.numeric))
+    fit = [
+        h for h in headers if h.line < (last_row if h.plain else last_comment) and named(h.titles)
+    ]
     if fit:
-        line, titles, _ = max(fit, key=rank)
+        best = max(fit, key=rank)
+        line, titles = best.line, best.titles
         first, notes = _below_header(rows, line)
         # Under "t", the row "0,5" is one cell: a delimiter must explain the header's width too.
         spilled = all(any(row.cells[len(titles) :]) for row in rows if row.line >= first)
@@ -139,15 +163,26 @@ def _layout(rows: list[_Row], comments: list[Line], delimiter: str, request: Req
             delimiter, titles, line, len(titles), first, _above(rows, line) + notes, score
         )
 
+    return _unnamed_layout(rows, headers, delimiter, width, request)
+
+
+def _unnamed_layout(
+    rows: list[_Row], headers: list[_Candidate], delimiter: str, width: int, request: Request
+) -> Layout:
+    """No line has a wanted name: the header, if there is one, stands just above the numbers."""
     first = _first_row(rows, width, request)
-    above = [h for h in headers if h[0] < first and h[2]]
-    wide = [h for h in above[-_UNIT_ROWS:] if len(h[1]) == width and (width == 1 or any(h[1][1:]))]
+    above = [h for h in headers if h.line < first and h.plain]
+    wide = [
+        h
+        for h in above[-_UNIT_ROWS:]
+        if len(h.titles) == width and (width == 1 or any(h.titles[1:]))
+    ]
     if not wide and not request.only_coordinates:
-        wide = [h for h in headers if h[0] < first and not h[2]][-1:]
-    line, header = (wide[0][0], wide[0][1]) if wide else (0, None)
+        wide = [h for h in headers if h.line < first and not h.plain][-1:]
+    line, header = (wide[0].line, wide[0].titles) if wide else (0, None)
     notes = _above(rows, first)
     if above and not wide:
-        notes.append(f"line {above[-1][0]} is skipped as a title")
+        notes.append(f"line {above[-1].line} is skipped as a title")
     return Layout(delimiter, header, line, width, first, notes)
 
 
@@ -165,7 +200,7 @@ def _comment_titles(line: str, delimiter: str, width: int) -> list[str] | None:
     ways += [_TITLE.findall(text), re.split(r"\s{2,}", text.strip()), split(text, WHITESPACE)]
     for titles in ways:
         if len(titles) == width:
-            return [title.strip() for title in titles]
+            return [title.strip().strip('"') for title in titles]
     return None
 
 
@@ -173,7 +208,7 @@ def _below_header(rows: list[_Row], header_line: int) -> tuple[int, list[str]]:
     """Step over rows of units and rules, and return the line at which the values start."""
     first, notes = header_line + 1, []
     below = [row for row in rows if row.line > header_line]
-    for row, following in zip(below[:_UNIT_ROWS], below[1:], strict=False):
+    for row, following in pairwise(below[: _UNIT_ROWS + 1]):
         if any(row.numeric) or all(map(is_missing, row.cells)):
             break
         first = following.line

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pinnlm.errors import InputError, suggest
 from pinnlm.problem.tables.table import Request, counted, listed, quoted
 
-_UNIT = re.compile(r"(?:\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\])$")
+_UNIT = re.compile(r"(?:\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]|（[^（）]*）)$")
 _LONGEST_NAME = 500
 
 

@@ -8,14 +8,14 @@ from itertools import islice
 from pinnlm.errors import InputError
 
 WHITESPACE = " "
-LONGEST_LINE = 1_000_000
+LONGEST_LINE = 250_000
 _LINES_IN_A_CELL = 50
 
 # A spreadsheet's error values (#N/A, #DIV/0!) are cells, though they start like a comment.
 _COMMENT = re.compile(
     r"\s*+(?!#(?:N/?A\b|NV\b|DIV/0!|[A-Z]{3,6}[!?](?:[,;\t]|$)|#{3,}[,;\t]\s*[-\d]))(?:[#%!]+|//)"
 )
-_REMARK = re.compile(r"\s[#%]\s.*|(?<=\d)\s++#(?!N/?A|NV|DIV)[A-Za-z][^,;\t]*$")
+_REMARK = re.compile(r"\s[#%]\s.*|(?<=\d)\s++#(?!N/?A|NV|DIV)[A-Za-z][^,;\t]{0,200}$")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|([^ \t]+)')
 
 
@@ -69,14 +69,21 @@ def _open_quote(delimiter: str) -> re.Pattern[str]:
     return re.compile(rf'(?:{closed})*+ *+"(?:[^"]|"")*+')
 
 
-def records(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def records(
+    lines: Iterator[tuple[int, str]], delimiter: str, strict: bool = True
+) -> Iterator[tuple[int, list[str]]]:
     """Yield the line number and the cells of each record that is not a comment."""
     for number, line in lines:
         if not line[:1].isdigit() and (not line or _COMMENT.match(line)):
             continue
         if '"' in line:
             if delimiter != WHITESPACE and _open_quote(delimiter).fullmatch(line):
-                line = _close_quote(number, line, lines, delimiter)
+                joined = _close_quote(line, lines, delimiter)
+                if joined is None and strict:
+                    raise InputError(
+                        f'line {number}: a quote (") is not closed before the next row; remove it'
+                    )
+                line = joined or line
         elif "#" in line or "%" in line:
             line = _without_remark(line, delimiter)
         yield number, split(line, delimiter)
@@ -90,7 +97,7 @@ def _without_remark(line: str, delimiter: str) -> str:
     return line if delimiter != WHITESPACE and delimiter in remark[0] else line[: remark.start()]
 
 
-def _close_quote(number: int, line: str, lines: Iterator[tuple[int, str]], delimiter: str) -> str:
+def _close_quote(line: str, lines: Iterator[tuple[int, str]], delimiter: str) -> str | None:
     """Join the lines of a quoted cell, taking care that a stray quote swallows no rows."""
     looks_like_a_row = re.compile(
         rf"\s*+[-+]?[\d.]++(?:,\d++)?(?:e[-+]?\d+)?{re.escape(delimiter)}"
@@ -101,4 +108,4 @@ def _close_quote(number: int, line: str, lines: Iterator[tuple[int, str]], delim
         line += " " + more
         if not _open_quote(delimiter).fullmatch(line):
             return line
-    raise InputError(f'line {number}: a quote (") is not closed before the next row; remove it')
+    return None

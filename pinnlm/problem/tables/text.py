@@ -64,6 +64,7 @@ def _read_columns(text: str, layout: Layout, places: dict[str, int], decimal: st
     titles = layout.header or [""] * layout.width
     pieces: dict[int, list[Array]] = {place: [] for place in places.values()}
     line_pieces = []
+    unnamed = [at for at, title in enumerate(layout.header or []) if not title and at not in pieces]
     rows = _rows(text, layout, notes)
     # In batches, since a cell takes ten times the memory as a string that it takes as a number.
     while batch := list(islice(rows, _CELLS_AT_ONCE // layout.width + 1)):
@@ -72,6 +73,19 @@ def _read_columns(text: str, layout: Layout, places: dict[str, int], decimal: st
         for place, done in pieces.items():
             label = f"column {quoted(titles[place]) if titles[place] else place + 1}"
             done.append(numbers.convert([cells[place] for _, cells in batch], lines, label))
+        # A decimal comma among commas may have pushed half a number into such a column.
+        strays = (
+            (line, at)
+            for at in unnamed
+            for line, cells in batch
+            if cells[at] and is_number(cells[at])
+        )
+        if stray := next(strays, None):
+            notes.append(
+                f"column {stray[1] + 1} has no header, and its numbers are not used "
+                f"(first at line {stray[0]})"
+            )
+            unnamed = []
     if not line_pieces:
         raise InputError("there are no rows of numbers")
     notes += numbers.settle()
