@@ -14,8 +14,6 @@ from pinnlm.arrays import Array
 
 kernel: Callable = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 
-ACTIVATIONS = ("tanh", "sin")
-
 # Taylor coefficients, highest first, of (eʳ − 1 − r)/r², (sin r − r)/r³ and (cos r − 1)/r².
 _EXPM1 = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
@@ -64,7 +62,7 @@ def _sin(inputs: Array, values: Array, slopes: Array, count: int) -> None:
 
 @kernel
 def activate(activation: int, inputs: Array, values: Array, slopes: Array, count: int) -> None:
-    """Write σ and σ′ of the first `count` inputs; `activation` indexes ACTIVATIONS."""
+    """Write σ and σ′ of the first `count` inputs; `activation` indexes channels.ACTIVATIONS."""
     if activation == 0:
         _tanh(inputs, values, slopes, count)
     else:

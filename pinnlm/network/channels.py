@@ -24,6 +24,7 @@ import numpy as np
 from pinnlm.arrays import Array
 
 Index: TypeAlias = tuple[int, ...]
+ACTIVATIONS = ("tanh", "sin")
 INPUT, VALUE, SLOPE = range(3)  # a layer holds the channels of z, then of h, then of s
 
 

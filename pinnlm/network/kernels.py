@@ -154,9 +154,9 @@ def forward(
 @kernel
 def jacobian(
     weights: Array, widths: Array, activation: int, rules: Rules, features: Array, seeds: Array,
-    out: Array,
+    out: Array, offset: int,
 ) -> None:  # fmt: skip
-    """Write Jᵀ into `out`, (weights, terms·points), from `seeds`, (terms, channels, points)."""
+    """Write Jᵀ for `seeds`, (terms, channels, points), into `out`, from column `offset` on."""
     channels, _, points = features.shape
     tape, adjoint = _workspace(widths, channels)
     for first in range(0, points, TILE):
@@ -169,7 +169,7 @@ def jacobian(
             for layer in range(len(widths) - 1, 0, -1):
                 inputs, outputs, below = widths[layer - 1], widths[layer], tape[layer - 1]
                 start -= (inputs + 1) * outputs
-                column = term * points + first
+                column = offset + term * points + first
                 _write_rows(below[channels:], adjoint, inputs, outputs, out, start, column, count)
                 if layer > 1:
                     _pull_back(_matrix(weights, start, inputs, outputs), rules, below, adjoint)

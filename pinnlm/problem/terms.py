@@ -48,6 +48,10 @@ class Formulas:
             self.channels[component] = closure(needed)
             if len(self.channels[component]) > limits.CHANNELS:
                 raise _too_many_channels()
+        self.keys = {
+            component: [Jet(component, orders, of_network=True).key for orders in channels]
+            for component, channels in self.channels.items()
+        }
 
     @cached_property
     def partials(self) -> tuple[list[tuple[int, Jet | int]], Program]:

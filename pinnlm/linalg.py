@@ -1,0 +1,133 @@
+"""The BLAS and LAPACK calls of the inner loop, and the threads that make them.
+
+NumPy and SciPy each bring a BLAS with its own thread pool, and the pools slow each other. So both
+are held to one thread, and our own threads call SciPy's through ctypes, which releases the GIL.
+A symmetric matrix is a C-ordered array of which only the upper triangle is kept.
+"""
+
+import ctypes
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+from threadpoolctl import ThreadpoolController
+
+from pinnlm.arrays import Array
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Team:
+    """A fixed number of threads, the caller's among them."""
+
+    def __init__(self, threads: int = 1) -> None:
+        self.threads = threads
+        self._executor = ThreadPoolExecutor(max(1, threads - 1))
+
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        if self.threads == 1 or len(items) < 2:
+            return [work(item) for item in items]
+        futures = [self._executor.submit(work, item) for item in items[1:]]
+        try:
+            first = work(items[0])
+        except BaseException:
+            wait(futures)
+            raise
+        return [first, *(future.result() for future in futures)]
+
+    def close(self) -> None:
+        self._executor.shutdown()
+
+
+def available_cores() -> int:
+    """Return the number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _blas_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def own_threads(threads: int | None = None) -> Iterator[Team]:
+    """Hold every BLAS to one thread, and yield a team of `threads`; by default, one a core."""
+    team = Team(threads or available_cores())
+    try:
+        with _blas_pools().limit(limits=1, user_api="blas"):
+            yield team
+    finally:
+        team.close()
+
+
+@cache
+def _routine(name: str) -> Callable[..., None]:
+    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name]
+    api, py, text = ctypes.pythonapi, ctypes.py_object, ctypes.c_char_p
+    signature = ctypes.PYFUNCTYPE(text, py)(("PyCapsule_GetName", api))(capsule)
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, py, text)(("PyCapsule_GetPointer", api))
+    arguments = [ctypes.c_void_p] * (signature.count(b",") + 1)
+    return ctypes.CFUNCTYPE(None, *arguments)(pointer(capsule, signature))
+
+
+def _call(name: str, *arguments: Any) -> None:
+    """Call a Fortran routine. To it, a C-ordered matrix is its own transpose."""
+
+    def address(argument: Any) -> Any:
+        if isinstance(argument, np.ndarray):
+            return argument.ctypes.data
+        if isinstance(argument, bytes):
+            return argument
+        return ctypes.byref((ctypes.c_double if isinstance(argument, float) else ctypes.c_int)(argument))
+
+    _routine(name)(*map(address, arguments))
+
+
+def _matrix(array: Array) -> tuple[Array, int]:
+    """Return a matrix with its leading dimension, as Fortran takes them."""
+    assert array.dtype == np.float64 and (array.strides[1] == 8 or array.shape[1] == 1)
+    return array, max(array.strides[0] // 8, array.shape[1])
+
+
+def add_gram(transposed: Array, gram: Array, keep: float = 1.0) -> None:
+    """Set gram ← keep·gram + JᵀJ, given Jᵀ, (parameters, rows)."""
+    size, rows = transposed.shape
+    _call("dsyrk", b"L", b"T", size, rows, 1.0, *_matrix(transposed), keep, *_matrix(gram))
+
+
+def _factor(matrix: Array) -> bool:
+    status = np.zeros(1, dtype=np.intc)
+    _call("dpotrf", b"L", len(matrix), *_matrix(matrix), status)
+    return bool(status[0] == 0)
+
+
+class Cholesky:
+    """The factor UᵀU of a damped Gram matrix, in storage that is used again for the next."""
+
+    def __init__(self, size: int) -> None:
+        self.upper = np.empty((size, size))
+
+    def factor(self, gram: Array, damping: float | Array) -> bool:
+        """Factor gram + diag(damping), and say whether that is positive definite."""
+        np.copyto(self.upper, gram)
+        self.upper.reshape(-1)[:: len(gram) + 1] += damping
+        return _factor(self.upper) and bool(np.isfinite(self.upper.diagonal()).all())
+
+    def factor_near(self, gram: Array, damping: float) -> bool:
+        """Factor with `damping`, or with as little more as rounding requires."""
+        least = max(damping, float(np.finfo(float).eps * gram.diagonal().max()))
+        return any(self.factor(gram, least * 10.0**power) for power in range(8))
+
+    def solve(self, right: Array) -> Array:
+        solution = np.array(right, dtype=np.float64)
+        for transpose in (b"N", b"T"):
+            _call("dtrsv", b"L", transpose, b"N", len(solution), *_matrix(self.upper), solution, 1)
+        return solution

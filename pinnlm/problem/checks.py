@@ -1,0 +1,166 @@
+"""Checks of a problem's mathematics, made before any training."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import sympy
+
+from pinnlm.arrays import Array
+from pinnlm.errors import InputError, at_key
+from pinnlm.problem.calculus import normal_key, partial, symbols_in
+from pinnlm.problem.classical import at_truth, exact_solution
+from pinnlm.problem.functions import Expr
+from pinnlm.problem.places import Place, Points
+from pinnlm.problem.problem import Problem
+from pinnlm.problem.program import Program
+from pinnlm.problem.terms import Term
+
+_EXACT_TOLERANCE = 1e-5  # of a term's size; constants are often given to six digits
+
+
+def check_problem(problem: Problem) -> list[str]:
+    """Raise an InputError for what can't be right, and return warnings for what looks wrong."""
+    with problem.config.blamed():
+        _check_use(problem)
+        _check_exact(problem)
+        return [*_unobserved(problem), *_too_few_conditions(problem)]
+
+
+def _check_use(problem: Problem) -> None:
+    config, scope = problem.config, problem.scope
+    expressions = [*problem.trials, *(t.expression for g in problem.groups for t in g.terms)]
+    for position, source in enumerate(config.observations):
+        for text in source.columns or ():
+            with at_key(f"observations[{position}].columns.{text}"):
+                expressions += scope.value(text)
+    everything = sympy.Tuple(*expressions)
+    names = {symbol.name for symbol in symbols_in(everything)}
+    for name in config.unknowns:
+        if name not in names:
+            raise InputError("is used in no equation, condition or observation", f"unknowns.{name}")
+    used = {jet.component for jet in scope.calculus.jets(everything).values() if not jet.of_network}
+    for name, field in problem.fields.items():
+        if not used.intersection(field.components):
+            raise InputError("is used in no equation, condition or observation", f"fields.{name}")
+    if config.collocation.sampler == "observations" and not config.observations:
+        raise InputError("there are no observations to take points from", "collocation.sampler")
+
+
+def _unobserved(problem: Problem) -> Iterator[str]:
+    """Unknowns need observations, or conditions to spare, as in an eigenvalue problem."""
+    if problem.unknowns and not problem.config.observations:
+        names = ", ".join(problem.config.unknowns)
+        spare = sum(given - needed for _, needed, given in _condition_counts(problem))
+        spare += sum(len(g.terms) for g in problem.groups[1:] if not _is_on_a_side(problem, g.where))
+        if spare <= 0:
+            raise InputError(f"nothing determines {names}: add 'observations'", "unknowns")
+        yield f"There are no observations, so the conditions alone must determine {names}."
+
+
+def _too_few_conditions(problem: Problem) -> Iterator[str]:
+    if problem.config.observations:
+        return  # data can stand in for conditions
+    if len(problem.groups[0].terms) < len(problem.components):
+        yield "There are fewer equations than fields, so the solution may not be unique."
+    for axis, needed, given in _condition_counts(problem):
+        if given < needed:
+            name = problem.coordinates[axis]
+            yield (
+                f"The equations look to need {needed} condition{'s' * (needed > 1)} along {name}, "
+                f"and the config gives {given}. The solution may not be unique."
+            )
+
+
+def _is_on_a_side(problem: Problem, place: Place | Points) -> bool:
+    return isinstance(place, Place) and place.dimension == len(problem.coordinates) - 1
+
+
+def _condition_counts(problem: Problem) -> Iterator[tuple[int, int, int]]:
+    """Yield (axis, conditions needed, conditions given), counting as for an ODE along each axis."""
+    domain, calculus = problem.domain, problem.scope.calculus
+    jets = [j for t in problem.groups[0].terms for j in calculus.jets(t.expression).values()]
+    for axis in range(len(problem.coordinates)):
+        if axis in domain.periodic:
+            continue
+        orders = [
+            max((jet.orders[axis] for jet in jets if jet.component == k), default=0)
+            for k in range(len(problem.components))
+        ]
+        # In a system of mixed order, such as a flow with its pressure, the lower orders take none.
+        mixed = axis != domain.time and len(problem.coordinates) > 1
+        needed = sum(order for order in orders if order == max(orders) or not mixed)
+        given = sum(_built_in(problem, k, axis, order) for k, order in enumerate(orders))
+        for group in problem.groups[1:]:
+            assert isinstance(group.where, Place)
+            for piece in group.where.pieces:
+                if piece.dimension == len(problem.coordinates) - 1:
+                    across = 2 * (axis != domain.time) if piece.surface else axis in piece.fixed
+                    given += len(group.terms) * across
+        yield axis, needed, given
+
+
+def _built_in(problem: Problem, component: int, axis: int, order: int) -> int:
+    """Count the derivatives that a trial form fixes at the two ends of an axis."""
+    field, domain, calculus = problem.components[component], problem.domain, problem.scope.calculus
+    if problem.config.fields[field.name].trial is None:
+        return 0
+    if domain.regions and axis != domain.time:
+        return order  # it may vanish on the region's boundary
+    rng, form, count = np.random.default_rng(0), problem.trials[component], 0
+    points = rng.uniform(domain.low, domain.high, (3, 16, len(domain.low))).transpose(2, 0, 1)
+    points[axis, 0], points[axis, 1] = domain.low[axis], domain.high[axis]
+    for _ in range(order):
+        known = {u.name: u.initial or 1.0 for u in problem.unknowns}
+        known |= dict(zip(problem.coordinates, points, strict=True))
+        one, other = (
+            Program([form])({jet.key: rng.random() for jet in calculus.jets(form).values()} | known)[0]
+            for _ in range(2)
+        )
+        freedom = np.abs(np.broadcast_to(one - other, (3, 16))).max(axis=1)
+        count += int((freedom[:2] <= 1e-10 * freedom[2]).sum())
+        form = calculus.along(form, axis)
+    return count
+
+
+def _check_exact(problem: Problem) -> None:
+    solution = exact_solution(problem)
+    if all(form is None for form in solution):
+        return
+    for group in problem.groups:
+        assert isinstance(group.where, Place)
+        points = group.where.sample(np.random.default_rng(0), 200)
+        for term in group.terms:
+            with at_key("reference.exact"):
+                _check_term(problem, term, solution, points)
+
+
+def _check_term(problem: Problem, term: Term, solution: list[Expr | None], points: Points) -> None:
+    calculus, expression = problem.scope.calculus, term.expression
+    names = {symbol.name for symbol in symbols_in(expression)}
+    if any(unknown.truth is None and unknown.name in names for unknown in problem.unknowns):
+        return
+    if any(solution[jet.component] is None for jet in calculus.jets(expression).values()):
+        return
+    expression = at_truth(problem, expression)
+    inside = problem.interior.sample(np.random.default_rng(0), 200)
+
+    def values(form: Expr, at: Points) -> Array:
+        inputs = dict(zip(problem.coordinates, at.coordinates, strict=True))
+        for axis, row in enumerate(() if at.normals is None else at.normals):
+            inputs[normal_key(axis)] = row
+        result = Program([calculus.substitute(form, solution)])(inputs)[0]
+        return np.nan_to_num(np.abs(np.broadcast_to(result, len(at))), posinf=0)
+
+    # A term's size is its response to its fields, each at the size that it has in the interior.
+    size = 0.0
+    for symbol, jet in calculus.jets(expression).items():
+        least = values(calculus.function(jet.component), inside).max()
+        least *= np.prod(problem.domain.width ** -np.array(jet.orders, dtype=float))
+        slope = values(partial(expression, symbol), points).max()
+        size += slope * max(least, values(symbol, inside).max())
+    misses = values(expression, points)
+    if misses.max() > _EXACT_TOLERANCE * size + 1e-12 * (size == 0):
+        where = problem.domain.describe(points.coordinates[:, misses.argmax()])
+        raise InputError(
+            f"does not satisfy {term.key} ({term.text}): it is off by {misses.max():.3g} at {where}"
+        )

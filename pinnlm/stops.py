@@ -1,0 +1,38 @@
+"""Why a run ends."""
+
+from enum import StrEnum
+
+
+class Stop(StrEnum):
+    CONVERGED = "converged"
+    STALLED = "stalled"
+    TARGET_LOSS = "target_loss"
+    STEP_TOLERANCE = "step_tolerance"
+    NO_DESCENT = "no_descent"
+    MAX_ITERATIONS = "max_iterations"
+    MAX_SECONDS = "max_seconds"
+    NON_FINITE = "non_finite"
+    INTERRUPTED = "interrupted"
+    CHECKPOINT = "checkpoint"
+
+    @property
+    def explanation(self) -> str:
+        return _EXPLANATIONS[self]
+
+    @property
+    def is_partial(self) -> bool:
+        return self in (Stop.INTERRUPTED, Stop.CHECKPOINT)
+
+
+_EXPLANATIONS = {
+    Stop.CONVERGED: "the held-out residual is as small as rounding allows",
+    Stop.STALLED: "the held-out residual stopped falling; a larger network may go further",
+    Stop.TARGET_LOSS: "the loss reached optimizer.target_loss",
+    Stop.STEP_TOLERANCE: "the step fell below optimizer.step_tolerance",
+    Stop.NO_DESCENT: "no step lowers the loss on these points",
+    Stop.MAX_ITERATIONS: "raise optimizer.max_iterations and --resume to go further",
+    Stop.MAX_SECONDS: "raise optimizer.max_seconds and --resume to go further",
+    Stop.NON_FINITE: "the residual or its derivatives overflowed; check logs, roots and divisions",
+    Stop.INTERRUPTED: "a partial run; continue it with --resume",
+    Stop.CHECKPOINT: "a partial run, still going or killed; continue it with --resume",
+}

@@ -1,0 +1,146 @@
+"""Networks, numbers of points and budgets, chosen from the problem where the config is silent."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import psutil
+
+from pinnlm.assembly.model import build_networks
+from pinnlm.assembly.system import BLOCK_ROWS, KEPT_JACOBIAN_BYTES
+from pinnlm.config.schema import Stage
+from pinnlm.errors import InputError
+from pinnlm.optimizers import METHODS
+from pinnlm.problem.places import Place, Points
+from pinnlm.problem.problem import Problem
+from pinnlm.problem.terms import Group
+from pinnlm.training.collocation import CANDIDATES
+from pinnlm.training.setup import Task
+
+ROWS_PER_PARAMETER = 2.5
+_FREQUENCY = 3.0
+_LM_WORK = 4e12  # floating-point operations, about a minute on two cores
+
+
+@dataclass(frozen=True)
+class Design:
+    """A network to try."""
+
+    hidden: tuple[int, ...]
+    activation: str
+    frequency: float | None
+
+
+def parameter_count(problem: Problem, hidden: Sequence[int]) -> int:
+    networks = build_networks(problem, hidden, "tanh")
+    return sum(network.size for network in networks) + len(problem.unknowns)
+
+
+def _hidden(problem: Problem) -> tuple[int, ...]:
+    """Three hidden layers, as wide as a budget of weights allows: an iteration costs its cube."""
+    dimensions = max(len(field.axes) for field in problem.components)
+    budget = {1: 360, 2: 950}.get(dimensions, 1200) * len(problem.components) ** 0.5
+    widths = [w for w in range(8, 65) if parameter_count(problem, (w,) * 3) <= budget]
+    return (max(widths, default=8),) * 3
+
+
+def first_designs(problem: Problem) -> list[Design]:
+    """Return the networks that `lm` tries briefly. Other methods take the first.
+
+    Fronts and layers suit tanh, and smooth or oscillating solutions suit sin, by orders of
+    magnitude either way. No rule read from the equations tells them apart as well as a trial.
+    """
+    settings = problem.config.network
+    hidden = tuple(settings.hidden or _hidden(problem))
+    frequency = None if settings.init == "glorot" else settings.frequency or _FREQUENCY
+    first = Design(hidden, settings.activation or "tanh", frequency)
+    if settings.activation or settings.hidden or problem.config.start_from:
+        return [first]
+    free = frequency is not None and settings.frequency is None
+    return [first, *(Design(hidden, "sin", f) for f in ((3.0, 12.0) if free else (frequency,)))]
+
+
+def enlarged(problem: Problem, design: Design) -> Design:
+    """Return a network with about half as many weights again, if the config leaves that open."""
+    if problem.config.network.hidden:
+        return design
+    return replace(design, hidden=tuple(math.ceil(1.25 * width) for width in design.hidden))
+
+
+def point_counts(problem: Problem, parameters: int, factor: float = 1.0) -> list[int]:
+    """Return the number of points for the equations, and for each place of the conditions."""
+    settings, equations = problem.config.collocation, len(problem.groups[0].terms)
+    rows = factor * ROWS_PER_PARAMETER * parameters * (1 if settings.sampler == "adaptive" else 3)
+    counts = [settings.points or math.ceil(max(rows / equations, 400))]
+    for group in problem.groups[1:]:
+        assert isinstance(group.where, Place)
+        # A side gets three times the interior's density, and a region's surface twice that.
+        wanted = sum(
+            (6 if piece.surface else 3) * counts[0] ** (piece.dimension / len(problem.coordinates))
+            for piece in group.where.pieces
+        )
+        counts.append(settings.boundary_points or math.ceil(min(wanted, max(counts[0] / 2, 100))))
+    return counts
+
+
+def row_count(groups: Sequence[Group], counts: Sequence[int]) -> int:
+    drawn = sum(len(group.terms) * count for group, count in zip(groups, counts, strict=False))
+    return drawn + sum(len(g.terms) * len(g.where) for g in groups if isinstance(g.where, Points))
+
+
+def first_size(problem: Problem) -> tuple[int, list[int]]:
+    """Return the number of parameters and the point counts that training starts with."""
+    parameters = parameter_count(problem, first_designs(problem)[0].hidden)
+    return parameters, point_counts(problem, parameters)
+
+
+def iteration_budget(task: Task, stage: Stage) -> int:
+    """The default is counted in arithmetic and not in seconds, so that runs repeat."""
+    if stage.max_iterations is not None:
+        return stage.max_iterations
+    if stage.method != "lm":
+        return METHODS[stage.method].max_iterations
+    parameters, counts = first_size(task.problem)
+    work = 1.5 * row_count(task.groups, counts) * parameters**2 + parameters**3 + 5e8
+    return 100 * min(30, max(4, round(_LM_WORK / work / 100)))
+
+
+def memory_needed(problem: Problem, parameters: int, counts: Sequence[int], threads: int) -> float:
+    """Return an estimate of the peak memory of training, in bytes."""
+    config, dimensions = problem.config, len(problem.coordinates)
+    rows = row_count(problem.groups, counts)
+    total = 250e6 + 8.0 * 30 * rows
+    for group, count in zip(problem.groups, counts, strict=True):
+        channels = sum(map(len, group.formulas.channels.values()))
+        total += 8.0 * count * (channels * (dimensions + 1) + 20)
+        total += 8.0 * count * CANDIDATES * (2 * dimensions + 6) * (config.collocation.sampler == "adaptive")
+        widest = max(config.network.hidden or [64])
+        total += threads * 8.0 * (64 * widest * channels * 3 * (2 + len(config.network.hidden or "...")) + widest**2)
+    jacobian = max(min(8.0 * rows * parameters, KEPT_JACOBIAN_BYTES), 8.0 * threads * parameters * min(rows, BLOCK_ROWS))
+    by_method = {
+        "lm": 8.0 * parameters**2 * (threads + 2) + jacobian,
+        "bfgs": 8.0 * parameters**2 * 4,
+        "lbfgs": 8.0 * parameters * 4 * max(stage.history for stage in config.optimizer),
+        "adam": 8.0 * parameters * 20,
+    }
+    return total + max(by_method[stage.method.removesuffix("-classic")] for stage in config.optimizer)
+
+
+def check_size(problem: Problem, threads: int) -> None:
+    """Refuse, before anything is allocated, a network that is misdescribed or can't fit."""
+    config, hidden = problem.config, first_designs(problem)[0].hidden
+    networks = build_networks(problem, hidden, "tanh")
+    with config.blamed():
+        if config.network.inputs not in (None, *(network.widths[0] for network in networks)):
+            hint = " (a periodic coordinate counts twice)" if problem.domain.periodic else ""
+            cause = f"has {config.network.inputs} inputs, but this problem needs {networks[0]}{hint}"
+            raise InputError(cause, "network")
+        parameters, counts = first_size(problem)
+        needed = memory_needed(problem, parameters, counts, threads)
+        if needed > (available := psutil.virtual_memory().total):
+            small = memory_needed(problem, parameters, [1] * len(counts), threads) < available / 2
+            raise InputError(
+                f"{parameters:,} parameters on {sum(counts):,} points need about "
+                f"{needed / 1e9:,.1f} GB of memory, and this machine has {available / 1e9:.1f} GB",
+                "collocation" if small else "network.hidden",
+            )

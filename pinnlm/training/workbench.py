@@ -1,0 +1,187 @@
+"""The objects that training works with, derived from the task and the state."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pinnlm.arrays import Array
+from pinnlm.assembly.model import Model, build_networks
+from pinnlm.assembly.system import System, Workspace
+from pinnlm.config.schema import Stage
+from pinnlm.linalg import Team
+from pinnlm.problem.designs import DESIGNS, lattice
+from pinnlm.problem.places import Points
+from pinnlm.training import defaults, scaling, weighting
+from pinnlm.training.collocation import adaptive_points, observed_points
+from pinnlm.training.defaults import Design
+from pinnlm.training.setup import Task
+from pinnlm.training.state import Snapshot, State
+from pinnlm.training.streams import Stream
+
+_HELD_OUT_FACTOR, _MOST_HELD_OUT = 4, 40_000
+_PROBE_POINTS = 2000
+
+
+def even_points(task: Task, counts: list[int], stream: Stream, until: float = 1.0) -> list[Points]:
+    """Return points for the equations and conditions, followed by the observations' own."""
+    rng = stream.generator(task.config.seed)
+    return [
+        group.where if isinstance(group.where, Points) else group.where.sample(rng, counts[k], lattice, until)
+        for k, group in enumerate(task.groups)
+    ]
+
+
+def probes(task: Task, until: float = 1.0) -> scaling.Probes:
+    counts = [_PROBE_POINTS] + [_PROBE_POINTS // 10] * len(task.groups)
+    points = even_points(task, counts, Stream.PROBES, until)
+    thinned = [where[:: -(-len(where) // _PROBE_POINTS)] for where in points]
+    return list(zip(task.groups, thinned, strict=True))
+
+
+class Workbench:
+    """Keeps the model and its two systems, for training and held out, in step with the state."""
+
+    def __init__(self, task: Task, state: State, team: Team) -> None:
+        self.task, self.state, self.team = task, state, team
+        self._workspace = Workspace(team)
+        self._fixed_weights = weighting.fixed_weights(task)
+
+    def changed(self, *names: str) -> None:
+        """Drop what was derived from the state: the named attributes, or else all."""
+        for name in names or ("model", "counts", "system", "held_out", "probes"):
+            vars(self).pop(name, None)
+
+    @property
+    def stage(self) -> Stage:
+        return self.task.config.optimizer[self.state.stage]
+
+    @property
+    def weighs_automatically(self) -> bool:
+        return (self.stage.weighting or ("auto" if self.stage.method == "lm" else "")) == "auto"
+
+    @property
+    def weights(self) -> Array:
+        sizes, emphasis = self.state.term_sizes, self.state.emphasis
+        return weighting.term_weights(self._fixed_weights, sizes, emphasis, self.weighs_automatically)
+
+    def model_of(self, design: Design) -> Model:
+        networks = build_networks(self.task.problem, design.hidden, design.activation)
+        return Model(self.task.problem, networks, self.state.offsets, self.state.sizes, self.state.steps)
+
+    @cached_property
+    def model(self) -> Model:
+        return self.model_of(self.state.design)
+
+    @cached_property
+    def counts(self) -> list[int]:
+        return defaults.point_counts(self.task.problem, self.model.size, self.state.point_factor)
+
+    @cached_property
+    def probes(self) -> scaling.Probes:
+        return probes(self.task, self.state.until)
+
+    @cached_property
+    def system(self) -> System:
+        return self.system_on(self.model, self.state.points)
+
+    @cached_property
+    def held_out(self) -> System:
+        """Points that training never sees. Observations are all trained on, and count as they are."""
+        return self.held_out_of(self.model, self.state.until)
+
+    def held_out_of(self, model: Model, until: float = 1.0) -> System:
+        _, counts = defaults.first_size(self.task.problem)
+        counts = [min(max(_HELD_OUT_FACTOR * count, 200), _MOST_HELD_OUT) for count in counts]
+        return self.system_on(model, even_points(self.task, counts, Stream.HELD_OUT, until))
+
+    def system_on(self, model: Model, points: list[Points], weights: Array | None = None) -> System:
+        groups = self.task.groups
+        points = points + [g.where for g in groups[len(points) :] if isinstance(g.where, Points)]
+        return System(model, groups, points, self.weights if weights is None else weights, self._workspace)
+
+    def held_out_losses(self, parameters: Array) -> Array:
+        return self.held_out.term_losses(self.held_out.residual(parameters))
+
+    def score(self, losses: Array) -> float:
+        """Return the weighted sum of term losses, which is what the optimizer minimises."""
+        with np.errstate(all="ignore"):
+            total = float(losses @ self.weights**2)
+        return total if math.isfinite(total) else math.inf
+
+    def relative_residual(self, losses: Array) -> float:
+        """Return the residual of the equations and conditions, as a fraction of their sizes."""
+        with np.errstate(all="ignore"):
+            return float(np.sqrt((losses / self.state.term_sizes**2)[~self.task.is_data].sum()))
+
+    def draw(self, adapt: bool) -> None:
+        """Replace the collocation points."""
+        state, settings = self.state, self.task.config.collocation
+        rng = Stream.POINTS.generator(self.task.config.seed, state.draws)
+        state.draws += 1
+        state.points = []
+        for k, (group, count) in enumerate(zip(self.task.problem.groups, self.counts, strict=True)):
+            assert not isinstance(group.where, Points)
+            if k == 0 and settings.sampler == "observations":
+                points = observed_points(self.task.groups, settings.points)
+            elif adapt and group.where.dimension:
+                weights = self.weights[self.task.owners == k]
+                points = adaptive_points(
+                    self.model, group, weights, state.parameters, count, state.until, rng, self.team
+                )
+            else:
+                points = group.where.sample(rng, count, DESIGNS[settings.sampler], state.until)
+            state.points.append(points)
+        self.changed("system")
+
+    def measure_terms(self) -> None:
+        self.state.term_sizes = scaling.term_sizes(self.model, self.probes, self.state.parameters)
+        self.changed("system")
+
+    def take_up(self, design: Design, parameters: Array, damping: float | None = None) -> None:
+        """Go on from other weights, on new points."""
+        state = self.state
+        state.design, state.parameters = design, parameters
+        state.optimizer.clear()
+        if damping is not None:
+            state.optimizer["damping"] = damping
+        self.changed()
+        self.measure_terms()
+        self.draw(adapt=False)
+
+    def snapshot(self, losses: Array, held_out: Array) -> Snapshot:
+        state = self.state
+        damping = state.optimizer.get("damping", math.nan)
+        return Snapshot(state.design, state.parameters, losses, held_out, damping)
+
+
+def fresh_parameters(model: Model, design: Design, seed: int, attempt: int = 0) -> Array:
+    """Return random weights. Unless they are plain Glorot, the fields start near their offsets."""
+    parameters = model.initial_parameters(Stream.WEIGHTS.generator(seed, attempt), design.frequency)
+    if design.frequency is not None:
+        for network, span in zip(model.networks, model.spans, strict=True):
+            network.layers(parameters[span])[-1][0][:] *= 0.1
+    return parameters
+
+
+def first_state(task: Task) -> State:
+    """Return the state before the first iteration: the same, for a seed, whatever the method."""
+    problem, seed = task.problem, task.config.seed
+    design = defaults.first_designs(problem)[0]
+    networks = build_networks(problem, design.hidden, design.activation)
+    ones = np.ones(len(networks))
+    model = Model(problem, networks, 0 * ones, ones, np.ones(len(problem.unknowns)))
+    points = probes(task)
+    # The sizes come from one fixed random state, so that they are the problem's and not the seed's.
+    probe = model.initial_parameters(Stream.PROBES.generator(0), 3.0)
+    if task.config.scaling:
+        model = scaling.scale_unknowns(scaling.scale_fields(model, points, probe), points, probe)
+    return State(
+        design,
+        fresh_parameters(model, design, seed),
+        model.offsets,
+        model.sizes,
+        model.steps,
+        term_sizes=scaling.term_sizes(model, points, probe),
+        emphasis=weighting.first_emphasis(task),
+    )
