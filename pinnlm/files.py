@@ -2,10 +2,12 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+from pinnlm.errors import InputError
 
 
 @contextmanager
@@ -20,3 +22,18 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def output_file(path: Path, inputs: Iterable[Path | None] = ()) -> Iterator[BinaryIO]:
+    """Like `replacing`, for a file that the user named. It must not be one of the `inputs`."""
+    try:
+        if path.exists() and any(given and path.samefile(given) for given in inputs):
+            raise InputError("is also an input; choose another file", file=str(path))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # A device or a pipe is written to, and not replaced.
+        special = path.exists() and not path.is_file()
+        with path.open("wb") if special else replacing(path) as stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"can't be written: {error.strerror}", file=str(path)) from None

@@ -1,5 +1,7 @@
 """One block of points: the values of some formulas there, and their rows of the Jacobian."""
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,14 +15,12 @@ from pinnlm.problem.calculus import Jet, data_key, normal_key
 from pinnlm.problem.places import Points
 from pinnlm.problem.terms import Formulas
 
-_CHUNK = 8192
-
 
 class Block:
     """Arrays over its rows have the shape (terms, points)."""
 
     def __init__(self, model: Model, formulas: Formulas, points: Points) -> None:
-        self.model, self.formulas = model, formulas
+        self.model, self.formulas, self.points = model, formulas, points
         self.shape = formulas.count, len(points)
         self._fixed = dict(zip(model.problem.coordinates, points.coordinates, strict=True))
         for key, table in ((normal_key, points.normals), (data_key, points.data)):
@@ -106,14 +106,41 @@ def evaluate(
     model: Model, formulas: Formulas, points: Points, parameters: Array, team: Team
 ) -> Array:
     """Return the formulas' values, (formulas, points), at points that are used only once."""
+
+    def values(block: Block) -> Array:
+        return block.values(block.inputs(parameters))
+
+    return _by_chunks(values, model, formulas, points, team, 8192)
+
+
+def row_norms(
+    model: Model, formulas: Formulas, points: Points, parameters: Array, team: Team
+) -> Array:
+    """Return the lengths of the formulas' rows of the Jacobian, (formulas, points)."""
+
+    def norms(block: Block) -> Array:
+        transposed = np.empty((model.size, math.prod(block.shape)))
+        block.write_jacobian(parameters, block.inputs(parameters), np.ones(block.shape), transposed, 0)
+        return np.sqrt(np.einsum("ij,ij->j", transposed, transposed)).reshape(block.shape)
+
+    return _by_chunks(norms, model, formulas, points, team, max(1, 440 // formulas.count))
+
+
+def _by_chunks(
+    compute: Callable[[Block], Array],
+    model: Model,
+    formulas: Formulas,
+    points: Points,
+    team: Team,
+    chunk: int,
+) -> Array:
     out = np.empty((formulas.count, len(points)))
-    spans = [slice(start, start + _CHUNK) for start in range(0, len(points), _CHUNK)]
+    spans = [slice(start, start + chunk) for start in range(0, len(points), chunk)]
 
     def work(share: list[slice]) -> None:
         with np.errstate(all="ignore"):
             for span in share:
-                block = Block(model, formulas, points[span])
-                out[:, span] = block.values(block.inputs(parameters))
+                out[:, span] = compute(Block(model, formulas, points[span]))
 
     team.map(work, [spans[first :: team.threads] for first in range(min(team.threads, len(spans)))])
     return out

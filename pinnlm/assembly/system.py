@@ -75,13 +75,14 @@ class System:
         weights: Array,
         workspace: Workspace,
     ) -> None:
-        self.model, self.weights, self._workspace = model, weights, workspace
+        self.model, self.points, self.weights, self._workspace = model, points, weights, workspace
         self.team = workspace.team
         self.count = len(points[0])
         self.rows = sum(len(g.terms) * len(p) for g, p in zip(groups, points, strict=True))
         threads = max(1, min(self.team.threads, self.rows // _THREAD_ROWS))
         shares, loads = [_Share(number) for number in range(threads)], [0] * threads
-        for part in self._parts(groups, points, threads):
+        self._by_group = list(self._parts(groups, points, threads))
+        for part in self._by_group:
             lightest = loads.index(min(loads))
             shares[lightest].parts.append(part)
             loads[lightest] += part.factors.size
@@ -112,10 +113,29 @@ class System:
         numbers = np.arange(len(self.weights), dtype=np.int32)
         return np.concatenate([numbers[p.terms].repeat(p.block.shape[1]) for p in self._in_order])
 
+    def rows_of(self, term: int) -> Array:
+        """Return a term's rows, in the order of its points."""
+        parts = [part for part in self._by_group if part.terms.start <= term < part.terms.stop]
+        grids = (np.arange(p.rows.start, p.rows.stop).reshape(p.block.shape) for p in parts)
+        return np.concatenate([grid[term - parts[0].terms.start] for grid in grids])
+
     def term_losses(self, residual: Array) -> Array:
-        """Return each term's mean square residual, without its weight."""
+        """Return each term's part of ‖F‖², without the term's weight."""
         with np.errstate(all="ignore"):
             return np.bincount(self.row_terms, residual**2, len(self.weights)) / self.weights**2
+
+    def plain_losses(self, residual: Array) -> Array:
+        """Return each term's mean square over its place, free of all weights: the paper's loss."""
+        return self.term_losses(residual * self._to_plain)
+
+    @cached_property
+    def _to_plain(self) -> Array:
+        rows = []
+        for part in self._in_order:
+            points, (terms, count) = part.block.points, part.block.shape
+            each = np.ones(count) if points.measure is None else np.sqrt(points.measure)
+            rows += [each if points.weights is None else each / points.weights] * terms
+        return np.concatenate(rows)
 
     def residual(self, parameters: Array) -> Array:
         residual = np.empty(self.rows)
@@ -149,7 +169,8 @@ class System:
             part.block.write_jacobian(parameters, inputs, part.factors, out, 0)
             yield part.rows, out
 
-    def linearize(self, parameters: Array) -> Linearization:
+    def linearize(self, parameters: Array, pin: bool = True) -> Linearization:
+        """With `pin`, unknowns that press against their bounds are held out of the step."""
         size, residual = self.model.size, np.empty(self.rows)
 
         def work(share: _Share) -> tuple[Array, Array, Array]:
@@ -166,7 +187,7 @@ class System:
         grams, gradients, kept = zip(*self.team.map(work, self._shares), strict=True)
         with np.errstate(all="ignore"):
             gram, gradient = _summed(grams), _summed(gradients)
-        pinned = self.model.pinned(parameters, gradient)
+        pinned = self.model.pinned(parameters, gradient if pin else 0 * gradient)
         gradient[pinned] = gram[pinned] = gram[:, pinned] = 0.0
         gram[pinned, pinned] = 1.0
 

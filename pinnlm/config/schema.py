@@ -268,3 +268,13 @@ def blame_origin(origins: dict[str, str]) -> Iterator[None]:
         if starts and not error.file:
             error.file = origins[max(starts, key=len)]
         raise
+
+
+def json_schema() -> dict[str, Any]:
+    """Return the schema of a config file, which may leave keys to the file that it extends."""
+    schema = Config.model_json_schema()
+    description = "Another config, relative to this one, which this one overrides key by key."
+    schema["properties"]["extends"] = {"type": "string", "description": description}
+    schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["extends"]}]
+    schema["$defs"]["UnknownSettings"].pop("required")
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -10,6 +10,7 @@ from pinnlm.optimizers.interface import LeastSquares, Linearization, Optimizer, 
 from pinnlm.stops import Stop
 
 FIRST_DAMPING = 1e-3
+FAST = 4
 _CORRECTIONS = 12
 _WORTHWHILE = 0.95  # corrections go on while each one leaves at most this much of the loss
 _GOOD_GAIN, _POOR_GAIN = 0.3, 0.15  # of the decrease that the linear model predicts
@@ -44,7 +45,7 @@ class TunedLM(Optimizer):
                 if (decrease := loss - square(residual)) > 0:
                     predicted = classical @ (damping * classical - local.gradient)
                     if decrease > _GOOD_GAIN * predicted:
-                        damping /= 2
+                        damping /= FAST if damping == start and decrease > 0.9 * predicted else 2
                     elif decrease < _POOR_GAIN * predicted:
                         damping *= 2
                     self.state["damping"] = damping

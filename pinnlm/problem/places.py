@@ -25,6 +25,7 @@ class Points:
     normals: Array | None = None
     data: Array | None = None  # measured values, a row for each real part
     weights: Array | None = None  # factors on the residuals, of mean square near one
+    measure: Array | None = None  # how much of the place each stands for, if uneven; of mean one
 
     def __len__(self) -> int:
         return self.coordinates.shape[1]

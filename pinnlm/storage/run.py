@@ -1,5 +1,6 @@
 """A run: a trained model with its config, data, history and results."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,16 @@ class Estimate(BaseModel):
     @property
     def error_percent(self) -> float | None:
         return 100 * abs(self.value / self.truth - 1) if self.truth else None
+
+    def rounded(self, number: float | None) -> str:
+        """Write a number near the value, to the second digit of the standard error."""
+        ratio = abs(self.value) / self.standard_error if self.standard_error else math.nan
+        digits = min(12, max(3, int(math.log10(ratio)) + 3)) if 0 < ratio < math.inf else 7
+        return f"{number:.{digits}g}"
+
+    def __str__(self) -> str:
+        spread = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
+        return self.rounded(self.value) + spread
 
 
 class Result(BaseModel):

@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.assembly.block import evaluate
+from pinnlm.assembly.block import evaluate, row_norms
 from pinnlm.assembly.model import Model
 from pinnlm.linalg import Team
 from pinnlm.problem.places import Place, Points
 from pinnlm.problem.terms import Group
 
-CANDIDATES = 5  # for each point that is kept
+CANDIDATES = 12  # for each point that is kept
 UNIFORM_SHARE = 0.5  # added to |r|/mean|r|, so that no part of the domain goes unwatched
-WEIGHT_POWER = 0.75
+WEIGHT_POWER = 0.5
+EQ = 0.5
 
 
 def observed_points(groups: Sequence[Group], most: int | None) -> Points:
@@ -57,7 +58,11 @@ def adaptive_points(
     totals = np.cumsum(chances[order])
     chosen = order[np.searchsorted(totals, (np.arange(count) + rng.random()) * totals[-1] / count)]
     factors = chances[chosen] ** -WEIGHT_POWER
-    return replace(candidates[chosen], weights=factors / np.sqrt(np.mean(factors**2)))
+    points, measure = candidates[chosen], 1 / chances[chosen]
+    if EQ:
+        norms = weights @ row_norms(model, group.formulas, points, parameters, team)
+        factors *= (1 + norms / np.median(norms)) ** -EQ
+    return replace(points, weights=factors / np.sqrt(np.mean(factors**2)), measure=measure / measure.mean())
 
 
 def _along_curve(points: Array, cells: int) -> Array:

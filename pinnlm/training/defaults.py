@@ -18,7 +18,7 @@ from pinnlm.training.collocation import CANDIDATES
 from pinnlm.training.setup import Task
 
 ROWS_PER_PARAMETER = 2.5
-_FREQUENCY = 3.0
+FREQUENCY = 3.0
 _LM_WORK = 4e12  # floating-point operations, about a minute on two cores
 
 
@@ -52,7 +52,7 @@ def first_designs(problem: Problem) -> list[Design]:
     """
     settings = problem.config.network
     hidden = tuple(settings.hidden or _hidden(problem))
-    frequency = None if settings.init == "glorot" else settings.frequency or _FREQUENCY
+    frequency = None if settings.init == "glorot" else settings.frequency or FREQUENCY
     first = Design(hidden, settings.activation or "tanh", frequency)
     if settings.activation or settings.hidden or problem.config.start_from:
         return [first]

@@ -9,6 +9,7 @@ from pinnlm.arrays import Array
 from pinnlm.config.schema import Config
 from pinnlm.problem.checks import check_problem
 from pinnlm.problem.observations import Observations, gather
+from pinnlm.problem.places import Points
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.problem.terms import Group, Term
@@ -46,6 +47,12 @@ class Task:
     def is_data(self) -> Array:
         """Whether each term is an observation."""
         return self.owners >= len(self.problem.groups)
+
+    def measured(self, term: int) -> Array:
+        """Return the values that an observation's term is compared with."""
+        where = self.groups[self.owners[term]].where
+        assert isinstance(where, Points) and where.data is not None
+        return where.data[term - np.searchsorted(self.owners, self.owners[term])]
 
 
 def prepare(problem: Problem, notes: list[str]) -> tuple[Task, Samples | None]:

@@ -123,7 +123,7 @@ class Trainer:
     def _record(self, residual: Array) -> None:
         state = self.state
         self.recorder.add(
-            self.bench.system.term_losses(residual),
+            self.bench.system.plain_losses(residual),
             state.seconds,
             state.optimizer.get("damping", np.nan),
             self.bench.model.unknowns(state.parameters)[0],

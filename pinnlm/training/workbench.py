@@ -162,26 +162,3 @@ def fresh_parameters(model: Model, design: Design, seed: int, attempt: int = 0) 
         for network, span in zip(model.networks, model.spans, strict=True):
             network.layers(parameters[span])[-1][0][:] *= 0.1
     return parameters
-
-
-def first_state(task: Task) -> State:
-    """Return the state before the first iteration: the same, for a seed, whatever the method."""
-    problem, seed = task.problem, task.config.seed
-    design = defaults.first_designs(problem)[0]
-    networks = build_networks(problem, design.hidden, design.activation)
-    ones = np.ones(len(networks))
-    model = Model(problem, networks, 0 * ones, ones, np.ones(len(problem.unknowns)))
-    points = probes(task)
-    # The sizes come from one fixed random state, so that they are the problem's and not the seed's.
-    probe = model.initial_parameters(Stream.PROBES.generator(0), 3.0)
-    if task.config.scaling:
-        model = scaling.scale_unknowns(scaling.scale_fields(model, points, probe), points, probe)
-    return State(
-        design,
-        fresh_parameters(model, design, seed),
-        model.offsets,
-        model.sizes,
-        model.steps,
-        term_sizes=scaling.term_sizes(model, points, probe),
-        emphasis=weighting.first_emphasis(task),
-    )

@@ -1,0 +1,67 @@
+"""pinnlm check"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from pinnlm.cli.terminal import ConfigPath, Overrides, print_pairs, warn
+
+if TYPE_CHECKING:
+    from pinnlm.training.workbench import Workbench
+
+
+def check(config: ConfigPath, overrides: Overrides = None) -> None:
+    """Validate a config and print the problem as understood."""
+    from pinnlm.config.loading import load, parse_overrides
+
+    settings = load(config, parse_overrides(overrides or []))
+
+    from pinnlm.linalg import own_threads
+    from pinnlm.training import starts
+    from pinnlm.training.solve import Job
+
+    task = Job(settings, None, warn).task
+    with own_threads(1) as team:
+        bench = starts.start(task, team, starts.origin_of(task)).bench
+        print_pairs([*_mathematics(bench), *_training(bench)])
+
+
+def _mathematics(bench: "Workbench") -> Iterator[tuple[str, str]]:
+    problem, config, model = bench.task.problem, bench.task.config, bench.model
+    domain = problem.domain
+    yield "problem", f"{config.name} ({'inverse' if config.observations else 'forward'})"
+    for axis, name in enumerate(domain.coordinates):
+        kind = ", periodic" if axis in domain.periodic else ""
+        yield "coordinate", f"{name} from {domain.low[axis]:g} to {domain.high[axis]:g}{kind}"
+    for name, text in config.region.items():
+        yield "region", f"{name}: {text}"
+    for name, text in config.constants.items():
+        value = problem.scope.value(name)
+        known = value.is_real and value.re.is_Number and f"{float(value.re):.10g}" != text
+        yield "constant", f"{name} = {text}" + (f" = {float(value.re):.10g}" if known else "")
+    for name, field in problem.fields.items():
+        settings, first = config.fields[name], field.components[0]
+        text = f"{name}({', '.join(domain.coordinates[axis] for axis in field.axes)})"
+        text += f" = {settings.trial}; net" if settings.trial else ""
+        text += f" of size {model.sizes[first]:.2g} about {model.offsets[first]:.4g}"
+        yield "complex field" if settings.complex else "field", text
+    for unknown in problem.unknowns:
+        scale = ", on a log scale" if unknown.log else ""
+        bounds = f", in [{unknown.low:g}, {unknown.high:g}]" * bool(config.unknowns[unknown.name].bounds)
+        yield "unknown", f"{unknown.name}, from {unknown.initial:g}{scale}{bounds}"
+    for group, points in zip(bench.task.groups, bench.system.points, strict=True):
+        place = getattr(group.where, "name", group.terms[0].key)
+        count = f"{len(points)} point{'s' * (len(points) > 1)}"
+        for text in dict.fromkeys(term.text for term in group.terms):
+            yield group.kind.removesuffix("s"), f"{text}   ({place}; {count})"
+    if reference := config.reference:
+        yield "reference", reference.solver or reference.file or "exact"
+
+
+def _training(bench: "Workbench") -> Iterator[tuple[str, str]]:
+    from pinnlm.training.defaults import iteration_budget
+
+    activation = "tanh or sin, by trial" if bench.state.pilots else bench.state.design.activation
+    yield "network", f"{bench.model}, {activation}, {bench.model.size} parameters"
+    yield "sampler", bench.task.config.collocation.sampler
+    for stage in bench.task.config.optimizer:
+        yield "optimizer", f"{stage.method}, at most {iteration_budget(bench.task, stage)} iterations"

@@ -1,0 +1,44 @@
+"""Live progress of a run: one moving line on a terminal, and plain lines elsewhere."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn
+from rich.progress import Progress as Display
+
+from pinnlm.cli.terminal import tell
+from pinnlm.training.trainer import Progress
+
+_LINE_SECONDS = 5.0
+
+
+def describe(progress: Progress) -> str:
+    parts = [f"{progress.method} {progress.iteration}", f"loss {progress.loss:.1e}"]
+    for label, value in (("held-out", progress.held_out_loss), ("damping", progress.damping)):
+        if not math.isnan(value):
+            parts.append(f"{label} {value:.1e}")
+    return "  ".join([*parts, f"{progress.seconds_left:.0f} s left"])
+
+
+@contextmanager
+def shown() -> Iterator[Callable[[Progress], None]]:
+    """Yield a function to call after each iteration."""
+    if not sys.stderr.isatty():
+        due = 0.0
+
+        def write_line(progress: Progress) -> None:
+            nonlocal due
+            if progress.seconds >= due:
+                tell(describe(progress))
+                due = progress.seconds + max(_LINE_SECONDS, progress.seconds / 20)
+
+        yield write_line
+        return
+    columns = BarColumn(bar_width=None), TextColumn("{task.description}", markup=False)
+    console = Console(stderr=True)
+    with Display(*columns, console=console, transient=True, refresh_per_second=4) as display:
+        bar = display.add_task("starting", total=1.0)
+        yield lambda now: display.update(bar, completed=now.done, description=describe(now))

@@ -1,0 +1,81 @@
+"""pinnlm run"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pinnlm.cli.terminal import RESULTS, ConfigPath, Overrides, Threads, print_pairs, tell, warn
+from pinnlm.stops import Stop
+from pinnlm.text import json_text
+
+if TYPE_CHECKING:
+    from pinnlm.storage.run import Run
+
+
+def run(
+    config: ConfigPath,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The run file; default: under results/.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue a partial run, or extend a finished one.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Let --output replace a different run's file.")
+    ] = False,
+    threads: Threads = None,
+    checkpoint_seconds: Annotated[
+        float, typer.Option(min=0, help="Seconds between checkpoints.")
+    ] = 30.0,
+) -> None:
+    """Train on a config, and write a run file."""
+    from pinnlm.config.loading import load, parse_overrides
+
+    changes = parse_overrides(overrides or [])
+    settings = load(config, changes)
+
+    from pinnlm.cli import progress
+    from pinnlm.training.solve import Interrupted, Job
+
+    job = Job(settings, threads, warn)
+    path = output or job.default_path(RESULTS, changes, resume)
+    try:
+        with progress.shown() as show:
+            finished = job.run(path, resume, overwrite, checkpoint_seconds, show)
+    except Interrupted as interruption:
+        finished = interruption.run
+        tell(f"Interrupted. {path} holds the partial run; add --resume to continue it.")
+    if as_json:
+        print(json_text(finished.summary()))
+    else:
+        print_pairs(_summary(finished))
+    for warning in finished.result.warnings:
+        warn(warning)
+    raise typer.Exit({Stop.INTERRUPTED: 130, Stop.NON_FINITE: 1}.get(finished.result.stop_reason, 0))
+
+
+def _summary(run: "Run") -> Iterator[tuple[str, str]]:
+    result, model = run.result, run.model
+    yield "run", run.config.name
+    yield "network", f"{model}, {model.networks[0].activation}, {model.size} parameters"
+    yield "training", f"{result.method}, {result.iterations} iterations in {result.seconds:.1f} s"
+    yield "stopped", f"{result.stop_reason} ({result.stop_reason.explanation})"
+    yield "loss", f"{result.loss:.2e}, held out {result.held_out_loss:.2e}"
+    verdict = ": NOT CONVERGED" if result.converged is False else ""
+    yield "residual", f"{result.relative_residual:.1e} of the terms' sizes, held out{verdict}"
+    for name, error in result.errors.items():
+        yield f"error of {name}", f"{error:.2e} (relative L2)"
+    if len(result.errors) > 1:
+        yield "error of all", f"{result.error:.2e} (relative L2)"
+    for name, estimate in result.unknowns.items():
+        text = str(estimate)
+        if estimate.low is not None:
+            text += f", 95% in [{estimate.rounded(estimate.low)}, {estimate.rounded(estimate.high)}]"
+        if estimate.error_percent is not None:
+            text += f"; {estimate.error_percent:.2g}% from the truth, {estimate.truth:g}"
+        yield name, text
+    yield "file", str(run.file)

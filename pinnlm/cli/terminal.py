@@ -1,0 +1,43 @@
+"""What the commands share: common options, and plain text on the two streams."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pinnlm.text import printable
+
+RESULTS = Path("results")
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
+RunPaths = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[RUN or FOLDER]...", help="Run files or folders; default: results/."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key with a YAML value."),
+]
+Threads = Annotated[
+    int | None,
+    typer.Option(min=1, max=1024, help="Cores for one run; default: all that the process may use."),
+]
+
+
+def tell(message: str) -> None:
+    """Write progress, a warning or an error to standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    tell(f"Warning: {message}")
+
+
+def print_pairs(pairs: Iterable[tuple[str, object]]) -> None:
+    """Write labelled lines to standard output, with the values in one column."""
+    lines = [(printable(label), printable(value)) for label, value in pairs]
+    width = max(len(label) for label, _ in lines)
+    for label, value in lines:
+        print(f"{label:{width}}  {value}")

@@ -1,0 +1,113 @@
+"""Where training starts: from random weights, from another run's, or from its own checkpoint."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pinnlm.assembly.model import Model, build_networks
+from pinnlm.errors import InputError, at_key
+from pinnlm.linalg import Team
+from pinnlm.storage import identity
+from pinnlm.storage.run import Run
+from pinnlm.storage.runfile import open_run, shaped
+from pinnlm.training import defaults, scaling, weighting
+from pinnlm.training.diagnosis import check_start
+from pinnlm.training.setup import Task
+from pinnlm.training.state import State
+from pinnlm.training.streams import Stream
+from pinnlm.training.trainer import Trainer
+from pinnlm.training.workbench import fresh_parameters, probes
+
+
+def start(task: Task, team: Team, origin: Run | None = None) -> Trainer:
+    """Return a trainer before its first iteration: the same, for a seed, whatever the method.
+
+    `origin` is the run named by `start_from`.
+    """
+    problem, design = task.problem, defaults.first_designs(task.problem)[0]
+    networks = build_networks(problem, design.hidden, design.activation)
+    ones = np.ones(len(networks))
+    model = Model(problem, networks, 0 * ones, ones, np.ones(len(problem.unknowns)))
+    points = probes(task)
+    probe = model.initial_parameters(Stream.PROBES.generator(0), defaults.FREQUENCY)
+    if task.config.scaling:
+        model = scaling.scale_unknowns(scaling.scale_fields(model, points, probe), points, probe)
+    parameters = fresh_parameters(model, design, task.config.seed)
+    if origin is not None:
+        with task.config.blamed(), at_key("start_from"):
+            model, parameters = _carried_over(origin, model)
+        first = model.networks[0]
+        design, probe = replace(design, hidden=first.hidden, activation=first.activation), parameters
+    sizes, emphasis = scaling.term_sizes(model, points, probe), weighting.first_emphasis(task)
+    state = State(design, parameters, model.offsets, model.sizes, model.steps, sizes, emphasis)
+    trainer = Trainer(task, state, team)
+    check_start(trainer.bench)
+    return trainer
+
+
+def origin_of(task: Task) -> Run | None:
+    """Open the run named by `start_from`, if there is one."""
+    if task.config.start_from is None:
+        return None
+    with task.config.blamed():
+        try:
+            return open_run(task.config.start_from)
+        except InputError as error:
+            raise InputError(str(error), "start_from") from None
+
+
+def _carried_over(origin: Run, model: Model) -> tuple[Model, np.ndarray]:
+    """Take another run's networks, and the values of the unknowns that it has too."""
+    problem, old = model.problem, origin.model
+    hidden, activation = old.networks[0].hidden, old.networks[0].activation
+    networks, wanted = build_networks(problem, hidden, activation), problem.config.network
+    if list(problem.fields.values()) != list(old.problem.fields.values()):
+        raise InputError(f"{origin.file} has other fields: {', '.join(old.problem.fields)}")
+    if (
+        [network.widths for network in networks] != [network.widths for network in old.networks]
+        or tuple(wanted.hidden or hidden) != hidden
+        or (wanted.activation or activation) != activation
+    ):
+        raise InputError(f"{origin.file} has another network: {old} with {activation}")
+    model = replace(model, networks=networks, offsets=old.offsets, sizes=old.sizes)
+    found = origin.result.unknowns
+    values = [found[u.name].value if u.name in found else u.initial for u in problem.unknowns]
+    raw = np.nan_to_num(model.encode(np.array(values)), posinf=0, neginf=0)
+    return model, model.within_bounds(np.append(origin.parameters[: old.weight_count], raw))
+
+
+def same_data(task: Task, run: Run) -> bool:
+    """Say whether a stored run was fitted to the observations that `task` has."""
+    if len(task.observations) != len(run.observations):
+        return False
+    # Synthetic values may differ by rounding, where the reference was solved on another machine.
+    return all(
+        a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=1e-12 * np.abs(a).max())
+        for new, old in zip(task.observations, run.observations, strict=True)
+        for a, b in (
+            (new.points, old.points),
+            (new.values, old.values),
+            (np.array(new.sigma if new.sigma is not None else 0.0), np.array(old.sigma if old.sigma is not None else 0.0)),
+        )
+    )
+
+
+def resume(task: Task, team: Team, run: Run) -> Trainer:
+    """Return the trainer that wrote `run`. Only the budget may have changed since."""
+    changes = identity.differences(run.config, task.config)
+    if changes := {key: pair for key, pair in changes.items() if not identity.is_budget(key)}:
+        cause = f"can't be resumed, as the config has changed: {identity.describe(changes)}"
+        raise InputError(cause, file=str(run.file))
+    if not same_data(task, run):
+        raise InputError("can't be resumed, as the observations have changed", file=str(run.file))
+    try:
+        state = State.from_tree(run.state)
+        trainer = Trainer(task, state, team, run.history)
+        shaped(state.parameters, trainer.bench.model.size)
+        for array in (state.term_sizes, state.emphasis):
+            shaped(array, len(task.terms))
+        trainer.bench.system.residual(state.parameters)
+    except Exception as error:  # the state's arrays are checked by using them
+        cause = f"can't be resumed, as its training state is damaged ({error!r:.100})"
+        raise InputError(cause, file=str(run.file)) from None
+    return trainer
