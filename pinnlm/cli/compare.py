@@ -1,2 +1,85 @@
-def compare() -> None:
-    pass
+"""pinnlm compare"""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pinnlm.cli.terminal import RESULTS, RunPaths, warn
+from pinnlm.errors import InputError
+from pinnlm.files import output_file
+
+if TYPE_CHECKING:
+    from pinnlm.storage.run import Run
+
+
+class Format(StrEnum):
+    TERMINAL = "terminal"
+    MARKDOWN = "markdown"
+    CSV = "csv"
+    JSON = "json"
+    LATEX = "latex"
+
+
+_SUFFIXES = {
+    ".txt": Format.TERMINAL,
+    ".md": Format.MARKDOWN,
+    ".markdown": Format.MARKDOWN,
+    ".csv": Format.CSV,
+    ".json": Format.JSON,
+    ".tex": Format.LATEX,
+}
+
+
+def compare(
+    paths: RunPaths = None,
+    form: Annotated[
+        Format | None,
+        typer.Option("--format", help="Default: from the suffix of --output, or terminal."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A file; default: standard output.")
+    ] = None,
+) -> None:
+    """Print tables of runs, grouped by problem."""
+    if as_json and form not in (None, Format.JSON):
+        raise InputError(f"give --json or --format {form}, not both")
+    form = Format.JSON if as_json else form or _format_of(output)
+
+    from pinnlm.reports import comparison, formats
+
+    runs = gather_runs(paths)
+    text = formats.render(comparison.compare(runs), form)
+    if output is None:
+        sys.stdout.write(text)
+    else:
+        with output_file(output, inputs=[run.file for run in runs]) as stream:
+            stream.write(text.encode())
+
+
+def gather_runs(paths: list[Path] | None) -> "list[Run]":
+    """Open the runs that a command was given, and warn of the rest. There must be one at least."""
+    from pinnlm.reports.collect import collect_runs
+
+    runs, messages = collect_runs(paths or [RESULTS])
+    if not runs and len(messages) == 1:
+        raise InputError(
+            messages[0] + ("" if paths else "; 'pinnlm run CONFIG' writes a run there")
+        )
+    for message in messages:
+        warn(message)
+    if not runs:
+        raise InputError("there is no run to show")
+    return runs
+
+
+def _format_of(output: Path | None) -> Format:
+    if output is None:
+        return Format.TERMINAL
+    if output.suffix.lower() not in _SUFFIXES:
+        cause = f"add --format, or end the name in one of {', '.join(_SUFFIXES)}"
+        raise InputError(cause, file=str(output))
+    return _SUFFIXES[output.suffix.lower()]

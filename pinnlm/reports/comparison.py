@@ -1,0 +1,159 @@
+"""Runs side by side: one table a problem, as plain data that `formats.render` writes out.
+
+To add a column, append to `table.columns` and fill in each row's `cells`:
+
+    table.columns.append(Column("paper.loss", "paper's loss", ".1e"))
+    for row in table.rows:
+        row.cells["paper.loss"] = published[row.runs[0].result.method]
+"""
+
+import math
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pinnlm.reports import grouping
+from pinnlm.reports.equations import identified
+from pinnlm.reports.grouping import Variation
+from pinnlm.storage.run import Run
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One number over several seeds."""
+
+    median: float
+    low: float
+    high: float
+
+
+Cell = str | int | float | Spread | None
+Part = Literal["results", "unknowns", "equations"]
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str  # of the cells, and the column's name in CSV and JSON
+    title: str
+    style: str = ""  # a format for numbers that people read, such as ".1e"
+    part: Part = "results"  # people get each part as a table of its own
+    is_label: bool = False  # whether it names the row, and so is repeated in every part
+    truth_of: str | None = None  # the key of the column whose true value this one holds
+
+
+@dataclass
+class Row:
+    """The `runs` differ only in their seed. A cell that is missing or None does not apply."""
+
+    runs: list[Run]
+    cells: dict[str, Cell]
+
+
+@dataclass
+class Table:
+    title: str
+    columns: list[Column]
+    rows: list[Row]
+    notes: list[str] = field(default_factory=list)
+
+
+def compare(runs: Iterable[Run]) -> list[Table]:
+    """Return a table for each problem, with a row for each variation of it."""
+    tables = [_table(group) for group in grouping.by_problem(runs)]
+    titles = [table.title for table in tables]
+    for position, table in enumerate(tables):
+        if titles.count(table.title) > 1:
+            table.notes.insert(0, "Equations: " + "; ".join(table.rows[0].runs[0].config.equations))
+            table.title += f" ({titles[: position + 1].count(table.title)})"
+    return tables
+
+
+def _table(runs: Sequence[Run]) -> Table:
+    group = grouping.variations(runs)
+    labels = grouping.distinguishing(group)
+    keys = grouping.differing(group)
+    if len({run.config.name for run in runs}) > 1:
+        keys.insert(0, "name")
+    if len({run.config.seed for run in runs}) > 1:
+        keys.append("seeds")
+    keys = [key for key in dict.fromkeys([*keys, "network"]) if key != "status"]
+    columns = [
+        Column(key, title, is_label=key in labels)
+        for key, title in grouping.short_titles(keys).items()
+    ]
+    rows = [Row(v.runs, {key: v.settings.get(key) for key in [*keys, "status"]}) for v in group]
+    results: dict[str, Column] = {}
+    for row, variation in zip(rows, group, strict=True):
+        for column, cell in (*_training(variation), *_inverse(variation)):
+            results[column.key], row.cells[column.key] = column, cell
+    columns += [*results.values(), Column("status", "status")]
+    return Table(grouping.name_of(runs), columns, rows, list(_notes(rows)))
+
+
+def _training(variation: Variation) -> Iterator[tuple[Column, Cell]]:
+    runs, results = variation.runs, [run.result for run in variation.runs]
+    yield Column("parameters", "parameters", ".0f"), _fold(run.model.size for run in runs)
+    yield Column("iterations", "iterations", ".0f"), _fold(r.iterations for r in results)
+    yield Column("seconds", "seconds", ".1f"), _fold(r.seconds for r in results)
+    yield Column("loss", "loss", ".1e"), _fold(r.loss for r in results)
+    yield Column("error", "error", ".1e"), _fold(r.error for r in results)
+    if len(fields := runs[0].problem.fields) > 1:
+        for name in fields:
+            errors = _fold(r.errors.get(name) for r in results)
+            yield Column(f"errors.{name}", f"error of {name}", ".1e"), errors
+
+
+def _inverse(variation: Variation) -> Iterator[tuple[Column, Cell]]:
+    first = variation.runs[0]
+    values, truths = {}, {}
+    for unknown in first.problem.unknowns:
+        name, key = unknown.name, f"estimates.{unknown.name}"
+        estimates = [run.result.unknowns[name] for run in variation.runs]
+        values[name] = statistics.median(estimate.value for estimate in estimates)
+        if unknown.truth is not None:
+            truths[name] = unknown.truth
+        yield (
+            Column(f"{key}.value", name, "#.7g", "unknowns"),
+            _fold(estimate.value for estimate in estimates),
+        )
+        yield (
+            Column(f"{key}.truth", f"true {name}", "#.7g", "unknowns", truth_of=f"{key}.value"),
+            unknown.truth,
+        )
+        yield (
+            Column(f"{key}.standard_error", "std. error", ".1e", "unknowns"),
+            _fold(estimate.standard_error for estimate in estimates),
+        )
+        yield (
+            Column(f"{key}.error_percent", "error %", "#.3g", "unknowns"),
+            _fold(estimate.error_percent for estimate in estimates),
+        )
+    if values:
+        yield (
+            Column("equation", "identified equation", part="equations"),
+            "; ".join(identified(first.config, values)),
+        )
+        yield (
+            Column("true_equation", "true equation", part="equations", truth_of="equation"),
+            "; ".join(identified(first.config, truths)) if truths else None,
+        )
+
+
+def _fold(numbers: Iterable[float | None]) -> Cell:
+    found = list(numbers)
+    if len(found) == 1:
+        return found[0]
+    # A run that overflowed counts as the worst, where NaN would scramble the order.
+    known = [math.inf if math.isnan(n) else n for n in found if n is not None]
+    return Spread(statistics.median(known), min(known), max(known)) if known else None
+
+
+def _notes(rows: Sequence[Row]) -> Iterator[str]:
+    statuses = " ".join(str(row.cells["status"]) for row in rows)
+    if any(len(row.runs) > 1 for row in rows):
+        yield "Rows of several seeds give the median and the range."
+    if "partial" in statuses:
+        yield "partial: stopped early or still running; continue it with --resume."
+    if "not converged" in statuses:
+        yield "not converged: the held-out residual stayed high, so the answer may be wrong."
