@@ -121,12 +121,17 @@ def _settings(run: Run) -> dict[str, Setting]:
         and not key.startswith("order of ")
         and not re.fullmatch(r"optimizer(\.\d+)?\.method", key)
     }
+    return {"method": run.result.method, **settings, "data": f"#{data_digest(run)}"}
+
+
+def data_digest(run: Run) -> str:
+    """Identify the measurements from tables. Synthetic ones follow from the config and seed."""
     digest = hashlib.sha256()
     for position, source in enumerate(run.config.observations):
         for entry in run.observations:
             if source.file is not None and entry.key == f"observations[{position}]":
                 digest.update(entry.points.tobytes() + entry.values.tobytes())
-    return {"method": run.result.method, **settings, "data": f"#{digest.hexdigest()[:6]}"}
+    return digest.hexdigest()[:8]
 
 
 def _plain(value: Any) -> Setting:

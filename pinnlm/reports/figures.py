@@ -1,0 +1,188 @@
+"""The figures of runs, drawn without a display from nothing but their run files."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pinnlm.errors import InputError
+from pinnlm.files import output_file
+from pinnlm.reports import curves, histories, maps
+from pinnlm.reports.quantities import Quantity, quantities_of, residuals_of
+from pinnlm.reports.series import badness, series_of
+from pinnlm.reports.style import Panel, pages, styled, wrapped
+from pinnlm.reports.subjects import Subject, request_suffix, stem_of, subjects_of
+from pinnlm.reports.views import View, choose_views, parse_choice
+from pinnlm.storage.run import Run
+
+# Without a date, the same figure gives the same file.
+_METADATA = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_TRAINING = ("loss", "unknowns")
+
+Rows = list[Sequence[Panel]]
+
+
+def plot_runs(
+    runs: Iterable[Run],
+    folder: str | os.PathLike[str],
+    formats: Sequence[str] = ("png",),
+    quantities: Sequence[str] = (),
+    at: Sequence[str] = (),
+    on_note: Callable[[str], None] = lambda note: None,
+) -> list[Path]:
+    """Write each problem's figures into `folder`, and return their files.
+
+    `quantities` replace the fields, and `at` places the cuts: `["t=0.5"]`. A problem that they
+    don't fit is left out, with a note; if they fit none, that is an error.
+    """
+    for form in set(formats) - _METADATA.keys():
+        raise InputError(f"{form!r} is not one of {', '.join(_METADATA)}", "--format")
+    folder, suffix = Path(folder), request_suffix([*quantities, *at])
+    written = []
+    with styled():
+        for drawing in _drawings(subjects_of(runs), quantities, at, on_note):
+            subject = drawing.subject
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                stem = stem_of(subject, folder, _TRAINING[0])
+            except OSError as error:
+                cause = (
+                    "is not a folder" if folder.is_file() else f"can't be used: {error.strerror}"
+                )
+                raise InputError(cause, file=str(folder)) from None
+            for kind, figure in drawing.figures():
+                name = f"{stem}-{kind}{'' if kind.startswith(_TRAINING) else suffix}"
+                for form in dict.fromkeys(formats):
+                    written.append(folder / f"{name}.{form}")
+                    mark = [subject.mark] if form == "svg" else subject.mark
+                    with output_file(written[-1]) as stream:
+                        metadata = {"Keywords": mark, **_METADATA[form]}
+                        figure.savefig(stream, format=form, metadata=metadata)
+    return written
+
+
+def _drawings(
+    subjects: Sequence[Subject],
+    quantities: Sequence[str],
+    at: Sequence[str],
+    on_note: Callable[[str], None],
+) -> list["Drawing"]:
+    drawings, refusals = [], []
+    for subject in subjects:
+        try:
+            drawings.append(Drawing(subject, quantities, at))
+        except InputError as error:
+            refusals.append((subject, error))
+    if refusals and not drawings:
+        raise refusals[0][1]
+    for subject, refusal in refusals:
+        on_note(f"{subject.title} is left out: {refusal}")
+    for drawing in drawings:
+        drawn, given = sum(1 + len(s.others) for s in drawing.series), len(drawing.subject.runs)
+        if drawn < given:
+            on_note(f"{drawing.subject.title}: only {drawn} of {given} runs fit in the figures")
+    return drawings
+
+
+@dataclass(frozen=True)
+class _Cuts:
+    quantity: Quantity
+    lines: list[View]
+    planes: list[View]
+
+
+class Drawing:
+    """The figures of one subject. Building it checks the request, and `figures` draws them."""
+
+    def __init__(
+        self, subject: Subject, quantities: Sequence[str] = (), at: Sequence[str] = ()
+    ) -> None:
+        self.subject = subject
+        self.series = series_of(subject.runs)
+        self.best = min(self.series, key=lambda entry: badness(entry.run))
+        run = self.best.run
+        choice = parse_choice(run.problem, at)
+
+        def cut(quantity: Quantity) -> _Cuts:
+            views = partial(choose_views, run.problem, quantity.axes)
+            return _Cuts(quantity, *(views(size, choice, quantity.stops) for size in (1, 2)))
+
+        self._shown = [cut(quantity) for quantity in quantities_of(run, quantities)]
+        scored = run.reference is not None and run.problem.fields.keys() <= {*run.reference.values}
+        self._residuals = [] if scored else [cut(r) for r in residuals_of(run.problem)]
+
+    def figures(self) -> Iterator[tuple[str, Figure]]:
+        """Yield each figure with its kind, such as `slices`, or `slices-2` for a second page."""
+        title, series = self.subject.title, self.series
+        # The loss comes first: its file claims the subject's name.
+        yield from _numbered("loss", title, histories.loss_rows(series))
+        yield from _numbered("unknowns", title, histories.unknown_rows(series))
+        if any(cuts.planes for cuts in self._shown):
+            yield from _numbered("solution", f"{title}: {self.best.name}", self._maps())
+        kind = "slices" if any(cuts.planes for cuts in self._shown) else "solution"
+        observed = any(cuts.quantity.observed for cuts in self._shown) and len(series) > 1
+        source = f" (observations of {self.best.name})" if observed and self._data_differ() else ""
+        yield from _numbered(kind, title + source, self._curves(curves.draw_values, self._shown))
+        scored = [
+            _Cuts(cuts.quantity, [view for view in cuts.lines if cuts.quantity.reference(view)], [])
+            for cuts in self._shown
+        ]
+        yield from _numbered("errors", title, self._curves(curves.draw_errors, scored))
+        yield from _numbered(
+            "residual", title, self._curves(curves.draw_residuals, self._residuals)
+        )
+        yield from _numbered("misfit", title, wrapped(list(self._misfits())))
+
+    def _data_differ(self) -> bool:
+        ours = self.best.run.observations
+        return not all(
+            len(ours) == len(theirs)
+            and all(np.array_equal(a.values, b.values) for a, b in zip(ours, theirs, strict=True))
+            for theirs in (entry.run.observations for entry in self.series)
+        )
+
+    def _maps(self) -> Rows:
+        residuals = [cuts.quantity for cuts in self._residuals]
+        rows: Rows = []
+        for cuts in self._shown:
+            if cuts.planes:
+                rows += maps.map_rows(self.best.run, cuts.quantity, cuts.planes, residuals)
+        if all(len(row) == 1 for row in rows):
+            return wrapped([row[0] for row in rows])
+        return rows
+
+    def _curves(self, draw: Callable[..., None], shown: Sequence[_Cuts]) -> Rows:
+        """Give each quantity its rows. Those with one panel each share a row."""
+        rows: Rows = []
+        singles: list[Panel] = []
+        for cuts in shown:
+            panels = [partial(draw, self.series, cuts.quantity, view) for view in cuts.lines]
+            if len(panels) == 1:
+                singles += panels
+            else:
+                rows += wrapped(panels)
+        return rows + wrapped(singles)
+
+    def _misfits(self) -> Iterator[Panel]:
+        """Cuts show few of the scattered points of a plane or a volume, so these panels show all."""
+        for quantity in (cuts.quantity for cuts in self._shown if cuts.planes):
+            if (stored := quantity.stored) is not None and stored.points is not None:
+                known = [(stored.points, stored.values[quantity.name])] * len(self.series)
+                yield partial(curves.draw_misfit, self.series, quantity, "reference", known)
+            if quantity.observed:
+                points = np.concatenate([entry.points for entry in quantity.observed], axis=1)
+                values = np.concatenate([entry.values for entry in quantity.observed])
+                yield partial(
+                    curves.draw_misfit, [self.best], quantity, "observed", [(points, values)]
+                )
+
+
+def _numbered(
+    kind: str, title: str, rows: Sequence[Sequence[Panel]]
+) -> Iterator[tuple[str, Figure]]:
+    for number, figure in enumerate(pages(title, rows), start=1):
+        yield (kind if number == 1 else f"{kind}-{number}"), figure

@@ -1,0 +1,89 @@
+"""Panels of training: the loss and the unknowns, against time and iteration."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pinnlm.arrays import Array
+from pinnlm.reports.series import Series
+from pinnlm.reports.style import COLUMNS, Panel, drawable, log_scale, plain
+from pinnlm.storage.run import Run
+
+_SECONDS, _ITERATION = "training time (s)", "iteration"
+
+
+def loss_rows(series: Sequence[Series]) -> list[list[Panel]]:
+    return [[partial(_draw_loss, series, clock) for clock in (_SECONDS, _ITERATION)]]
+
+
+def unknown_rows(series: Sequence[Series]) -> list[list[Panel]]:
+    """Return the unknowns' values, and under each its distance from the truth, if that is known."""
+    unknowns = series[0].run.problem.unknowns
+    if len(unknowns) == 1 and unknowns[0].truth:
+        return [[partial(_draw_unknown, series, 0), partial(_draw_percent, series, 0)]]
+    rows: list[list[Panel]] = []
+    for start in range(0, len(unknowns), COLUMNS):
+        positions = range(start, min(start + COLUMNS, len(unknowns)))
+        rows.append([partial(_draw_unknown, series, k) for k in positions])
+        rows.append([partial(_draw_percent, series, k) for k in positions if unknowns[k].truth])
+    return [row for row in rows if row]
+
+
+def _ticks(run: Run, clock: str) -> Array:
+    return run.history.seconds if clock == _SECONDS else np.arange(len(run.history.loss))
+
+
+def _draw(axes: Axes, series: Sequence[Series], clock: str, values: Callable[[Run], Array]) -> None:
+    for entry in series:
+        line = entry.line
+        faint = line | {"label": None, "linewidth": 0.6, "alpha": 0.35, "zorder": 1.5}
+        for run in entry.others if len(series) <= 6 else ():
+            axes.plot(*_known(_ticks(run, clock), values(run)), **faint)
+        x, y = _known(_ticks(entry.run, clock), values(entry.run))
+        axes.plot(x, y, marker="o" if len(x) == 1 else None, **line)
+    # On a linear axis, a short run beside a long one would shrink to nothing.
+    ends = [_ticks(entry.run, clock)[-1] for entry in series if entry.run.result.iterations]
+    if ends and max(ends) > 10 * min(ends) > 0:
+        axes.set_xscale("log", nonpositive="mask")
+    axes.set_xlabel(clock)
+    axes.grid(True)
+
+
+def _known(ticks: Array, values: Array) -> tuple[Array, Array]:
+    known = np.isfinite(drawable(values))
+    return ticks[known], values[known]
+
+
+def _draw_loss(series: Sequence[Series], clock: str, axes: Axes) -> None:
+    _draw(axes, series, clock, lambda run: run.history.loss)
+    if len(series) == 1:
+        run = series[0].run
+        held_out = _known(_ticks(run, clock), run.history.held_out_loss)
+        axes.plot(*held_out, ":", color="black", linewidth=0.9, label="held-out points")
+    log_scale(axes)
+    axes.set_ylabel("loss")
+
+
+def _draw_unknown(series: Sequence[Series], position: int, axes: Axes) -> None:
+    unknown = series[0].run.problem.unknowns[position]
+    _draw(axes, series, _SECONDS, lambda run: run.history.unknowns[:, position])
+    if unknown.truth is not None:
+        axes.axhline(unknown.truth, color="black", linewidth=0.8, dashes=(5, 3), label="true value")
+    if unknown.log and unknown.initial > 0:
+        log_scale(axes)
+    axes.set_ylabel(plain(unknown.name, 30))
+    if len(series) == 1:
+        axes.set_title(f"{plain(unknown.name, 15)} = {series[0].run.result.unknowns[unknown.name]}")
+
+
+def _draw_percent(series: Sequence[Series], position: int, axes: Axes) -> None:
+    unknown = series[0].run.problem.unknowns[position]
+
+    def percent(run: Run) -> Array:
+        return 100 * np.abs(run.history.unknowns[:, position] / unknown.truth - 1)
+
+    _draw(axes, series, _SECONDS, percent)
+    log_scale(axes)
+    axes.set_ylabel(f"error of {plain(unknown.name, 20)} (%)")

@@ -1,0 +1,113 @@
+"""Panels of planes: a solution beside its reference and its error, or beside its residual."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+
+from pinnlm.reports.quantities import Patch, Quantity
+from pinnlm.reports.style import Panel, plain, positive
+from pinnlm.reports.views import View
+from pinnlm.storage.run import Run
+
+_DOTS = 300  # more observations than this would hide the fit beneath them
+_DECADES = 4
+
+
+@dataclass(frozen=True)
+class _Map:
+    title: str
+    view: View
+    patch: Patch
+    colours: dict[str, Any]
+    observed: Patch | None = None
+
+    def __call__(self, axes: Axes) -> None:
+        domain, patch = self.view.domain, self.patch
+        across, up = self.view.free
+        turned = up == domain.time  # time runs from left to right
+        if turned:
+            across, up = up, across
+        if patch.nodes is None:
+            size = float(np.clip(12_000 / patch.values.size, 1, 30))
+            x, y = patch.points[[across, up]]
+            drawn: Any = axes.scatter(x, y, size, patch.values, linewidths=0, **self.colours)
+        else:
+            x, y = patch.nodes[::-1] if turned else patch.nodes
+            values = patch.values if turned else patch.values.T
+            drawn = axes.pcolormesh(x, y, values, shading="nearest", **self.colours)
+        drawn.set_rasterized(True)  # or a PDF would hold a shape for each cell
+        if self.observed is not None:
+            x, y = self.observed.points[[across, up]]
+            ring: dict[str, Any] = {"s": 9, "edgecolors": "black", "linewidths": 0.3}
+            axes.scatter(x, y, c=self.observed.values, **ring, **self.colours)
+            axes.scatter([], [], c="white", label="observations, coloured by value", **ring)
+        axes.set(
+            title=", ".join(filter(None, [plain(self.title), plain(self.view.title, 30)])),
+            xlabel=plain(domain.coordinates[across]),
+            ylabel=plain(domain.coordinates[up]),
+            xlim=(domain.low[across], domain.high[across]),
+            ylim=(domain.low[up], domain.high[up]),
+        )
+        axes.locator_params(nbins=4)
+        if (
+            domain.time not in (across, up)
+            and 1 / 3 <= domain.width[up] / domain.width[across] <= 3
+        ):
+            axes.set_aspect("equal")
+        axes.figure.colorbar(drawn, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
+
+
+def map_rows(
+    run: Run, quantity: Quantity, views: Sequence[View], residuals: Sequence[Quantity]
+) -> list[list[Panel]]:
+    """Return a row for each plane. The planes, the run and the reference share a colour scale."""
+    solutions = [quantity.on(run, view) for view in views]
+    references = [quantity.reference(view) for view in views]
+    colours = _linear([*solutions, *filter(None, references)])
+    rows = []
+    for view, solution, reference in zip(views, solutions, references, strict=True):
+        row: list[Panel] = [_Map(quantity.name, view, solution, colours, _observed(quantity, view))]
+        if reference is not None:
+            row.append(_Map("reference", view, reference, colours))
+            row.append(_sizes("absolute error", view, quantity.error(run, reference)))
+        elif residuals and quantity.axes == residuals[0].axes:
+            sizes = np.linalg.norm([r.on(run, view).values for r in residuals], axis=0)
+            row.append(_sizes("|residual|", view, replace(solution, values=sizes)))
+        rows.append(row)
+    return rows
+
+
+def _linear(patches: Sequence[Patch]) -> dict[str, Any]:
+    """Values of both signs get a scale that is white at zero."""
+    values = np.concatenate([patch.values[np.isfinite(patch.values)] for patch in patches])
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+    reach = max(-low, high)
+    if min(-low, high) > 0.2 * reach:
+        return {"cmap": "RdBu_r", "norm": Normalize(-reach, reach)}
+    return {"cmap": "viridis", "norm": Normalize(low, high)}
+
+
+def _sizes(title: str, view: View, patch: Patch) -> _Map:
+    """Draw sizes on a log scale. The least, zeros among them, take the scale's lowest colour."""
+    sizes = positive(patch.values)
+    if not sizes.size:
+        return _Map(title, view, patch, {"cmap": "magma", "norm": Normalize(0, 1)})
+    high = sizes.max()
+    low = np.clip(np.quantile(sizes, 0.05), high * 10.0**-_DECADES, high / 100)
+    floored = replace(patch, values=np.maximum(patch.values, low))
+    return _Map(title, view, floored, {"cmap": "magma", "norm": LogNorm(low, high)})
+
+
+def _observed(quantity: Quantity, view: View) -> Patch | None:
+    if not quantity.observed:
+        return None
+    points = np.concatenate([entry.points for entry in quantity.observed], axis=1)
+    values = np.concatenate([entry.values for entry in quantity.observed])
+    kept = np.flatnonzero(view.near(points))
+    # At random, since every n-th point of a grid would make stripes.
+    kept = np.random.default_rng(0).permutation(kept)[:_DOTS]
+    return Patch(points[:, kept], values[kept]) if kept.size else None

@@ -1,0 +1,133 @@
+"""Where to cut a field: the lines and planes that figures show."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from pinnlm.arrays import Array
+from pinnlm.errors import InputError, at_key
+from pinnlm.problem import syntax
+from pinnlm.problem.domain import Domain
+from pinnlm.problem.problem import Problem
+
+NEAR = 0.01  # a scattered point this near a cut, relative to the domain's width, is drawn on it
+_MOST = 36
+_NODES = {1: 1001, 2: 321}
+
+Choice = Mapping[int, Sequence[float]]  # axis → where the user wants it cut
+
+
+@dataclass(frozen=True)
+class View:
+    """A line or a plane along the `free` axes, with the quantity's other axes `fixed`."""
+
+    domain: Domain
+    free: tuple[int, ...]
+    fixed: dict[int, float]
+
+    @property
+    def title(self) -> str:
+        names = self.domain.coordinates
+        if len(self.fixed) > 2 and len(values := set(self.fixed.values())) == 1:
+            return f"others = {values.pop():.6g}"
+        return ", ".join(f"{names[axis]} = {value:.6g}" for axis, value in self.fixed.items())
+
+    def nodes(self) -> list[Array]:
+        low, high = self.domain.low, self.domain.high
+        return [np.linspace(low[axis], high[axis], _NODES[len(self.free)]) for axis in self.free]
+
+    def points(self, nodes: Sequence[Array]) -> Array:
+        """Return the grid over the free axes' nodes, (coordinates, *their lengths)."""
+        given = dict(zip(self.free, np.meshgrid(*nodes, indexing="ij"), strict=True))
+        middle = dict(enumerate((self.domain.low + self.domain.high) / 2))
+        return np.array(np.broadcast_arrays(*{**middle, **self.fixed, **given}.values()))
+
+    def inside(self, points: Array) -> Array:
+        """Say which points lie in the region, for some value of the axes that play no part."""
+        domain, flat = self.domain, points.reshape(len(points), -1).copy()
+        idle = [a for a in range(len(points)) if a not in self.free and a not in self.fixed]
+        inside = domain.contains(flat)
+        for fraction in np.linspace(0, 1, 17) if idle and domain.regions else ():
+            flat[idle] = (domain.low + fraction * domain.width)[idle, None]
+            inside |= domain.contains(flat)
+        return inside.reshape(points.shape[1:])
+
+    def near(self, points: Array) -> Array:
+        """Say which scattered points, (coordinates, points), lie on the cut or close to it."""
+        close = np.ones(points.shape[1], dtype=bool)
+        for axis, value in self.fixed.items():
+            close &= np.abs(points[axis] - value) <= NEAR * self.domain.width[axis]
+        return close
+
+
+def parse_choice(problem: Problem, texts: Sequence[str]) -> dict[int, list[float]]:
+    """Read `x=0.5` or `x=0.5, t=pi/4`. A coordinate that is given again gets another cut."""
+    domain = problem.domain
+    choice: dict[int, list[float]] = {}
+    with at_key("--at"):
+        for text in texts:
+            for node in syntax.parse_list(text):
+                if node.signs != ("=",) or node.operands[0].kind != "name":
+                    raise InputError(f"write a coordinate and a value: {domain.coordinates[0]}=0.5")
+                name = node.operands[0].text
+                axis, value = problem.scope.axis(name), problem.scope.constant(node.operands[1])
+                low, high, slack = domain.low[axis], domain.high[axis], 1e-6 * domain.width[axis]
+                if not low - slack <= value <= high + slack:
+                    raise InputError(f"{name} = {value:g} lies outside [{low:g}, {high:g}]")
+                choice.setdefault(axis, []).append(float(np.clip(value, low, high)))
+    return choice
+
+
+def choose_views(
+    problem: Problem, axes: Sequence[int], size: int, choice: Choice, stops: Mapping[int, Array]
+) -> list[View]:
+    """Return lines (`size` 1) or planes (2) through a quantity that depends on `axes`.
+
+    `stops` has the values of each axis at which the reference is known. Cuts move onto them, since
+    an interpolated reference would show its own error and not the network's.
+    """
+    domain, time = problem.domain, problem.domain.time
+    options = list(combinations(axes, size))
+    if not options:
+        return []
+
+    def cost(free: tuple[int, ...]) -> tuple[int, bool]:
+        return sum(axis in choice for axis in free), time in free
+
+    options = [free for free in options if cost(free) == min(map(cost, options))][:3]
+    swept = None
+    if time in axes and time not in options[0] and time not in choice:
+        swept, options = time, options[:1]
+    elif len(axes) == 2 and not choice.keys() & set(axes):
+        swept, options = axes[1], options[:1]
+
+    def values(axis: int) -> list[float]:
+        fractions = np.array([0.25, 0.5, 0.75] if axis == swept else [0.5])
+        wanted = choice.get(axis) or domain.low[axis] + fractions * domain.width[axis]
+        reach = 2 * NEAR * domain.width[axis] if axis in choice else np.inf
+        return list(dict.fromkeys(_snapped(value, stops.get(axis), reach) for value in wanted))
+
+    views: list[View] = []
+    for free in options:
+        fixed = [axis for axis in axes if axis not in free]
+        for position in product(*map(values, fixed)):
+            views.append(View(domain, free, dict(zip(fixed, position, strict=True))))
+            if len(views) > _MOST:
+                raise InputError(f"asks for more than {_MOST} cuts", "--at")
+    if not domain.regions:
+        return views
+    if found := [view for view in views if view.inside(view.points(view.nodes())).any()]:
+        return found
+    if choice:
+        raise InputError("no cut there passes through the region", "--at")
+    anchor = problem.interior.sample(np.random.default_rng(0), 16).coordinates[:, 0]
+    return [View(domain, f, {a: anchor[a] for a in axes if a not in f}) for f in options]
+
+
+def _snapped(value: float, stops: Array | None, reach: float) -> float:
+    if stops is None:
+        return float(value)
+    nearest = stops[np.argmin(np.abs(stops - value))]
+    return float(nearest if abs(nearest - value) <= reach else value)
