@@ -1,0 +1,51 @@
+"""The files that a config reads: its tables, and the run that it starts from."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pinnlm.config.schema import Config, TableSettings
+
+_FILE_KEY = re.compile(r"start_from|(reference|observations(\.\d+|\[\d+\])?)\.file")
+
+
+def files_of(config: Config) -> list[str]:
+    tables = [table.file for table in (*config.observations, config.reference) if table]
+    return list(dict.fromkeys(name for name in (*tables, config.start_from) if name is not None))
+
+
+def relocated(config: Config, place: Callable[[str], str]) -> Config:
+    """Return the config with each file's name replaced by `place(name)`."""
+
+    def moved(table: TableSettings | None) -> TableSettings | None:
+        if table is None or table.file is None:
+            return table
+        return table.model_copy(update={"file": place(table.file)})
+
+    changes = {
+        "observations": [moved(table) for table in config.observations],
+        "reference": moved(config.reference),
+        "start_from": None if config.start_from is None else place(config.start_from),
+    }
+    return config.model_copy(update=changes)
+
+
+def beside(study: Path, name: str) -> str:
+    """Return the path of a file that a study names, by the rule for files that configs name."""
+    return str(study.parent / os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111
+
+
+def anchored(overrides: Mapping[str, Any], study: Path) -> dict[str, Any]:
+    """Make the file names in a study's overrides relative to the working folder."""
+
+    def walk(key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: walk(f"{key}.{name}", item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [walk(f"{key}.{position}", item) for position, item in enumerate(value)]
+        is_file = isinstance(value, str) and _FILE_KEY.fullmatch(key)
+        return beside(study, value) if is_file else value
+
+    return {key: walk(key, value) for key, value in overrides.items()}

@@ -1,0 +1,125 @@
+"""Before any training: check each run's problem, and see what its file already holds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from pinnlm.config.schema import Config
+from pinnlm.errors import InputError
+from pinnlm.linalg import own_threads
+from pinnlm.problem.checks import check_problem
+from pinnlm.problem.problem import Problem
+from pinnlm.stops import Stop
+from pinnlm.storage import identity
+from pinnlm.storage.run import Run
+from pinnlm.storage.runfile import open_run
+from pinnlm.studies import inputs
+from pinnlm.studies.study import Study, Variation, blaming, content_of
+from pinnlm.training import defaults, starts, weighting
+from pinnlm.training.setup import Task, prepare
+from pinnlm.training.state import State as TrainingState
+
+
+class State(StrEnum):
+    NEW = "new"
+    PARTIAL = "partial"
+    EXTEND = "extend"  # finished under another budget, and within the present one
+    FINISHED = "finished"
+    DIFFERENT = "different"  # the file holds something else
+    FAILED = "failed"
+
+
+@dataclass(eq=False)
+class Entry:
+    """A run, its file and how far it has come."""
+
+    variation: Variation
+    file: Path
+    state: State
+    detail: str = ""
+
+
+def plan(study: Study, folder: Path) -> list[Entry]:
+    """Return the study's runs as they stand in `folder`. Nothing is written there."""
+    checked, entries = set(), []
+    with own_threads(1):
+        for variation in study.variations:
+            file = folder / f"{variation.stem}.h5"
+            with blaming(study.file, variation.overrides):
+                if (content := content_of(variation.config, "seed")) not in checked:
+                    _check(variation.config)
+                    checked.add(content)
+                entries.append(Entry(variation, file, *_standing(variation.config, file)))
+    return entries
+
+
+def outcome_of(run: Run) -> tuple[State, str]:
+    """Return the state of a run under its own config, and a line on it."""
+    result = run.result
+    if result.stop_reason is Stop.NON_FINITE:
+        return State.FAILED, result.stop_reason.explanation
+    detail = f"{result.iterations} iterations in {result.seconds:.1f} s, loss {result.loss:.1e}"
+    if result.error is not None:
+        detail += f", error {result.error:.1e}"
+    if result.converged is False:
+        detail += ", not converged"
+    return State.PARTIAL if result.stop_reason.is_partial else State.FINISHED, detail
+
+
+def _task(config: Config) -> Task:
+    return prepare(Problem(config), [])[0]
+
+
+def _check(config: Config) -> None:
+    """Raise what is wrong with the config's mathematics and files."""
+    solver = config.reference and config.reference.solver
+    if solver and not any(source.file for source in config.observations):
+        check_problem(Problem(config))  # solving the reference is work, and is left to the workers
+    else:
+        weighting.fixed_weights(_task(config))
+    if config.start_from is not None:
+        starts.origin_of(Task(Problem(config), []))
+
+
+def _standing(config: Config, file: Path) -> tuple[State, str]:
+    if not file.exists() or (file.is_file() and not file.stat().st_size):
+        return State.NEW, ""
+    try:
+        run = open_run(file)
+    except InputError as error:
+        return State.DIFFERENT, f"the file {error.cause}"
+    changes = identity.differences(run.config, config)
+    if others := {key: pair for key, pair in changes.items() if not identity.is_budget(key)}:
+        return State.DIFFERENT, identity.describe(others)
+    # Without files, the config alone fixes the observations.
+    from_files = config.observations and inputs.files_of(config)
+    if from_files and not starts.same_data(_task(config), run):
+        return State.DIFFERENT, "the observations have changed"
+    state, detail = outcome_of(run)
+    if not changes:
+        return state, detail
+    if not _within_budgets(run, config, lambda: _task(config)):
+        return State.DIFFERENT, f"{identity.describe(changes)}, and the run is past that point"
+    return State.PARTIAL if state is State.PARTIAL else State.EXTEND, identity.describe(changes)
+
+
+def _within_budgets(run: Run, config: Config, task: Callable[[], Task]) -> bool:
+    """Say whether a run under the budgets of `config` would have passed through the stored one."""
+    try:
+        state = TrainingState.from_tree(run.state)
+        old, new = run.config.optimizer[state.stage], config.optimizer[state.stage]
+        least_loss = run.history.loss[state.stage_iteration : -1].min(initial=math.inf)
+    except Exception:  # a damaged state fails in many ways, and resuming it names the damage
+        return True
+    iterations = new.max_iterations
+    if iterations is None:
+        iterations = defaults.iteration_budget(task(), new)
+    spent = min(state.seconds - state.stage_seconds, old.max_seconds or math.inf)
+    return (
+        run.config.optimizer[: state.stage] == config.optimizer[: state.stage]
+        and state.iteration - state.stage_iteration <= iterations
+        and spent <= (new.max_seconds or math.inf)
+        and (new.target_loss or 0) <= max(old.target_loss or 0, least_loss)
+    )
