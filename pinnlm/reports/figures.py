@@ -168,7 +168,7 @@ class Drawing:
         return rows + wrapped(singles)
 
     def _misfits(self) -> Iterator[Panel]:
-        """Cuts show few of the scattered points of a plane or a volume, so these panels show all."""
+        """Cuts miss most scattered points of a plane or a volume, so these panels show them."""
         for quantity in (cuts.quantity for cuts in self._shown if cuts.planes):
             if (stored := quantity.stored) is not None and stored.points is not None:
                 known = [(stored.points, stored.values[quantity.name])] * len(self.series)

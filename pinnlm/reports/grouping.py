@@ -106,7 +106,7 @@ def variations(runs: Iterable[Run]) -> list[Variation]:
             "network": " or ".join(networks),  # a run may have grown its network
             "name": name_of(members),
             "seeds": _ranges([run.config.seed for run in members]),
-            "file": members[0].file and str(members[0].file),
+            "file": str(members[0].file) if members[0].file else None,
             "status": status_of(members),
         }
     keys = _ranked(found)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,7 +39,12 @@ def _ticks(run: Run, clock: str) -> Array:
 def _draw(axes: Axes, series: Sequence[Series], clock: str, values: Callable[[Run], Array]) -> None:
     for entry in series:
         line = entry.line
-        faint = line | {"label": None, "linewidth": 0.6, "alpha": 0.35, "zorder": 1.5}
+        faint: dict[str, Any] = line | {
+            "label": None,
+            "linewidth": 0.6,
+            "alpha": 0.35,
+            "zorder": 1.5,
+        }
         for run in entry.others if len(series) <= 6 else ():
             axes.plot(*_known(_ticks(run, clock), values(run)), **faint)
         x, y = _known(_ticks(entry.run, clock), values(entry.run))
@@ -47,6 +53,8 @@ def _draw(axes: Axes, series: Sequence[Series], clock: str, values: Callable[[Ru
     ends = [_ticks(entry.run, clock)[-1] for entry in series if entry.run.result.iterations]
     if ends and max(ends) > 10 * min(ends) > 0:
         axes.set_xscale("log", nonpositive="mask")
+    else:
+        axes.locator_params(axis="x", nbins=5, integer=clock == _ITERATION)
     axes.set_xlabel(clock)
     axes.grid(True)
 
@@ -61,7 +69,8 @@ def _draw_loss(series: Sequence[Series], clock: str, axes: Axes) -> None:
     if len(series) == 1:
         run = series[0].run
         held_out = _known(_ticks(run, clock), run.history.held_out_loss)
-        axes.plot(*held_out, ":", color="black", linewidth=0.9, label="held-out points")
+        if held_out[0].size > 1:
+            axes.plot(*held_out, ":", color="black", linewidth=0.9, label="held-out points")
     log_scale(axes)
     axes.set_ylabel("loss")
 

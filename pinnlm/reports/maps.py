@@ -15,6 +15,7 @@ from pinnlm.storage.run import Run
 
 _DOTS = 300  # more observations than this would hide the fit beneath them
 _DECADES = 4
+_OUTSIDE = "#d9d9d9"  # white would pass for zero
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class _Map:
         if turned:
             across, up = up, across
         if patch.nodes is None:
-            size = float(np.clip(12_000 / patch.values.size, 1, 30))
+            size = float(np.clip(20_000 / patch.values.size, 1, 40))
             x, y = patch.points[[across, up]]
             drawn: Any = axes.scatter(x, y, size, patch.values, linewidths=0, **self.colours)
         else:
@@ -45,8 +46,11 @@ class _Map:
             ring: dict[str, Any] = {"s": 9, "edgecolors": "black", "linewidths": 0.3}
             axes.scatter(x, y, c=self.observed.values, **ring, **self.colours)
             axes.scatter([], [], c="white", label="observations, coloured by value", **ring)
+        where = self.view.title
+        titles = [self.title, where] if where else [self.title]
         axes.set(
-            title=", ".join(filter(None, [plain(self.title), plain(self.view.title, 30)])),
+            title=(", " if len(self.title + where) < 30 else "\n").join(map(plain, titles)),
+            facecolor=_OUTSIDE,
             xlabel=plain(domain.coordinates[across]),
             ylabel=plain(domain.coordinates[up]),
             xlim=(domain.low[across], domain.high[across]),

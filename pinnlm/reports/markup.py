@@ -21,7 +21,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "-": "{-}",
+    "\0": "{}",  # put between hyphens, which would join into a dash
     "–": "--",
     "−": "$-$",
     "×": r"$\times$",
@@ -34,7 +34,7 @@ def markdown_text(tables: Sequence[Table]) -> str:
     for table in tables:
         paragraphs.append(f"### {_markdown(table.title)}")
         for sheet in sheets(table):
-            header, *rows = _rows(sheet, _markdown, str)
+            header, *rows = _rows(sheet, _markdown_cell, str)
             rule = ["---:" if sheet.is_numeric(column) else "---" for column in sheet.columns]
             paragraphs.append("\n".join(f"| {' | '.join(r)} |" for r in (header, rule, *rows)))
         paragraphs += map(_markdown, table.notes)
@@ -76,12 +76,19 @@ def _rows(
         yield cells
 
 
+def _markdown_cell(text: str) -> str:
+    """Set a formula as code, which reads better than a backslash before each star."""
+    text = printable(text)
+    return f"`{text}`" if "*" in text and not re.search(r"[`|<\\]", text) else _markdown(text)
+
+
 def _markdown(text: str) -> str:
     return _MARKDOWN.sub(r"\\\g<0>", printable(text))
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(letter) or _greek(letter) for letter in printable(text))
+    text = printable(text).replace("--", "-\0-")
+    return "".join(_LATEX.get(letter) or _greek(letter) for letter in text)
 
 
 def _greek(letter: str) -> str:

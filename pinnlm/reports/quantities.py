@@ -46,10 +46,6 @@ class Quantity:
     observed: tuple[Observations, ...] = ()
 
     @property
-    def has_reference(self) -> bool:
-        return self.exact is not None or self.stored is not None
-
-    @property
     def stops(self) -> dict[int, Array]:
         """The values of each axis at which a stored reference is known, where they are few."""
         if self.stored is None:

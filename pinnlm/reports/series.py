@@ -39,8 +39,11 @@ class Series:
 def series_of(runs: Sequence[Run]) -> list[Series]:
     """Return a series for each variation, or for an even selection where there are too many."""
     group = grouping.variations(runs)
-    keys = [key for key in grouping.distinguishing(group) if key not in ("method", "status")]
-    titles = grouping.short_titles(keys)
+    # Methods that were given different data or guesses must not look like a fair race.
+    given = [k for k in grouping.differing(group) if k.startswith(("observations.", "unknowns."))]
+    keys = dict.fromkeys([*grouping.distinguishing(group), *given])
+    titles = grouping.short_titles([key for key in keys if key not in ("method", "status")])
+    general = {key: title for key, title in titles.items() if not key.startswith("optimizer.")}
     if len(group) > MOST:
         group = [group[k] for k in np.linspace(0, len(group) - 1, MOST).round().astype(int)]
     colours = [colour_of(variation.runs[0].result.method) for variation in group]
@@ -49,7 +52,7 @@ def series_of(runs: Sequence[Run]) -> list[Series]:
         rank, count = colours[:position].count(colour), colours.count(colour)
         ranked = sorted(variation.runs, key=badness)
         middle = ranked.pop(len(ranked) // 2)
-        name = _name(variation, titles if count > 1 else {})
+        name = _name(variation, titles if count > 1 else general)
         shade = colour if count < 3 else _shade(colour, rank / (count - 1))
         # The first lies on top, where curves coincide.
         layer = 3 - position / len(group)

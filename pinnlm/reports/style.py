@@ -29,7 +29,7 @@ _COLOURS = {
     "adam": "#e69f00",
 }
 _STAGED = ("#332288", "#882255", "#999933", "#56b4e9")
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
     "figure.titlesize": 10,
@@ -45,6 +45,8 @@ _SETTINGS = {
     "grid.linewidth": 0.5,
     "axes.axisbelow": True,
     "lines.linewidth": 1.2,
+    "figure.constrained_layout.w_pad": 0.08,
+    "figure.constrained_layout.h_pad": 0.06,
     "savefig.dpi": 200,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "pinnlm",  # the same figure gives the same file
@@ -114,7 +116,7 @@ def pages(title: str, rows: Sequence[Sequence[Panel]], height: float = 2.4) -> I
 
 def _legend(figure: Figure, width: float) -> int:
     """List each label once, below the panels. Return the number of lines that this takes."""
-    entries: dict[str, Artist | Any] = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)

@@ -31,7 +31,7 @@ class View:
     def title(self) -> str:
         names = self.domain.coordinates
         if len(self.fixed) > 2 and len(values := set(self.fixed.values())) == 1:
-            return f"others = {values.pop():.6g}"
+            return f"other coordinates = {values.pop():.6g}"
         return ", ".join(f"{names[axis]} = {value:.6g}" for axis, value in self.fixed.items())
 
     def nodes(self) -> list[Array]:
