@@ -1,0 +1,302 @@
+"""Sweeps on real processes: local ones, and a Dask cluster on the loopback address."""
+
+import json
+import multiprocessing
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from pinnlm import InputError, load, open_run, solve
+from pinnlm.cli import main
+from pinnlm.studies import SweepInterrupted, cluster, legs, load_study, run_study
+from pinnlm.studies.work import Silent
+
+BASE = """
+domain: {t: [0, 1]}
+constants: {k: 1}
+fields: [u]
+equations: [u_t = -k*u]
+conditions: {t = 0: u = 1}
+reference: {exact: {u: exp(-k*t)}}
+network: {hidden: [6]}
+collocation: {points: 50}
+optimizer: {method: adam, max_iterations: 20}
+"""
+ENDLESS = {"optimizer.max_iterations": 10**9}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("decay.yaml").write_text(BASE)
+
+
+def study(text, overrides=None):
+    Path("s.yaml").write_text(f"base: decay.yaml\n{text}")
+    return load_study("s.yaml", overrides)
+
+
+def sweep(*arguments):
+    with pytest.raises(SystemExit) as exit:
+        main(["sweep", "s.yaml", "-o", "out", "--threads", "1", *arguments])
+    return exit.value.code
+
+
+def assert_same(one, other):
+    assert one.parameters.tobytes() == other.parameters.tobytes()
+    assert one.history.loss.tobytes() == other.history.loss.tobytes()
+    assert one.result.errors == other.result.errors
+    assert one.config.to_data() == other.config.to_data()
+
+
+def assert_as_unbroken(file):
+    run = open_run(file)
+    assert not run.result.stop_reason.is_partial
+    assert_same(run, solve(run.config, threads=1))
+
+
+class OnFirstProgress(Silent):
+    def __init__(self, action):
+        self.actions = [action]
+
+    def advanced(self, entry, progress):
+        if self.actions:
+            self.actions.pop()()
+
+
+def test_a_sweep_trains_skips_extends_and_protects(capsys):
+    study("grid: {optimizer.method: [adam, lm]}")
+    assert sweep("--json") == 0
+    rows = json.loads(capsys.readouterr().out)
+    assert sorted(run["method"] for row in rows for run in row["runs"]) == ["adam", "lm"]
+    files = sorted(Path("out").iterdir())
+    contents = [file.read_bytes() for file in files]
+
+    assert sweep() == 0
+    assert "2 runs (2 finished); 0 to train" in capsys.readouterr().err
+    assert sweep("--set", "constants.k=2") == 1
+    assert "holds a different run (constants.k was '1', is '2')" in capsys.readouterr().err
+    assert [file.read_bytes() for file in files] == contents
+
+    before = open_run(files[0]).history.seconds
+    assert sweep("--set", "optimizer.max_iterations=25") == 0
+    extended = open_run(files[0])
+    assert extended.result.iterations == 25
+    assert np.array_equal(extended.history.seconds[:21], before)  # so it was not trained anew
+    for file in files:
+        assert_as_unbroken(file)
+
+    assert sweep("--set", "constants.k=2", "--overwrite") == 0
+    assert sorted(Path("out").iterdir()) == files
+    assert open_run(files[0]).config.constants == {"k": "2"}
+
+
+def test_a_killed_process_and_a_failed_run_leave_the_rest():
+    loaded = study(
+        "runs: [{optimizer.max_iterations: 1000000000}, {network.hidden: [999999, 999999]}, "
+        "{seed: 1}]"
+    )
+    watcher = OnFirstProgress(lambda: multiprocessing.active_children()[0].kill())
+    done = run_study(loaded, "out", threads=1, watcher=watcher)
+    killed, too_large = done.failures
+    assert "its process" in killed.detail and "GB of memory" in too_large.detail
+    assert [open_run(file).config.seed for file in done.files] == [1]
+    assert not multiprocessing.active_children()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends signals to other processes")
+@pytest.mark.parametrize("how", ["Ctrl-C", "SIGTERM", "SIGKILL"])
+def test_a_stopped_sweep_leaves_a_checkpoint_and_no_process(how):
+    loaded = study("seeds: [0, 1]\nset: {optimizer.max_iterations: 1000000000}")
+    command = [sys.executable, "-m", "pinnlm", "sweep", "s.yaml", "-o", "out", "--threads", "1"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
+        assert any("seed=0: adam" in line for line in process.stderr)
+        children = psutil.Process(process.pid).children()
+        if how == "Ctrl-C":
+            os.killpg(process.pid, signal.SIGINT)
+        else:
+            process.send_signal(getattr(signal, how))
+        assert "Traceback" not in process.stderr.read()  # it ends when all its writers have
+    assert process.returncode == (-signal.SIGKILL if how == "SIGKILL" else 130)
+    wait_until(lambda: not any(map(is_alive, children)))
+    (file,) = Path("out").iterdir()
+    assert file.stem == loaded.variations[0].stem
+    result = open_run(file).result
+    assert result.stop_reason == "interrupted"
+    if how == "Ctrl-C":
+        study("seeds: [0]")
+        assert sweep("--set", f"optimizer.max_iterations={result.iterations + 5}") == 0
+        assert_as_unbroken(file)
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+class Cluster:
+    """A scheduler and workers of two threads, in a folder where the study's files are not."""
+
+    def __init__(self, folder):
+        self.folder, self.processes, self.client = folder, [], None
+
+    def start(self, role, *arguments):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *arguments]
+        command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        self.processes.append(subprocess.Popen(command, cwd=self.folder))
+
+    def open(self):
+        distributed = pytest.importorskip("distributed")
+        file = str(self.folder / "scheduler.json")
+        self.start("scheduler", "--port", "0", "--scheduler-file", file)
+        self.client = distributed.Client(scheduler_file=file, set_as_default=False, timeout=120)
+        self.address = self.client.scheduler.address
+        self.add_worker()
+
+    def add_worker(self):
+        known = set(self.client.nthreads())
+        scratch = ["--local-directory", str(self.folder)]
+        self.start("worker", self.address, "--nthreads", "2", "--no-nanny", *scratch)
+        wait_until(lambda: set(self.client.nthreads()) - known)
+
+    def close(self):
+        if self.client is not None:
+            self.client.close()
+        for process in self.processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    running = Cluster(tmp_path_factory.mktemp("cluster"))
+    try:
+        running.open()
+        yield running
+    finally:
+        running.close()
+
+
+def test_dask_gives_the_local_numbers_and_files(dask):
+    for name, value in (("a", 0.6), ("b", 0.61)):
+        Path(name).mkdir()
+        Path(name, "u.csv").write_text(f"t,u\n0.5,{value}\n1,0.37\n")
+    solve(load("decay.yaml"), "first.h5", threads=1)
+    loaded = study(
+        "set: {start_from: first.h5, observations: [{file: a/u.csv}, {file: b/u.csv}]}\n"
+        "grid: {optimizer.method: [lm, bfgs, adam]}"
+    )
+    there = run_study(loaded, "dask", scheduler=dask.address)
+    here = run_study(loaded, "local", jobs=2, threads=1)
+    assert len(there.files) == 3 and not there.failures
+    for one, other in zip(there.files, here.files, strict=True):
+        assert one.name == other.name
+        assert_same(open_run(one), open_run(other))
+    contents = [file.read_bytes() for file in there.files]
+    assert [file.read_bytes() for file in run_study(loaded, "dask").files] == contents
+
+
+def test_dask_reports_a_failed_run_under_the_users_file_names(dask):
+    solve(load("decay.yaml"), "first.h5", threads=1)
+    loaded = study("set: {start_from: first.h5}\ngrid: {network.hidden: [[5], [6]]}")
+    done = run_study(loaded, "out", scheduler=dask.address)
+    assert "start_from: first.h5 has another network" in done.failures[0].detail
+    assert len(done.files) == 1
+
+
+def test_an_interrupted_dask_sweep_frees_its_worker_and_resumes(dask):
+    watcher = OnFirstProgress(lambda: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(SweepInterrupted) as caught:
+        run_study(
+            study("", ENDLESS), "out", scheduler=dask.address, checkpoint_seconds=0, watcher=watcher
+        )
+    wait_until(lambda: not any(dask.client.run(lambda: legs._cores._used).values()))
+    partial = open_run(caught.value.sweep.entries[0].file)
+    assert partial.result.stop_reason.is_partial
+    longer = study("", {"optimizer.max_iterations": partial.result.iterations + 5})
+    (file,) = run_study(longer, "out", scheduler=dask.address).files
+    assert np.array_equal(open_run(file).history.seconds[:-5], partial.history.seconds)
+    assert_as_unbroken(file)
+
+
+def test_a_run_outlives_its_dask_worker(dask):
+    def without_long_legs():
+        legs._TRAINING_PER_SETUP = 0  # so that each iteration ends in a checkpoint
+
+    submit, watcher, submitted = cluster._Dispatcher._submit, Silent(), []
+    notes, kept = [], []
+    watcher.note = notes.append
+
+    def submit_and_kill(dispatcher, flight, address):
+        submit(dispatcher, flight, address)
+        submitted.append(address)
+        if len(submitted) == 3:
+            kept.extend(open_run(flight.entry.file).history.seconds)
+            dask.processes[-1].kill()
+            dask.add_worker()
+
+    dask.client.run(without_long_legs)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cluster._Dispatcher, "_submit", submit_and_kill)
+        done = run_study(
+            study(""), "out", scheduler=dask.address, checkpoint_seconds=0, watcher=watcher
+        )
+    assert submitted[-1] != submitted[0]
+    assert any("goes on from its last checkpoint" in note for note in notes)
+    assert len(kept) == 3 and list(open_run(done.files[0]).history.seconds[:3]) == kept
+    assert_as_unbroken(done.files[0])
+
+
+def test_a_worker_of_another_version_is_refused(dask, monkeypatch):
+    monkeypatch.setattr(cluster, "__version__", "99")
+    with pytest.raises(InputError, match=r"has pinnlm [\d.]+.*, and this is pinnlm 99"):
+        run_study(study(""), "out", scheduler=dask.address)
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch, capsys):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    study("")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        assert sweep("--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}") == 2
+    assert "no Dask scheduler answers at" in capsys.readouterr().err
+
+
+def test_dask_is_not_installed(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    study("")
+    assert sweep("--scheduler", "unused") == 2
+    assert "pip install 'pinnlm[dask]'" in capsys.readouterr().err
+
+
+def test_blas_stays_held_until_the_last_leg_ends():
+    def limits():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    first, second = (legs._cores.held(1, capacity=2) for _ in range(2))
+    with threadpool_limits(2, "blas"):
+        before = limits()
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert limits() <= {1}
+        assert limits() == before
