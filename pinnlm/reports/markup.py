@@ -27,6 +27,10 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "×": r"$\times$",
     "·": r"$\cdot$",
 }
+# Under the median, since a page has no room for a range beside it.
+_LATEX_RANGE = (
+    r"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{}\\\scriptsize min {}\\\scriptsize max {}\end{{tabular}}"
+)
 
 
 def markdown_text(tables: Sequence[Table]) -> str:
@@ -34,7 +38,7 @@ def markdown_text(tables: Sequence[Table]) -> str:
     for table in tables:
         paragraphs.append(f"### {_markdown(table.title)}")
         for sheet in sheets(table):
-            header, *rows = _rows(sheet, _markdown_cell, str)
+            header, *rows = _rows(sheet, _markdown_cell, str, "{} ({} to {})")
             rule = ["---:" if sheet.is_numeric(column) else "---" for column in sheet.columns]
             paragraphs.append("\n".join(f"| {' | '.join(r)} |" for r in (header, rule, *rows)))
         paragraphs += map(_markdown, table.notes)
@@ -46,7 +50,8 @@ def latex_text(tables: Sequence[Table]) -> str:
     floats = []
     for table in tables:
         for position, sheet in enumerate(sheets(table)):
-            header, *rows = (" & ".join(r) + r" \\" for r in _rows(sheet, _latex, _latex_number))
+            cells = _rows(sheet, _latex, _latex_number, _LATEX_RANGE)
+            header, *rows = (" & ".join(row) + r" \\" for row in cells)
             sides = "".join("r" if sheet.is_numeric(column) else "l" for column in sheet.columns)
             about = table.notes if position == 0 else [f"Identified {sheet.part}."]
             lines = [
@@ -63,7 +68,7 @@ def latex_text(tables: Sequence[Table]) -> str:
 
 
 def _rows(
-    sheet: Sheet, escape: Callable[[str], str], number: Callable[[str], str]
+    sheet: Sheet, escape: Callable[[str], str], number: Callable[[str], str], ranged: str
 ) -> Iterator[list[str]]:
     yield [escape(column.title) for column in sheet.columns]
     for row in sheet.rows:
@@ -72,7 +77,7 @@ def _rows(
             cell = row.get(column.key)
             write = escape if cell is None or isinstance(cell, str) else number
             middle, *ends = map(write, texts(cell, column))
-            cells.append(f"{middle} ({' to '.join(ends)})" if ends else middle)
+            cells.append(ranged.format(middle, *ends) if ends else middle)
         yield cells
 
 

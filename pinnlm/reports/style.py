@@ -28,7 +28,7 @@ _COLOURS = {
     "lbfgs": "#009e73",
     "adam": "#e69f00",
 }
-_STAGED = ("#332288", "#882255", "#999933", "#56b4e9")
+_STAGED = ("#332288", "#882255", "#999933")
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
