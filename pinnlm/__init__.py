@@ -1,8 +1,8 @@
 """Solve forward and inverse PDEs with small physics-informed networks.
 
-    config = pinnlm.load("configs/burgers.yaml")
-    run = pinnlm.solve(config)
-    slope = run.evaluate("u_x", x=0.0, t=0.5)
+config = pinnlm.load("configs/burgers.yaml")
+run = pinnlm.solve(config)
+slope = run.evaluate("u_x", x=0.0, t=0.5)
 """
 
 from importlib import import_module

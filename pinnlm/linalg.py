@@ -86,7 +86,9 @@ def _call(name: str, *arguments: Any) -> None:
             return argument.ctypes.data
         if isinstance(argument, bytes):
             return argument
-        return ctypes.byref((ctypes.c_double if isinstance(argument, float) else ctypes.c_int)(argument))
+        return ctypes.byref(
+            (ctypes.c_double if isinstance(argument, float) else ctypes.c_int)(argument)
+        )
 
     _routine(name)(*map(address, arguments))
 
@@ -103,6 +105,32 @@ def add_gram(transposed: Array, gram: Array, keep: float = 1.0) -> None:
     _call("dsyrk", b"L", b"T", size, rows, 1.0, *_matrix(transposed), keep, *_matrix(gram))
 
 
+def triangular_inverse(upper: Array) -> Array:
+    """Return the inverse of the upper triangle of `upper`."""
+    upper = np.triu(upper)
+    _call("dtrtri", b"L", b"N", len(upper), *_matrix(upper), np.zeros(1, dtype=np.intc))
+    return upper
+
+
+def triangular_square(upper: Array) -> Array:
+    """Return the symmetric matrix UᵀU."""
+    # LAPACK forms UUᵀ, which is UᵀU for the matrix mirrored in its antidiagonal.
+    mirrored = np.ascontiguousarray(upper[::-1, ::-1].T)
+    _call("dlauum", b"L", len(upper), *_matrix(mirrored), np.zeros(1, dtype=np.intc))
+    return np.ascontiguousarray(mirrored[::-1, ::-1].T)
+
+
+def triangular_product(upper: Array, right: Array, transposed: bool = False) -> Array:
+    """Return U·right or Uᵀ·right, for a vector or a matrix."""
+    out, size = np.array(right, order="C"), len(upper)
+    if out.ndim == 1:
+        _call("dtrmv", b"L", b"N" if transposed else b"T", b"N", size, *_matrix(upper), out, 1)
+    else:
+        side = b"R", b"L", b"T" if transposed else b"N", b"N"
+        _call("dtrmm", *side, out.shape[1], size, 1.0, *_matrix(upper), *_matrix(out))
+    return out
+
+
 def _factor(matrix: Array) -> bool:
     status = np.zeros(1, dtype=np.intc)
     _call("dpotrf", b"L", len(matrix), *_matrix(matrix), status)
@@ -115,10 +143,17 @@ class Cholesky:
     def __init__(self, size: int) -> None:
         self.upper = np.empty((size, size))
 
-    def factor(self, gram: Array, damping: float | Array) -> bool:
-        """Factor gram + diag(damping), and say whether that is positive definite."""
-        np.copyto(self.upper, gram)
-        self.upper.reshape(-1)[:: len(gram) + 1] += damping
+    def factor(self, gram: Array, damping: float, metric: Array | None = None) -> bool:
+        """Factor gram + damping·metric, and say whether that is positive definite.
+
+        The metric is the identity by default.
+        """
+        if metric is None:
+            np.copyto(self.upper, gram)
+            self.upper.reshape(-1)[:: len(gram) + 1] += damping
+        else:
+            np.multiply(metric, damping, out=self.upper)
+            self.upper += gram
         return _factor(self.upper) and bool(np.isfinite(self.upper.diagonal()).all())
 
     def factor_near(self, gram: Array, damping: float) -> bool:

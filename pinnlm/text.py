@@ -9,7 +9,9 @@ from typing import Any
 def printable(text: object) -> str:
     """Write control and formatting characters as escapes."""
     return "".join(
-        ascii(character)[1:-1] if unicodedata.category(character)[0] == "C" or character in "\u2028\u2029" else character
+        ascii(character)[1:-1]
+        if unicodedata.category(character)[0] == "C" or character in "\u2028\u2029"
+        else character
         for character in str(text)
     )
 

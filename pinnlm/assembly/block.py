@@ -120,7 +120,9 @@ def row_norms(
 
     def norms(block: Block) -> Array:
         transposed = np.empty((model.size, math.prod(block.shape)))
-        block.write_jacobian(parameters, block.inputs(parameters), np.ones(block.shape), transposed, 0)
+        block.write_jacobian(
+            parameters, block.inputs(parameters), np.ones(block.shape), transposed, 0
+        )
         return np.sqrt(np.einsum("ij,ij->j", transposed, transposed)).reshape(block.shape)
 
     return _by_chunks(norms, model, formulas, points, team, max(1, 440 // formulas.count))

@@ -16,13 +16,14 @@ import numpy as np
 from pinnlm.arrays import Array
 from pinnlm.assembly.block import Block
 from pinnlm.assembly.model import Model
-from pinnlm.linalg import Team, add_gram
+from pinnlm.linalg import Team, add_gram, triangular_product
 from pinnlm.optimizers.interface import Linearization
 from pinnlm.problem.places import Points
 from pinnlm.problem.terms import Group
 
 KEPT_JACOBIAN_BYTES = 300e6  # beyond this, Jᵀr is a reverse sweep and J is never whole
 BLOCK_ROWS = 2048
+_WHITENED_ROWS = 1000
 _THREAD_ROWS = 256  # fewer rows than this aren't worth waking a thread for
 
 
@@ -172,34 +173,56 @@ class System:
     def linearize(self, parameters: Array, pin: bool = True) -> Linearization:
         """With `pin`, unknowns that press against their bounds are held out of the step."""
         size, residual = self.model.size, np.empty(self.rows)
+        kept: dict[int, Array] = {}
+        pinned = np.empty(0, dtype=int)
 
-        def work(share: _Share) -> tuple[Array, Array, Array]:
+        def blocks(share: _Share) -> Iterator[tuple[slice, Array]]:
+            if not self.keeps_jacobian:
+                for part in share.parts:
+                    yield part.rows, self._jacobian([part], share.number, parameters, residual)
+                return
+            if share.number not in kept:
+                kept[share.number] = self._jacobian(share.parts, share.number, parameters, residual)
+            yield share.rows, kept[share.number]
+
+        def products(share: _Share, basis: Array | None) -> tuple[Array, Array]:
             gram = self._workspace.matrix("gram", share.number, size, size)
-            gradient = np.zeros(size)
-            batches = [share.parts] if self.keeps_jacobian else [[part] for part in share.parts]
+            gradient, keep = np.zeros(size), 0.0
             with np.errstate(all="ignore"):
-                for position, parts in enumerate(batches):
-                    transposed = self._jacobian(parts, share.number, parameters, residual)
-                    gradient += transposed @ residual[parts[0].rows.start : parts[-1].rows.stop]
-                    add_gram(transposed, gram, keep=float(position > 0))
-            return gram, gradient, transposed
+                for rows, transposed in blocks(share):
+                    if basis is None:
+                        gradient += transposed @ residual[rows]
+                        add_gram(transposed, gram, keep)
+                        keep = 1.0
+                        continue
+                    transposed[pinned] = 0.0
+                    for first in range(0, transposed.shape[1], _WHITENED_ROWS):
+                        chunk = transposed[:, first : first + _WHITENED_ROWS]
+                        add_gram(triangular_product(basis, chunk, transposed=True), gram, keep)
+                        keep = 1.0
+            return gram, gradient
 
-        grams, gradients, kept = zip(*self.team.map(work, self._shares), strict=True)
-        with np.errstate(all="ignore"):
-            gram, gradient = _summed(grams), _summed(gradients)
-        pinned = self.model.pinned(parameters, gradient if pin else 0 * gradient)
-        gradient[pinned] = gram[pinned] = gram[:, pinned] = 0.0
-        gram[pinned, pinned] = 1.0
+        def summed_products(basis: Array | None) -> tuple[Array, Array]:
+            results = self.team.map(lambda share: products(share, basis), self._shares)
+            with np.errstate(all="ignore"):
+                return _summed([gram for gram, _ in results]), _summed([g for _, g in results])
 
         def pull(vector: Array) -> Array:
             if self.keeps_jacobian:
-                pulled = _summed(self.team.map(lambda s: kept[s.number] @ vector[s.rows], self._shares))
+                parts = self.team.map(lambda s: kept[s.number] @ vector[s.rows], self._shares)
+                pulled = _summed(parts)
             else:
                 pulled = self._sweep_back(parameters, np.empty(self.rows), vector)
             pulled[pinned] = 0.0
             return pulled
 
-        return Linearization(residual, gram, gradient, pull)
+        gram, gradient = summed_products(None)
+        if pin:
+            pinned = self.model.pinned(parameters, gradient)
+            gradient[pinned] = gram[pinned] = gram[:, pinned] = 0.0
+        return Linearization(
+            residual, gram, gradient, pull, lambda basis: summed_products(basis)[0]
+        )
 
     def _evaluate(self, part: _Part, parameters: Array, residual: Array) -> dict[str, Any]:
         inputs = part.block.inputs(parameters)
@@ -217,7 +240,9 @@ class System:
         out = self._workspace.matrix("jacobian", owner, self.model.size, 8 * (-(-rows // 8) | 1))
         for part in parts:
             inputs = self._evaluate(part, parameters, residual)
-            part.block.write_jacobian(parameters, inputs, part.factors, out, part.rows.start - first)
+            part.block.write_jacobian(
+                parameters, inputs, part.factors, out, part.rows.start - first
+            )
         return out[:, :rows]
 
     def _sweep_back(self, parameters: Array, residual: Array, vector: Array) -> Array:

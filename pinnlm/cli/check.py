@@ -46,7 +46,9 @@ def _mathematics(bench: "Workbench") -> Iterator[tuple[str, str]]:
         yield "complex field" if settings.complex else "field", text
     for unknown in problem.unknowns:
         scale = ", on a log scale" if unknown.log else ""
-        bounds = f", in [{unknown.low:g}, {unknown.high:g}]" * bool(config.unknowns[unknown.name].bounds)
+        bounds = f", in [{unknown.low:g}, {unknown.high:g}]" * bool(
+            config.unknowns[unknown.name].bounds
+        )
         yield "unknown", f"{unknown.name}, from {unknown.initial:g}{scale}{bounds}"
     for group, points in zip(bench.task.groups, bench.system.points, strict=True):
         place = getattr(group.where, "name", group.terms[0].key)
@@ -64,4 +66,7 @@ def _training(bench: "Workbench") -> Iterator[tuple[str, str]]:
     yield "network", f"{bench.model}, {activation}, {bench.model.size} parameters"
     yield "sampler", bench.task.config.collocation.sampler
     for stage in bench.task.config.optimizer:
-        yield "optimizer", f"{stage.method}, at most {iteration_budget(bench.task, stage)} iterations"
+        yield (
+            "optimizer",
+            f"{stage.method}, at most {iteration_budget(bench.task, stage)} iterations",
+        )

@@ -26,11 +26,14 @@ _ROWS_AT_ONCE = 100_000
 def evaluate(
     run_file: Annotated[Path, typer.Argument(metavar="RUN", help="A run file.")],
     points: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="A table with a column for each coordinate.")
+        Path | None,
+        typer.Option(metavar="TABLE", help="A table with a column for each coordinate."),
     ] = None,
     grid: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=N", help="N even points; or NAME=LOW:HIGH:N, or one value, NAME=VALUE:"),
+        typer.Option(
+            metavar="NAME=N", help="N even points; or NAME=LOW:HIGH:N, or one value, NAME=VALUE:"
+        ),
     ] = None,
     quantity: Annotated[
         list[str] | None,
@@ -118,7 +121,9 @@ def _grid(problem: "Problem", assignments: Sequence[str]) -> Any:
                 ends, count = ends * 2, "1"
             if len(ends) not in (0, 2) or not re.fullmatch("[1-9][0-9]{0,17}", count):
                 raise InputError(f"write {name}=101, {name}=LOW:HIGH:101, or {name}=VALUE: for one")
-            low, high = map(problem.scope.constant, ends) if ends else (domain.low[axis], domain.high[axis])
+            low, high = (
+                map(problem.scope.constant, ends) if ends else (domain.low[axis], domain.high[axis])
+            )
             ranges.append((low, high, int(count)))
         if math.prod(count for _, _, count in ranges) > limits.GRID_POINTS:
             raise InputError(f"has more than {limits.GRID_POINTS:,} points")
@@ -146,7 +151,8 @@ def _table(
     table = read_table(
         path,
         coordinates=names,
-        columns={names[a]: int(c) if re.fullmatch("[0-9]{1,9}", c) else c for a, c in given.items()} or None,
+        columns={names[a]: int(c) if re.fullmatch("[0-9]{1,9}", c) else c for a, c in given.items()}
+        or None,
         axes=axes.replace(" ", "").split(",") if axes else None,
         decimal=decimal,
         encoding=encoding,

@@ -14,7 +14,9 @@ def examples() -> dict[str, Path]:
     """Return the shipped configs by name."""
     package = Path(__file__).parents[1]
     folder = next(f for f in (package / "configs", package.parent / "configs") if f.is_dir())
-    return {p.stem: p for part in (folder, folder / "examples") for p in sorted(part.glob("*.yaml"))}
+    return {
+        p.stem: p for part in (folder, folder / "examples") for p in sorted(part.glob("*.yaml"))
+    }
 
 
 def init(

@@ -55,7 +55,9 @@ def run(
         print_pairs(_summary(finished))
     for warning in finished.result.warnings:
         warn(warning)
-    raise typer.Exit({Stop.INTERRUPTED: 130, Stop.NON_FINITE: 1}.get(finished.result.stop_reason, 0))
+    raise typer.Exit(
+        {Stop.INTERRUPTED: 130, Stop.NON_FINITE: 1}.get(finished.result.stop_reason, 0)
+    )
 
 
 def _summary(run: "Run") -> Iterator[tuple[str, str]]:
@@ -74,7 +76,9 @@ def _summary(run: "Run") -> Iterator[tuple[str, str]]:
     for name, estimate in result.unknowns.items():
         text = str(estimate)
         if estimate.low is not None:
-            text += f", 95% in [{estimate.rounded(estimate.low)}, {estimate.rounded(estimate.high)}]"
+            text += (
+                f", 95% in [{estimate.rounded(estimate.low)}, {estimate.rounded(estimate.high)}]"
+            )
         if estimate.error_percent is not None:
             text += f"; {estimate.error_percent:.2g}% from the truth, {estimate.truth:g}"
         yield name, text

@@ -104,7 +104,9 @@ class Adam(_GradientMethod):
         steps, beta1, beta2 = state.get("steps", 0) + 1, settings.beta1, settings.beta2
         mean = beta1 * state.get("mean", 0.0) + (1 - beta1) * here.gradient
         mean_square = beta2 * state.get("mean_square", 0.0) + (1 - beta2) * here.gradient**2
-        rate = settings.learning_rate * settings.decay_factor ** ((steps - 1) // settings.decay_every)
+        rate = settings.learning_rate * settings.decay_factor ** (
+            (steps - 1) // settings.decay_every
+        )
         spread = np.sqrt(mean_square / (1 - beta2**steps)) + settings.epsilon
         there = Iterate.at(system, here.parameters - rate * mean / (1 - beta1**steps) / spread)
         if math.isinf(there.loss):

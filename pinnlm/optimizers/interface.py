@@ -21,6 +21,7 @@ class Linearization:
     gram: Array  # the upper triangle of JᵀJ
     gradient: Array  # JᵀF
     pull: Callable[[Array], Array]  # r → Jᵀr
+    gram_in: Callable[[Array], Array]  # upper triangular T → (JT)ᵀ(JT); it overwrites `gram`
 
     @property
     def is_finite(self) -> bool:

@@ -5,16 +5,15 @@ import math
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.linalg import Cholesky
 from pinnlm.optimizers.interface import LeastSquares, Linearization, Optimizer, Step, square
+from pinnlm.optimizers.normal_equations import NormalEquations, Solve
 from pinnlm.stops import Stop
 
 FIRST_DAMPING = 1e-3
-FAST = 4
+_RISES = [2.0 ** (k * (k + 1) // 2) for k in range(16)]  # rejections multiply μ by 2, 4, 8, ...
 _CORRECTIONS = 12
 _WORTHWHILE = 0.95  # corrections go on while each one leaves at most this much of the loss
-_GOOD_GAIN, _POOR_GAIN = 0.3, 0.15  # of the decrease that the linear model predicts
-_EPSILON = float(np.finfo(float).eps)
+_LEAST_DAMPING = 1e-27  # of JᵀJ's largest entry; the rounding of J itself lies just below
 
 
 class TunedLM(Optimizer):
@@ -28,29 +27,30 @@ class TunedLM(Optimizer):
 
     max_iterations = 1000
     redraw_every = 2
-    _cholesky: Cholesky | None = None
+    _equations: NormalEquations | None = None
 
     def step(self, system: LeastSquares, parameters: Array) -> Step:
         local = system.linearize(parameters)
         if not local.is_finite:
             return Step(parameters, local.residual, Stop.NON_FINITE)
-        cholesky = self._cholesky = self._cholesky or Cholesky(len(parameters))
+        if self._equations is None or self._equations.size != len(parameters):
+            self._equations = NormalEquations(len(parameters), system.team)
         loss, largest = square(local.residual), float(local.gram.diagonal().max())
-        start = self.state.setdefault("damping", self.settings.damping or FIRST_DAMPING)
-        damping, growth = max(start, 1e-3 * _EPSILON * largest), 2.0
-        while damping < 1e12 * largest:
-            if cholesky.factor(local.gram, damping):
-                classical = -cholesky.solve(local.gradient)
-                change, residual = self._correct(system, parameters, local, damping, classical)
-                if (decrease := loss - square(residual)) > 0:
-                    predicted = classical @ (damping * classical - local.gradient)
-                    if decrease > _GOOD_GAIN * predicted:
-                        damping /= FAST if damping == start and decrease > 0.9 * predicted else 2
-                    elif decrease < _POOR_GAIN * predicted:
-                        damping *= 2
-                    self.state["damping"] = damping
-                    return Step(parameters + change, residual)
-            damping, growth = damping * growth, 2 * growth
+        first = self.state.setdefault("damping", self.settings.damping or FIRST_DAMPING)
+        first = min(max(first, _LEAST_DAMPING * largest), 1e3 * largest)
+        for damping, solve in self._equations.precise(local, [first * rise for rise in _RISES]):
+            if solve is None:
+                continue
+            classical = -solve(local.gradient)
+            change, residual = self._correct(system, parameters, local, damping, solve, classical)
+            if (decrease := loss - square(residual)) > 0:
+                gain = decrease / (classical @ (damping * classical - local.gradient))
+                factor = 2 if gain < 0.15 else 1 if gain < 0.3 else 1 / 2
+                # Where the model holds and the first try worked, the damping is far too large.
+                self.state["damping"] = damping * (
+                    1 / 4 if gain > 0.9 and damping == first else factor
+                )
+                return Step(parameters + change, residual)
         return Step(parameters, local.residual, Stop.NO_DESCENT)
 
     def _correct(
@@ -59,16 +59,16 @@ class TunedLM(Optimizer):
         parameters: Array,
         local: Linearization,
         damping: float,
+        solve: Solve,
         change: Array,
     ) -> tuple[Array, Array]:
         """Return the best step found, starting from `change`, and its residual."""
-        assert self._cholesky is not None
         residual = system.residual(parameters + change)
         loss, best = square(residual), (change, residual)
         images, residuals = [], []
         limit = _CORRECTIONS if self.settings.corrections is None else self.settings.corrections
         for _ in range(limit if loss < math.inf else 0):
-            images.append(change - self._cholesky.solve(local.pull(residual) + damping * change))
+            images.append(change - solve(local.pull(residual) + damping * change))
             residuals.append(residual)
             change = _mixed(np.array(images), np.array(residuals))
             residual = system.residual(parameters + change)

@@ -51,7 +51,9 @@ def _unobserved(problem: Problem) -> Iterator[str]:
     if problem.unknowns and not problem.config.observations:
         names = ", ".join(problem.config.unknowns)
         spare = sum(given - needed for _, needed, given in _condition_counts(problem))
-        spare += sum(len(g.terms) for g in problem.groups[1:] if not _is_on_a_side(problem, g.where))
+        spare += sum(
+            len(g.terms) for g in problem.groups[1:] if not _is_on_a_side(problem, g.where)
+        )
         if spare <= 0:
             raise InputError(f"nothing determines {names}: add 'observations'", "unknowns")
         yield f"There are no observations, so the conditions alone must determine {names}."
@@ -113,7 +115,9 @@ def _built_in(problem: Problem, component: int, axis: int, order: int) -> int:
         known = {u.name: u.initial or 1.0 for u in problem.unknowns}
         known |= dict(zip(problem.coordinates, points, strict=True))
         one, other = (
-            Program([form])({jet.key: rng.random() for jet in calculus.jets(form).values()} | known)[0]
+            Program([form])(
+                {jet.key: rng.random() for jet in calculus.jets(form).values()} | known
+            )[0]
             for _ in range(2)
         )
         freedom = np.abs(np.broadcast_to(one - other, (3, 16))).max(axis=1)

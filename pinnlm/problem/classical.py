@@ -59,7 +59,9 @@ def content_hash(problem: Problem) -> str:
     for group in problem.groups:
         assert isinstance(group.where, Place)
         pieces = [(piece.fixed, len(piece.filters)) for piece in group.where.pieces]
-        content.append([group.where.name, pieces, *(sympy.srepr(term.expression) for term in group.terms)])
+        content.append(
+            [group.where.name, pieces, *(sympy.srepr(term.expression) for term in group.terms)]
+        )
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
 

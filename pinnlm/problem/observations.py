@@ -72,7 +72,9 @@ def open_table(problem: Problem, settings: TableSettings, fields_only: bool = Fa
     table = _read(problem, settings, columns=settings.columns, quantities=quantity)
     if len(table.columns) == len(problem.coordinates):
         fields = ", ".join(problem.fields)
-        raise InputError(f"{settings.file}: no column is named as a field ({fields}); add 'columns'")
+        raise InputError(
+            f"{settings.file}: no column is named as a field ({fields}); add 'columns'"
+        )
     return table
 
 
@@ -93,9 +95,13 @@ def _measured(
     table = open_table(problem, source)
     points = np.array([table.columns[name] for name in problem.coordinates])
     quantities = {q: v for q, v in table.columns.items() if q not in problem.coordinates}
-    sigmas = source.sigma if isinstance(source.sigma, dict) else dict.fromkeys(quantities, source.sigma)
+    sigmas = (
+        source.sigma if isinstance(source.sigma, dict) else dict.fromkeys(quantities, source.sigma)
+    )
     for name in sigmas.keys() - quantities.keys():
-        raise InputError(f"{name!r} is not observed here{suggest(name, quantities)}", f"{key}.sigma")
+        raise InputError(
+            f"{name!r} is not observed here{suggest(name, quantities)}", f"{key}.sigma"
+        )
     used = [repr(sigma) for sigma in sigmas.values() if isinstance(sigma, str)]
     notes += [note for note in table.notes if not any(name in note for name in used)]
     outside = ~problem.domain.contains(points, TABLE_SLACK)
@@ -157,6 +163,8 @@ def _synthetic(
         raise InputError(f"the reference has only {len(candidates):,} points", f"{key}.points")
     points, exact = reference.take(rng.choice(candidates, count, replace=False))
     return [
-        Observations(key, name, points, exact[name] * (1 + source.noise * rng.uniform(-1, 1, count)))
+        Observations(
+            key, name, points, exact[name] * (1 + source.noise * rng.uniform(-1, 1, count))
+        )
         for name in dict.fromkeys(names)
     ]

@@ -73,7 +73,9 @@ def _source(problem: Problem) -> Callable[[Array], Array]:
     miss = np.abs(residual(u, curvatures, points) - expected).max()
     if not (factor and miss <= 1e-10 * np.abs(expected).max()):
         raise refusal
-    faces = [(axis, float(end[axis])) for axis in range(dimensions) for end in (domain.low, domain.high)]
+    faces = [
+        (axis, float(end[axis])) for axis in range(dimensions) for end in (domain.low, domain.high)
+    ]
     sides = FaceValues(problem, faces)
     if max(np.abs(sides(face, points)).max() for face in faces) > 1e-14:
         raise InputError("needs u = 0 on every side")

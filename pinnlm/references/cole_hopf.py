@@ -87,4 +87,6 @@ def _tabulate(evolution: Evolution, spacing: float) -> tuple[Array, Array]:
             raise InputError("needs u = 0 at both ends, or a periodic coordinate")
         initial = np.concatenate([initial, -initial[-2::-1]])
         areas = np.concatenate([areas, -areas[::-1]])
-    return initial[:-1], np.concatenate([[0.0], np.cumsum(areas, dtype=np.longdouble)]).astype(float)
+    return initial[:-1], np.concatenate([[0.0], np.cumsum(areas, dtype=np.longdouble)]).astype(
+        float
+    )

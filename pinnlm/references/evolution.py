@@ -56,7 +56,9 @@ class Evolution:
         labels, program = self._rates.partials
         return [
             (row, jet.component, jet.orders[self._space], np.broadcast_to(slope, len(x)))
-            for (row, jet), slope in zip(labels, program(self._inputs(x, t, derivative)), strict=True)
+            for (row, jet), slope in zip(
+                labels, program(self._inputs(x, t, derivative)), strict=True
+            )
             if isinstance(jet, Jet)
         ]
 

@@ -100,7 +100,9 @@ def _tabulated(problem: Problem, settings: ReferenceSettings, notes: list[str]) 
 
 def _inside(problem: Problem, samples: Samples) -> Samples:
     """Blank the values that lie outside the domain or are not finite."""
-    inside = np.concatenate([problem.domain.contains(at, TABLE_SLACK) for at, _ in samples.blocks()])
+    inside = np.concatenate(
+        [problem.domain.contains(at, TABLE_SLACK) for at, _ in samples.blocks()]
+    )
     values = {}
     for name, column in samples.values.items():
         keep = inside.reshape(column.shape) & np.isfinite(column)

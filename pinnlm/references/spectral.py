@@ -28,7 +28,9 @@ def solve(problem: Problem) -> tuple[tuple[Array, ...], Array]:
         spectrum = np.abs(np.fft.rfft(values))
         if not np.isfinite(size):
             substeps, previous = 2 * substeps, None
-        elif np.linalg.norm(spectrum[..., 2 * nodes // 5 :]) > _TOLERANCE * np.linalg.norm(spectrum):
+        elif np.linalg.norm(spectrum[..., 2 * nodes // 5 :]) > _TOLERANCE * np.linalg.norm(
+            spectrum
+        ):
             nodes, previous = 2 * nodes, None
         elif previous is None or np.linalg.norm(values - previous) > 15 * _TOLERANCE * size:
             substeps, previous = 2 * substeps, values  # at fourth order, 1/15 of a change is left

@@ -32,7 +32,9 @@ def settings_of(config: Config) -> dict[str, Any]:
 
     data = config.to_data()
     # The order of these sections fixes the order of the parameters and the terms.
-    orders = {f"order of {s}": list(data[s]) for s in ("domain", "fields", "unknowns", "conditions")}
+    orders = {
+        f"order of {s}": list(data[s]) for s in ("domain", "fields", "unknowns", "conditions")
+    }
     return dict(walk("", data)) | orders
 
 

@@ -49,7 +49,7 @@ def adaptive_points(
         sizes = np.sqrt(np.square(residuals).sum(axis=0))
     finite = np.isfinite(sizes)
     if finite.sum() <= count or not 0 < (mean := sizes[finite].mean()) < np.inf:
-        return candidates[:: CANDIDATES]
+        return candidates[::CANDIDATES]
     chances = np.where(finite, sizes / mean + UNIFORM_SHARE, 0.0)
     for _ in range(4):
         chances = np.minimum(chances * count / chances.sum(), 1.0)
@@ -62,7 +62,9 @@ def adaptive_points(
     if EQ:
         norms = weights @ row_norms(model, group.formulas, points, parameters, team)
         factors *= (1 + norms / np.median(norms)) ** -EQ
-    return replace(points, weights=factors / np.sqrt(np.mean(factors**2)), measure=measure / measure.mean())
+    return replace(
+        points, weights=factors / np.sqrt(np.mean(factors**2)), measure=measure / measure.mean()
+    )
 
 
 def _along_curve(points: Array, cells: int) -> Array:

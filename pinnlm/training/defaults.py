@@ -39,7 +39,7 @@ def parameter_count(problem: Problem, hidden: Sequence[int]) -> int:
 def _hidden(problem: Problem) -> tuple[int, ...]:
     """Three hidden layers, as wide as a budget of weights allows: an iteration costs its cube."""
     dimensions = max(len(field.axes) for field in problem.components)
-    budget = {1: 360, 2: 950}.get(dimensions, 1200) * len(problem.components) ** 0.5
+    budget = {1: 360, 2: 950}.get(dimensions, 1200) * len(problem.components) ** 0.3
     widths = [w for w in range(8, 65) if parameter_count(problem, (w,) * 3) <= budget]
     return (max(widths, default=8),) * 3
 
@@ -94,12 +94,19 @@ def first_size(problem: Problem) -> tuple[int, list[int]]:
     return parameters, point_counts(problem, parameters)
 
 
+def is_open_ended(stage: Stage) -> bool:
+    """Say whether the config leaves it to us how long to train."""
+    return stage.max_iterations is None and not (stage.max_seconds or stage.target_loss)
+
+
 def iteration_budget(task: Task, stage: Stage) -> int:
     """The default is counted in arithmetic and not in seconds, so that runs repeat."""
     if stage.max_iterations is not None:
         return stage.max_iterations
     if stage.method != "lm":
         return METHODS[stage.method].max_iterations
+    if stage.max_seconds is not None:
+        return 10**9
     parameters, counts = first_size(task.problem)
     work = 1.5 * row_count(task.groups, counts) * parameters**2 + parameters**3 + 5e8
     return 100 * min(30, max(4, round(_LM_WORK / work / 100)))
@@ -113,17 +120,32 @@ def memory_needed(problem: Problem, parameters: int, counts: Sequence[int], thre
     for group, count in zip(problem.groups, counts, strict=True):
         channels = sum(map(len, group.formulas.channels.values()))
         total += 8.0 * count * (channels * (dimensions + 1) + 20)
-        total += 8.0 * count * CANDIDATES * (2 * dimensions + 6) * (config.collocation.sampler == "adaptive")
+        total += (
+            8.0
+            * count
+            * CANDIDATES
+            * (2 * dimensions + 6)
+            * (config.collocation.sampler == "adaptive")
+        )
         widest = max(config.network.hidden or [64])
-        total += threads * 8.0 * (64 * widest * channels * 3 * (2 + len(config.network.hidden or "...")) + widest**2)
-    jacobian = max(min(8.0 * rows * parameters, KEPT_JACOBIAN_BYTES), 8.0 * threads * parameters * min(rows, BLOCK_ROWS))
+        total += (
+            threads
+            * 8.0
+            * (64 * widest * channels * 3 * (2 + len(config.network.hidden or "...")) + widest**2)
+        )
+    jacobian = max(
+        min(8.0 * rows * parameters, KEPT_JACOBIAN_BYTES),
+        8.0 * threads * parameters * min(rows, BLOCK_ROWS),
+    )
     by_method = {
         "lm": 8.0 * parameters**2 * (threads + 2) + jacobian,
         "bfgs": 8.0 * parameters**2 * 4,
         "lbfgs": 8.0 * parameters * 4 * max(stage.history for stage in config.optimizer),
         "adam": 8.0 * parameters * 20,
     }
-    return total + max(by_method[stage.method.removesuffix("-classic")] for stage in config.optimizer)
+    return total + max(
+        by_method[stage.method.removesuffix("-classic")] for stage in config.optimizer
+    )
 
 
 def check_size(problem: Problem, threads: int) -> None:
@@ -133,7 +155,9 @@ def check_size(problem: Problem, threads: int) -> None:
     with config.blamed():
         if config.network.inputs not in (None, *(network.widths[0] for network in networks)):
             hint = " (a periodic coordinate counts twice)" if problem.domain.periodic else ""
-            cause = f"has {config.network.inputs} inputs, but this problem needs {networks[0]}{hint}"
+            cause = (
+                f"has {config.network.inputs} inputs, but this problem needs {networks[0]}{hint}"
+            )
             raise InputError(cause, "network")
         parameters, counts = first_size(problem)
         needed = memory_needed(problem, parameters, counts, threads)

@@ -27,7 +27,9 @@ def check_start(bench: Workbench) -> None:
     if bad.any():
         term = int(system.row_terms[bad].min())
         points = system.points[task.owners[term]]
-        where = task.problem.domain.describe(points.coordinates[:, bad[system.rows_of(term)].argmax()])
+        where = task.problem.domain.describe(
+            points.coordinates[:, bad[system.rows_of(term)].argmax()]
+        )
         with task.config.blamed():
             raise InputError(
                 f"{task.terms[term].text!r} is not finite at {where} before any training; look for "
@@ -63,5 +65,7 @@ def judge(bench: Workbench, kept: Snapshot, result: Result) -> None:
     result.converged = result.relative_residual <= HIGH_RESIDUAL
     if task.problem.unknowns and task.observations:
         system = bench.held_out_of(bench.model_of(kept.design))
-        result.unknowns, notes = estimate_unknowns(task, system, kept.parameters, given_sigmas(task))
+        result.unknowns, notes = estimate_unknowns(
+            task, system, kept.parameters, given_sigmas(task)
+        )
         result.warnings += notes

@@ -154,7 +154,9 @@ def scale_unknowns(model: Model, probes: Probes, parameters: Array) -> Model:
         for group, points in probes:
             block = Block(model, group.formulas, points)
             with np.errstate(all="ignore"):
-                slopes.append(rms(block.seeds(block.inputs(parameters), np.ones(block.shape))[1], 2))
+                slopes.append(
+                    rms(block.seeds(block.inputs(parameters), np.ones(block.shape))[1], 2)
+                )
         effects = np.nan_to_num(np.hstack(slopes) / term_sizes(model, probes, parameters), posinf=0)
         fresh = (steps == 0) & (effects.max(axis=1) > 1e-200)
         steps[fresh] = 1 / effects.max(axis=1)[fresh]

@@ -9,7 +9,9 @@ from pinnlm.problem.samples import Samples
 from pinnlm.storage.run import Run
 
 
-def relative_errors(run: Run, reference: Samples, team: Team) -> tuple[dict[str, float], float | None]:
+def relative_errors(
+    run: Run, reference: Samples, team: Team
+) -> tuple[dict[str, float], float | None]:
     """Return each field's relative L2 error, and that of all fields together.
 
     A field whose reference is zero throughout has no relative error of its own.

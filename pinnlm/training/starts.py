@@ -11,6 +11,7 @@ from pinnlm.storage import identity
 from pinnlm.storage.run import Run
 from pinnlm.storage.runfile import open_run, shaped
 from pinnlm.training import defaults, scaling, weighting
+from pinnlm.training.defaults import is_open_ended
 from pinnlm.training.diagnosis import check_start
 from pinnlm.training.setup import Task
 from pinnlm.training.state import State
@@ -37,7 +38,10 @@ def start(task: Task, team: Team, origin: Run | None = None) -> Trainer:
         with task.config.blamed(), at_key("start_from"):
             model, parameters = _carried_over(origin, model)
         first = model.networks[0]
-        design, probe = replace(design, hidden=first.hidden, activation=first.activation), parameters
+        design, probe = (
+            replace(design, hidden=first.hidden, activation=first.activation),
+            parameters,
+        )
     sizes, emphasis = scaling.term_sizes(model, points, probe), weighting.first_emphasis(task)
     state = State(design, parameters, model.offsets, model.sizes, model.steps, sizes, emphasis)
     trainer = Trainer(task, state, team)
@@ -87,7 +91,10 @@ def same_data(task: Task, run: Run) -> bool:
         for a, b in (
             (new.points, old.points),
             (new.values, old.values),
-            (np.array(new.sigma if new.sigma is not None else 0.0), np.array(old.sigma if old.sigma is not None else 0.0)),
+            (
+                np.array(new.sigma if new.sigma is not None else 0.0),
+                np.array(old.sigma if old.sigma is not None else 0.0),
+            ),
         )
     )
 
@@ -102,6 +109,11 @@ def resume(task: Task, team: Team, run: Run) -> Trainer:
         raise InputError("can't be resumed, as the observations have changed", file=str(run.file))
     try:
         state = State.from_tree(run.state)
+        if any(
+            is_open_ended(new) != is_open_ended(old)
+            for new, old in zip(task.config.optimizer, run.config.optimizer, strict=True)
+        ):
+            state.stop = None  # a budget of the user's own asks for more than the default does
         trainer = Trainer(task, state, team, run.history)
         shaped(state.parameters, trainer.bench.model.size)
         for array in (state.term_sizes, state.emphasis):

@@ -16,7 +16,9 @@ from pinnlm.training.defaults import Design
 from pinnlm.training.workbench import Workbench, fresh_parameters
 
 HIGH_RESIDUAL = 1e-3  # relative to the terms' sizes
-_EXACT_RESIDUAL = 1e-12
+_SUITED_RESIDUAL = 1e-6  # a network that gets here in its trial needs no rival
+_SMALL_RESIDUAL = 1e-7  # from here on, the default run goes on only while it gains quickly
+_EXACT_RESIDUAL = 1e-13
 _PILOT_ITERATIONS = 30
 _FIRST_WINDOW, _WINDOW_GROWTH, _WINDOW_REVIEWS = 1 / 32, 1.4, 6
 
@@ -57,6 +59,7 @@ def review(bench: Workbench, losses: Array, held_out: Array, stuck: bool) -> Sto
     residual = bench.relative_residual(held_out)
     if state.pilots:
         if stuck or state.iteration - state.attempt_iteration >= _PILOT_ITERATIONS:
+            state.pilots = 0 if residual < _SUITED_RESIDUAL else state.pilots - 1
             _end_pilot(bench)
         else:
             search_decades(bench)
@@ -69,7 +72,9 @@ def review(bench: Workbench, losses: Array, held_out: Array, stuck: bool) -> Sto
         return None
     if bench.score(held_out) < _EXACT_RESIDUAL**2 and bench.weighs_automatically:
         return Stop.CONVERGED
-    if stuck or _has_stalled(bench, high=residual > HIGH_RESIDUAL):
+    if residual < _SMALL_RESIDUAL and defaults.is_open_ended(bench.stage) and _gain(bench, 4) < 2:
+        return Stop.CONVERGED
+    if stuck or _gain(bench, 8) < (1.5 if residual > HIGH_RESIDUAL else 1.1):
         return _after_stall(bench, losses, held_out)
     if bench.weighs_automatically:
         reweigh(bench, held_out)
@@ -78,13 +83,14 @@ def review(bench: Workbench, losses: Array, held_out: Array, stuck: bool) -> Sto
     return None
 
 
-def _has_stalled(bench: Workbench, high: bool) -> bool:
-    """Say whether the last third of this attempt gained too little to be worth another."""
+def _gain(bench: Workbench, least_reviews: int) -> float:
+    """Return the factor by which the last third of this attempt lowered the residual."""
     scores = np.array([bench.score(losses) for losses in bench.state.trail])
-    recent = max(8, len(scores) // 3)
+    recent = max(least_reviews, len(scores) // 3)
     if len(scores) <= recent:
-        return False
-    return scores[-recent:].min() > scores[:-recent].min() / (1.5 if high else 1.15) ** 2
+        return np.inf
+    with np.errstate(all="ignore"):
+        return float(np.sqrt(scores[:-recent].min() / scores[-recent:].min()))
 
 
 def _after_stall(bench: Workbench, losses: Array, held_out: Array) -> Stop | None:
@@ -114,10 +120,16 @@ def _after_stall(bench: Workbench, losses: Array, held_out: Array) -> Stop | Non
 def _recoveries(bench: Workbench, best: Design) -> list[Design]:
     """Return the networks to restart with, in turn, within what the config leaves open."""
     problem, settings = bench.task.problem, bench.task.config.network
-    larger = defaults.enlarged(problem, replace(best, hidden=defaults.first_designs(problem)[0].hidden))
+    larger = defaults.enlarged(
+        problem, replace(best, hidden=defaults.first_designs(problem)[0].hidden)
+    )
     other = settings.activation or {"tanh": "sin", "sin": "tanh"}[best.activation]
     finer = larger.frequency and (settings.frequency or 3 * larger.frequency)
-    return [best if _can_march(bench) else replace(larger, frequency=finer), replace(larger, activation=other), defaults.enlarged(problem, larger)]
+    return [
+        best if _can_march(bench) else replace(larger, frequency=finer),
+        replace(larger, activation=other),
+        defaults.enlarged(problem, larger),
+    ]
 
 
 def _can_march(bench: Workbench) -> bool:
@@ -136,7 +148,6 @@ def _can_march(bench: Workbench) -> bool:
 
 def _end_pilot(bench: Workbench) -> None:
     state = bench.state
-    state.pilots -= 1
     if state.pilots:
         _restart(bench, defaults.first_designs(bench.task.problem)[-state.pilots], 1.0)
     else:

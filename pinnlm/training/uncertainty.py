@@ -50,7 +50,10 @@ def estimate_unknowns(
     reach = float(stdtrit(freedom, 0.975)) * spreads
     raw = parameters[model.weight_count :]
     with np.errstate(all="ignore"):
-        ends = [model.unknowns(np.append(parameters[: model.weight_count], raw + s * reach))[0] for s in (-1, 1)]
+        ends = [
+            model.unknowns(np.append(parameters[: model.weight_count], raw + s * reach))[0]
+            for s in (-1, 1)
+        ]
     names = list(estimates)
     for k, name in enumerate(names):
         if not tangled[k] and np.isfinite([spreads[k], ends[0][k], ends[1][k]]).all():
@@ -80,7 +83,9 @@ def _unabsorbed(task: Task, system: System, parameters: Array) -> tuple[Array, A
             misfit += transposed[:count] @ columns[rows]
     for rows, transposed in system.jacobian_blocks(parameters, task.is_data):
         halves = solve_triangular(cholesky.upper, transposed[:count], trans="T", check_finite=False)
-        absorbed += np.bincount(system.row_terms[rows], np.square(halves).sum(axis=0), len(absorbed))
+        absorbed += np.bincount(
+            system.row_terms[rows], np.square(halves).sum(axis=0), len(absorbed)
+        )
     return columns, absorbed
 
 
@@ -112,10 +117,15 @@ def _noise_profile(squares: Array, values: Array) -> Array | float:
     return 1 + min(share, 1.0) * power if share > 0 else 1.0
 
 
-def _warnings(task: Task, estimates: dict[str, Estimate], tangled: Array, correlation: Array) -> list[str]:
+def _warnings(
+    task: Task, estimates: dict[str, Estimate], tangled: Array, correlation: Array
+) -> list[str]:
     names, warnings = list(estimates), []
     loose = np.array(
-        [e.standard_error is None or e.standard_error > abs(e.value) / 2 for e in estimates.values()]
+        [
+            e.standard_error is None or e.standard_error > abs(e.value) / 2
+            for e in estimates.values()
+        ]
     )
     partners = (np.abs(correlation) > 0.99).sum(axis=1) > 1
     tangled = tangled | (loose & partners)
@@ -125,9 +135,15 @@ def _warnings(task: Task, estimates: dict[str, Estimate], tangled: Array, correl
             f"The data can't tell these unknowns apart: {listed}. Only a combination of them is "
             "determined; fix one as a constant, or observe more."
         )
-    for k, (unknown, estimate) in enumerate(zip(task.problem.unknowns, estimates.values(), strict=True)):
-        if min(abs(estimate.value - end) for end in (unknown.low, unknown.high)) <= 1e-12 * abs(estimate.value):
+    for k, (unknown, estimate) in enumerate(
+        zip(task.problem.unknowns, estimates.values(), strict=True)
+    ):
+        if min(abs(estimate.value - end) for end in (unknown.low, unknown.high)) <= 1e-12 * abs(
+            estimate.value
+        ):
             warnings.append(f"{unknown.name} ended on its bound, where its error bar is one-sided.")
         elif (loose[k] or tangled[k]) and not (tangled[k] and tangled.sum() > 1):
-            warnings.append(f"The data barely determine {unknown.name}: it can't be told from zero.")
+            warnings.append(
+                f"The data barely determine {unknown.name}: it can't be told from zero."
+            )
     return warnings

@@ -16,6 +16,7 @@ from pinnlm.linalg import Cholesky
 from pinnlm.problem.places import Points
 from pinnlm.training.setup import Task
 
+_MARGIN = 0.3  # below 1, so that equations which the data strain always win in the end
 FIRST_EMPHASIS = 3.0
 CONDITION_EMPHASIS = 3.0
 _STAGE_FACTOR = 3.0
@@ -63,7 +64,9 @@ def leverages(task: Task, system: System, parameters: Array, damping: float) -> 
     for rows, transposed in system.jacobian_blocks(parameters, task.is_data):
         terms = system.row_terms[rows]
         stride = -(-counts[terms[0]] // _LEVERAGE_ROWS)
-        halves = solve_triangular(cholesky.upper, transposed[:, ::stride], trans="T", check_finite=False)
+        halves = solve_triangular(
+            cholesky.upper, transposed[:, ::stride], trans="T", check_finite=False
+        )
         means += np.bincount(terms[::stride], np.square(halves).sum(axis=0), len(means))
         taken += np.bincount(terms[::stride], minlength=len(means))
     return np.minimum(means / np.maximum(taken, 1), 1 - 1e-6)
@@ -87,7 +90,7 @@ def next_emphasis(
     residual = np.sqrt((losses * (emphasis / sizes) ** 2)[~data].sum())
     noise = np.fmax(np.sqrt(losses) / (1 - leverage), given_sigmas(task))[data] / sizes[data]
     wanted = np.sqrt(counts[data] / counts[data].sum()) / np.maximum(noise, 1e-15)
-    wanted *= max(residual, _LEAST_EMPHASIS / wanted.max())
+    wanted *= max(_MARGIN * residual, _LEAST_EMPHASIS / wanted.max())
     moved = np.clip(wanted, emphasis[data] / _STAGE_FACTOR, emphasis[data] * _STAGE_FACTOR)
     result = emphasis.copy()
     result[data] = np.minimum(moved, _MOST_EMPHASIS)

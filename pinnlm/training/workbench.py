@@ -27,7 +27,9 @@ def even_points(task: Task, counts: list[int], stream: Stream, until: float = 1.
     """Return points for the equations and conditions, followed by the observations' own."""
     rng = stream.generator(task.config.seed)
     return [
-        group.where if isinstance(group.where, Points) else group.where.sample(rng, counts[k], lattice, until)
+        group.where
+        if isinstance(group.where, Points)
+        else group.where.sample(rng, counts[k], lattice, until)
         for k, group in enumerate(task.groups)
     ]
 
@@ -63,11 +65,15 @@ class Workbench:
     @property
     def weights(self) -> Array:
         sizes, emphasis = self.state.term_sizes, self.state.emphasis
-        return weighting.term_weights(self._fixed_weights, sizes, emphasis, self.weighs_automatically)
+        return weighting.term_weights(
+            self._fixed_weights, sizes, emphasis, self.weighs_automatically
+        )
 
     def model_of(self, design: Design) -> Model:
         networks = build_networks(self.task.problem, design.hidden, design.activation)
-        return Model(self.task.problem, networks, self.state.offsets, self.state.sizes, self.state.steps)
+        return Model(
+            self.task.problem, networks, self.state.offsets, self.state.sizes, self.state.steps
+        )
 
     @cached_property
     def model(self) -> Model:
@@ -98,7 +104,9 @@ class Workbench:
     def system_on(self, model: Model, points: list[Points], weights: Array | None = None) -> System:
         groups = self.task.groups
         points = points + [g.where for g in groups[len(points) :] if isinstance(g.where, Points)]
-        return System(model, groups, points, self.weights if weights is None else weights, self._workspace)
+        return System(
+            model, groups, points, self.weights if weights is None else weights, self._workspace
+        )
 
     def held_out_losses(self, parameters: Array) -> Array:
         return self.held_out.term_losses(self.held_out.residual(parameters))
