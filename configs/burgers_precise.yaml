@@ -1,7 +1,17 @@
 # Burgers to nine digits, with a deeper network and more points.
 #
+#   u_t + u u_x = (0.01/π) u_xx,   u(x, 0) = −sin πx,   u(±1, t) = 0
+#
 # pinnlm run configs/burgers_precise.yaml
-extends: burgers.yaml
-network: {hidden: [16, 16, 16, 16, 16, 16]}
-collocation: {points: 6000}
-optimizer: {max_iterations: 1000}
+domain: {x: [-1, 1], t: [0, 1]}
+constants: {nu: 0.01/pi}
+fields:
+  u:
+    trial: net*(1 - x**2)*t - sin(pi*x)
+equations:
+  - u_t + u*u_x = nu*u_xx
+network: {hidden: [16, 16, 16, 16, 16, 16], activation: tanh}
+collocation: {points: 6000, sampler: adaptive}
+optimizer: {method: lm, max_iterations: 130}
+reference: {solver: cole_hopf}
+seed: 0

@@ -14,6 +14,7 @@ HIDDEN_LAYERS = 64
 EXPRESSION_CHARACTERS = 10_000
 EXPRESSION_DEPTH = 32
 EXPRESSION_NODES = 20_000  # after constants, trial forms and derivatives are written out
+DIFFERENTIATION_WORK = 300_000  # operations, over all of a config's derivatives
 EXPONENT = 1000
 DERIVATIVE_ORDER = 8
 CHANNELS = 500  # derivatives of one field that are carried through its network

@@ -25,7 +25,7 @@ class Stop(StrEnum):
 
 
 _EXPLANATIONS = {
-    Stop.CONVERGED: "the held-out residual is as small as rounding allows",
+    Stop.CONVERGED: "the held-out residual is down to rounding, or to the data's noise",
     Stop.STALLED: "the held-out residual stopped falling; a larger network may go further",
     Stop.TARGET_LOSS: "the loss reached optimizer.target_loss",
     Stop.STEP_TOLERANCE: "the step fell below optimizer.step_tolerance",

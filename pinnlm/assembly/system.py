@@ -125,6 +125,15 @@ class System:
         with np.errstate(all="ignore"):
             return np.bincount(self.row_terms, residual**2, len(self.weights)) / self.weights**2
 
+    def typical_losses(self, residual: Array) -> Array:
+        """Return what each term's loss would be for a normal residual of the same mean |r|.
+
+        A few points beside a singularity rule a mean square. They hardly move this, nor the error.
+        """
+        sums = np.bincount(self.row_terms, np.abs(residual), len(self.weights))
+        with np.errstate(all="ignore"):
+            return math.pi / 2 * (sums / self.weights) ** 2 / np.bincount(self.row_terms)
+
     def plain_losses(self, residual: Array) -> Array:
         """Return each term's mean square over its place, free of all weights: the paper's loss."""
         return self.term_losses(residual * self._to_plain)

@@ -62,7 +62,7 @@ def _mathematics(bench: "Workbench") -> Iterator[tuple[str, str]]:
 def _training(bench: "Workbench") -> Iterator[tuple[str, str]]:
     from pinnlm.training.defaults import iteration_budget
 
-    activation = "tanh or sin, by trial" if bench.state.pilots else bench.state.design.activation
+    activation = "tanh or sin, by trial" if bench.state.on_trial else bench.state.design.activation
     yield "network", f"{bench.model}, {activation}, {bench.model.size} parameters"
     yield "sampler", bench.task.config.collocation.sampler
     for stage in bench.task.config.optimizer:

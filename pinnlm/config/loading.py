@@ -66,7 +66,7 @@ def _read_extended(path: Path, origins: dict[str, str], chain: tuple[str, ...]) 
         chain = (*chain, os.path.realpath(path))
         if not isinstance(parent, str) or "\0" in parent:
             raise InputError("must be a file name", "extends", str(path))
-        source = Path(_relative_to(path.parent, parent))
+        source = Path(relative_to(path.parent, parent))
         if not os.path.isfile(source):  # noqa: PTH113 (Path raises on over-long names)
             raise InputError(f"no such file: {source}", "extends", str(path))
         if os.path.realpath(source) in chain:
@@ -114,8 +114,8 @@ def _drop_other_reference(data: dict[str, Any], keys: Iterable[str]) -> None:
         del data["reference"]
 
 
-def _relative_to(folder: Path, name: str) -> str:
-    # Backslashes are folder separators in configs written on Windows.
+def relative_to(folder: Path, name: str) -> str:
+    """Return the path of a file that a config names, where a backslash may part folders."""
     return str(folder / os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111 (never raises)
 
 
@@ -124,7 +124,7 @@ def _anchor_files(data: dict[str, Any], folder: Path) -> None:
     tables = [data.get("reference"), *shorthands.listed(data.get("observations"))]
     for owner, key in [(data, "start_from"), *((table, "file") for table in tables)]:
         if isinstance(owner, dict) and isinstance(owner.get(key), str):
-            owner[key] = _relative_to(folder, owner[key])
+            owner[key] = relative_to(folder, owner[key])
 
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:

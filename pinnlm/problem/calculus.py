@@ -38,21 +38,14 @@ def symbols_in(expression: Expr) -> list[Expr]:
     return sorted(expression.free_symbols, key=lambda symbol: symbol.name)
 
 
-def partial(expression: Expr, symbol: Expr) -> Expr:
-    """Return ∂expression/∂symbol, refusing first what would take too long."""
-
-    def sizes(node: Expr) -> tuple[int, int]:
-        """The operations in `node`, and a bound on those in its derivative."""
-        if not node.args:
-            return 1, int(node == symbol)
-        parts = [sizes(part) for part in node.args]
-        size = 1 + sum(part[0] for part in parts)
-        copies = 0 if node.is_Add else size
-        return size, sum(copies + part[1] for part in parts if part[1])
-
-    if sizes(expression)[1] > 2 * limits.EXPRESSION_NODES:
-        raise too_large()
-    return bounded(expression.diff(symbol))
+def _derivative_size(node: Expr, symbol: Expr) -> tuple[int, int]:
+    """Return the operations in `node`, and a bound on those in its derivative."""
+    if not node.args:
+        return 1, int(node == symbol)
+    parts = [_derivative_size(part, symbol) for part in node.args]
+    size = 1 + sum(part[0] for part in parts)
+    copies = 0 if node.is_Add else size
+    return size, sum(copies + part[1] for part in parts if part[1])
 
 
 class Calculus:
@@ -62,6 +55,15 @@ class Calculus:
         self.coordinates = [sympy.Symbol(name) for name in coordinates]
         self._axes = axes
         self._jets: dict[Expr, Jet] = {}
+        self.work = 0  # operations differentiated or written so far; callers may start it anew
+
+    def partial(self, expression: Expr, symbol: Expr) -> Expr:
+        """Return ∂expression/∂symbol, refusing first what would take too long."""
+        size, grown = _derivative_size(expression, symbol)
+        self.work += size // 10 + grown
+        if grown > 2 * limits.EXPRESSION_NODES or self.work > limits.DIFFERENTIATION_WORK:
+            raise too_large()
+        return bounded(expression.diff(symbol)) if grown else sympy.S.Zero
 
     def symbol(self, jet: Jet) -> Expr:
         if sum(jet.orders) > limits.DERIVATIVE_ORDER:
@@ -80,11 +82,13 @@ class Calculus:
 
     def along(self, expression: Expr, axis: int) -> Expr:
         """Return the total derivative along one coordinate."""
-        terms = [partial(expression, self.coordinates[axis])]
+        terms = [self.partial(expression, self.coordinates[axis])]
         for symbol, jet in self.jets(expression).items():
             if axis in self._axes[jet.component]:
                 orders = tuple(order + (at == axis) for at, order in enumerate(jet.orders))
-                terms.append(partial(expression, symbol) * self.symbol(jet._replace(orders=orders)))
+                terms.append(
+                    self.partial(expression, symbol) * self.symbol(jet._replace(orders=orders))
+                )
         return bounded(sympy.Add(*terms))
 
     def substitute(self, expression: Expr, fields: Sequence[Expr | None]) -> Expr:

@@ -7,7 +7,7 @@ import sympy
 
 from pinnlm.arrays import Array
 from pinnlm.errors import InputError, at_key
-from pinnlm.problem.calculus import normal_key, partial, symbols_in
+from pinnlm.problem.calculus import normal_key, symbols_in
 from pinnlm.problem.classical import at_truth, exact_solution
 from pinnlm.problem.functions import Expr
 from pinnlm.problem.places import Place, Points
@@ -93,8 +93,7 @@ def _condition_counts(problem: Problem) -> Iterator[tuple[int, int, int]]:
         needed = sum(order for order in orders if order == max(orders) or not mixed)
         given = sum(_built_in(problem, k, axis, order) for k, order in enumerate(orders))
         for group in problem.groups[1:]:
-            assert isinstance(group.where, Place)
-            for piece in group.where.pieces:
+            for piece in group.place.pieces:
                 if piece.dimension == len(problem.coordinates) - 1:
                     across = 2 * (axis != domain.time) if piece.surface else axis in piece.fixed
                     given += len(group.terms) * across
@@ -131,8 +130,7 @@ def _check_exact(problem: Problem) -> None:
     if all(form is None for form in solution):
         return
     for group in problem.groups:
-        assert isinstance(group.where, Place)
-        points = group.where.sample(np.random.default_rng(0), 200)
+        points = group.place.sample(np.random.default_rng(0), 200)
         for term in group.terms:
             with at_key("reference.exact"):
                 _check_term(problem, term, solution, points)
@@ -160,7 +158,7 @@ def _check_term(problem: Problem, term: Term, solution: list[Expr | None], point
     for symbol, jet in calculus.jets(expression).items():
         least = values(calculus.function(jet.component), inside).max()
         least *= np.prod(problem.domain.width ** -np.array(jet.orders, dtype=float))
-        slope = values(partial(expression, symbol), points).max()
+        slope = values(calculus.partial(expression, symbol), points).max()
         size += slope * max(least, values(symbol, inside).max())
     misses = values(expression, points)
     if misses.max() > _EXACT_TOLERANCE * size + 1e-12 * (size == 0):

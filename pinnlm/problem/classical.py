@@ -13,9 +13,8 @@ import sympy
 
 from pinnlm.arrays import Array
 from pinnlm.errors import InputError, at_key, suggest
-from pinnlm.problem.calculus import Jet, partial, symbols_in
+from pinnlm.problem.calculus import Jet, symbols_in
 from pinnlm.problem.functions import Expr, number
-from pinnlm.problem.places import Place
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.program import Program
 from pinnlm.problem.terms import Formulas
@@ -36,7 +35,7 @@ def exact_solution(problem: Problem) -> list[Expr | None]:
     """Return each real field's entry under `reference.exact`, or None where it has none."""
     solution: list[Expr | None] = [None] * len(problem.components)
     reference = problem.config.reference
-    for name, text in (reference and reference.exact or {}).items():
+    for name, text in ((reference and reference.exact) or {}).items():
         with at_key(f"reference.exact.{name}"):
             if name not in problem.fields:
                 raise InputError(f"{name!r} is not a field{suggest(name, problem.fields)}")
@@ -57,10 +56,9 @@ def content_hash(problem: Problem) -> str:
         [sympy.srepr(trial) for trial in problem.trials],
     ]
     for group in problem.groups:
-        assert isinstance(group.where, Place)
-        pieces = [(piece.fixed, len(piece.filters)) for piece in group.where.pieces]
+        pieces = [(piece.fixed, len(piece.filters)) for piece in group.place.pieces]
         content.append(
-            [group.where.name, pieces, *(sympy.srepr(term.expression) for term in group.terms)]
+            [group.place.name, pieces, *(sympy.srepr(term.expression) for term in group.terms)]
         )
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
@@ -85,7 +83,9 @@ def time_derivatives(problem: Problem) -> Formulas:
     residuals = equations(problem)
     first = (int(time == 0), int(time == 1))
     rates = [calculus.symbol(Jet(part, first)) for part in range(len(residuals))]
-    mass = sympy.Matrix([[partial(residual, rate) for rate in rates] for residual in residuals])
+    mass = sympy.Matrix(
+        [[calculus.partial(residual, rate) for rate in rates] for residual in residuals]
+    )
     rest = sympy.Matrix(residuals).xreplace(dict.fromkeys(rates, sympy.S.Zero))
     timed = any(jet.orders[time] for m in (mass, rest) for jet in calculus.jets(m).values())
     # With one time derivative an equation, solving for them is a division.
@@ -106,8 +106,7 @@ class FaceValues:
         self._problem = problem
         forms: dict[tuple[Face, int], Expr] = {}
         for group in problem.groups[1:]:
-            assert isinstance(group.where, Place)
-            for piece in group.where.pieces:
+            for piece in group.place.pieces:
                 face = next(iter(piece.fixed.items()))
                 for term in group.terms:
                     part, form = self._solved(at_truth(problem, term.expression))
@@ -135,7 +134,7 @@ class FaceValues:
         if len(jets) != 1:
             return 0, None
         ((symbol, jet),) = jets.items()
-        slope = partial(condition, symbol)
+        slope = self._problem.scope.calculus.partial(condition, symbol)
         if any(jet.orders) or slope.has(symbol):
             return 0, None
         form = -condition.xreplace({symbol: sympy.S.Zero}) / slope

@@ -9,7 +9,6 @@ from pinnlm.arrays import Array
 from pinnlm.config.schema import Config
 from pinnlm.errors import InputError, at_key
 from pinnlm.problem import syntax
-from pinnlm.problem.calculus import partial
 from pinnlm.problem.functions import Expr
 from pinnlm.problem.program import Program
 from pinnlm.problem.scope import TIME, Scope
@@ -22,7 +21,9 @@ class Level:
 
     def __init__(self, expression: Expr, scope: Scope) -> None:
         self._coordinates = scope.coordinates
-        slopes = [partial(expression, symbol) for symbol in scope.calculus.coordinates]
+        slopes = [
+            scope.calculus.partial(expression, symbol) for symbol in scope.calculus.coordinates
+        ]
         self._program = Program([expression, *slopes])
 
     def __call__(self, points: Array) -> tuple[Array, Array]:

@@ -29,7 +29,7 @@ class Observations:
 
     @property
     def typical_sigma(self) -> float | None:
-        """The σ that all rows have once they are weighted by 1/σ, at a mean square weight of one."""
+        """The σ of every row, once rows are weighted by 1/σ with a mean square weight of one."""
         return None if self.sigma is None else float(np.mean(self.sigma**-2.0) ** -0.5)
 
     def group(self, problem: Problem) -> Group:
@@ -103,7 +103,9 @@ def _measured(
             f"{name!r} is not observed here{suggest(name, quantities)}", f"{key}.sigma"
         )
     used = [repr(sigma) for sigma in sigmas.values() if isinstance(sigma, str)]
-    notes += [note for note in table.notes if not any(name in note for name in used)]
+    notes += [
+        f"{source.file}: {note}" for note in table.notes if not any(name in note for name in used)
+    ]
     outside = ~problem.domain.contains(points, TABLE_SLACK)
     found = []
     for quantity, values in quantities.items():
@@ -112,8 +114,8 @@ def _measured(
             raise InputError(f"{source.file}: has no value of {quantity!r}")
         if len(stray := np.flatnonzero(known & outside)):
             raise InputError(
-                f"{source.file}: {len(stray)} of {known.sum()} observations lie outside the domain, "
-                f"first on {table.where(stray[0])} ({problem.domain.describe(points[:, stray[0]])})"
+                f"{source.file}: {len(stray)} of {known.sum()} observations lie outside the "
+                f"domain, first on {table.where(stray[0])} ({problem.domain.describe(points[:, stray[0]])})"
             )
         with at_key(f"{key}.sigma"):
             sigma = _sigma(problem, source, sigmas.get(quantity), known, table)

@@ -51,6 +51,7 @@ class Problem:
 
     def quantity(self, text: str, as_equation: bool = False) -> Formulas:
         """Compile an expression of the fields: one formula if it is real, two if complex."""
+        self.scope.calculus.work = 0
         value = self.scope.equation(text) if as_equation else self.scope.value(text)
         self._require_no_normal(value)
         return self.formulas(

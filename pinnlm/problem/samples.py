@@ -1,6 +1,5 @@
 """Values of fields at points: what a reference solution is, and what a run file keeps of it."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -38,24 +37,24 @@ class Samples:
             yield self.take(np.arange(start, min(start + size, len(self))))
 
     def thinned(self, most: int, first: int | None = None) -> "Samples":
-        """Return at most about `most` of the samples. A grid loses nodes along axis `first` first."""
+        """Return at most `most` of the samples. A grid loses nodes along axis `first` first."""
         if self.axes is None:
             points, values = self.take(np.arange(0, len(self), -(-len(self) // most)))
             return Samples(values, points=points)
-        sizes = [len(axis) for axis in self.axes]
+        sizes = np.array([len(axis) for axis in self.axes])
         if first is not None and len(self) > most:
             sizes[first] = min(sizes[first], 101)
-        while math.prod(sizes) > most and max(sizes) > 2:
-            largest = int(np.argmax(sizes))
-            sizes[largest] = sizes[largest] // 2 + 1
-        # Keep one more than a multiple of four intervals, so the quarter points stay on the grid.
+        cap = sizes.max()
+        while np.minimum(sizes, cap).prod() > most and cap > 2:
+            cap -= 1 + cap // 200
         kept = [
-            np.unique(
-                np.linspace(
-                    0, len(axis) - 1, n if n == len(axis) or n < 5 else n - (n - 1) % 4
-                ).round()
-            ).astype(int)
-            for axis, n in zip(self.axes, sizes, strict=True)
+            _spread(len(axis), min(size, cap)) for axis, size in zip(self.axes, sizes, strict=True)
         ]
         axes = tuple(axis[nodes] for axis, nodes in zip(self.axes, kept, strict=True))
         return Samples({name: v[np.ix_(*kept)] for name, v in self.values.items()}, axes)
+
+
+def _spread(nodes: int, most: int) -> Array:
+    """Return at most `most` of some nodes, evenly, with the quarter points among them."""
+    count = most if most == nodes or most < 5 else most - (most - 1) % 4
+    return np.linspace(0, nodes - 1, count).round().astype(int)

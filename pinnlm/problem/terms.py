@@ -11,7 +11,7 @@ import sympy
 from pinnlm import limits
 from pinnlm.errors import InputError, at_key
 from pinnlm.network.channels import Index, closure
-from pinnlm.problem.calculus import Calculus, Jet, partial
+from pinnlm.problem.calculus import Calculus, Jet
 from pinnlm.problem.functions import Expr
 from pinnlm.problem.places import Place, Points
 from pinnlm.problem.program import Program
@@ -64,7 +64,7 @@ class Formulas:
             for symbol, variable in variables.items():
                 if expression.has(symbol):
                     labels.append((row, variable))
-                    slopes.append(partial(expression, symbol))
+                    slopes.append(self._calculus.partial(expression, symbol))
         return labels, Program(slopes, self._varying)
 
 
@@ -80,6 +80,12 @@ class Group:
     terms: tuple[Term, ...]
     formulas: Formulas
     where: Place | Points
+
+    @property
+    def place(self) -> Place:
+        """Where an equation or a condition holds."""
+        assert isinstance(self.where, Place)
+        return self.where
 
 
 def build_group(

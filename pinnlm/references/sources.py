@@ -78,7 +78,7 @@ def _tabulated(problem: Problem, settings: ReferenceSettings, notes: list[str]) 
             hint = suggest(name, [*problem.coordinates, *problem.fields])
             raise InputError(f"is no coordinate or field{hint}", f"reference.columns.{name}")
     table = open_table(problem, settings, fields_only=True)
-    notes += table.notes
+    notes += [f"{settings.file}: {note}" for note in table.notes]
     values = {name: column for name, column in table.columns.items() if name in problem.fields}
     for name, column in values.items():
         if np.iscomplexobj(column) and len(problem.fields[name].components) == 1:

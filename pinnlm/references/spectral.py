@@ -87,7 +87,7 @@ def integrate(evolution: Evolution, nodes: int, substeps: int) -> Array:
 
 
 def _phi_functions(matrices: Array) -> list[Array]:
-    """Return exp, φ₁, φ₂ and φ₃ of matrices (fields, fields, modes), from one larger exponential."""
+    """Return exp, φ₁, φ₂ and φ₃ of matrices (fields, fields, modes), by one larger exponential."""
     size, _, modes = matrices.shape
     augmented = np.tile(np.eye(4 * size, k=size, dtype=complex), (modes, 1, 1))
     augmented[:, :size, :size] = np.nan_to_num(matrices.transpose(2, 0, 1))

@@ -57,6 +57,7 @@ class Result(BaseModel):
     loss: float  # the paper's: each term's mean square residual, summed
     held_out_loss: float
     relative_residual: float  # on held-out points, as a fraction of the terms' own sizes
+    estimated_error: float | None = None  # from the residual alone, without the reference
     converged: bool | None = None
     error: float | None = None  # over all fields together
     errors: dict[str, float] = {}

@@ -1,11 +1,11 @@
 """The files that a config reads: its tables, and the run that it starts from."""
 
-import os
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from pinnlm.config.loading import relative_to
 from pinnlm.config.schema import Config, TableSettings
 
 _FILE_KEY = re.compile(r"start_from|(reference|observations(\.\d+|\[\d+\])?)\.file")
@@ -32,11 +32,6 @@ def relocated(config: Config, place: Callable[[str], str]) -> Config:
     return config.model_copy(update=changes)
 
 
-def beside(study: Path, name: str) -> str:
-    """Return the path of a file that a study names, by the rule for files that configs name."""
-    return str(study.parent / os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111
-
-
 def anchored(overrides: Mapping[str, Any], study: Path) -> dict[str, Any]:
     """Make the file names in a study's overrides relative to the working folder."""
 
@@ -46,6 +41,6 @@ def anchored(overrides: Mapping[str, Any], study: Path) -> dict[str, Any]:
         if isinstance(value, list):
             return [walk(f"{key}.{position}", item) for position, item in enumerate(value)]
         is_file = isinstance(value, str) and _FILE_KEY.fullmatch(key)
-        return beside(study, value) if is_file else value
+        return relative_to(study.parent, value) if is_file else value
 
     return {key: walk(key, value) for key, value in overrides.items()}

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from pinnlm import limits
-from pinnlm.config.loading import load
+from pinnlm.config.loading import load, relative_to
 from pinnlm.config.schema import Config, Expression, Natural, Settings, blame_origin
 from pinnlm.config.validation import validate
 from pinnlm.config.yaml_text import read_yaml
@@ -74,7 +74,7 @@ def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
             raise InputError("is a config, not a study; a study names its config under 'base'")
         settings = validate(StudySettings, {k: v for k, v in data.items() if v is not None})
         grid = _grid(settings)
-        base = inputs.beside(path, settings.base)
+        base = relative_to(path.parent, settings.base)
         if not os.path.isfile(base):  # noqa: PTH113 (Path raises on over-long names)
             raise InputError(f"no such file: {base}", "base")
     common = inputs.anchored(settings.common, path)

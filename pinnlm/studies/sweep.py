@@ -13,7 +13,7 @@ from pinnlm.studies.local import run_locally, share_cores
 from pinnlm.studies.plan import Entry, State, plan
 from pinnlm.studies.study import Study
 from pinnlm.studies.work import Orders, Silent, Watcher
-from pinnlm.training.solve import CHECKPOINT_SECONDS, _deferred_signals
+from pinnlm.training.solve import CHECKPOINT_SECONDS, deferred_signals
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def run_study(
     watcher.planned(sweep.entries, pending)
     if not pending:
         return sweep
-    with _deferred_signals() as stop:
+    with deferred_signals() as stop:
         if scheduler is not None:
             orders = Orders(threads or 1, checkpoint_seconds, watcher, stop)
             run_on_cluster(pending, scheduler, orders)

@@ -9,13 +9,18 @@ from pinnlm.arrays import Array
 from pinnlm.assembly.block import evaluate, row_norms
 from pinnlm.assembly.model import Model
 from pinnlm.linalg import Team
-from pinnlm.problem.places import Place, Points
+from pinnlm.problem.places import Points
 from pinnlm.problem.terms import Group
+from pinnlm.training.scaling import rms
 
 CANDIDATES = 12  # for each point that is kept
-UNIFORM_SHARE = 0.5  # added to |r|/mean|r|, so that no part of the domain goes unwatched
-WEIGHT_POWER = 0.5
-EQ = 0.5
+_MOST_CANDIDATES = 200_000  # beyond this, two for each point do
+_UNIFORM_SHARE = 0.5  # added to |r|/mean|r|, so that no part of the domain goes unwatched
+_OUTLIER = 3.0  # in units of mean|r|
+
+
+def candidate_count(count: int) -> int:
+    return max(2 * count, min(CANDIDATES * count, _MOST_CANDIDATES))
 
 
 def observed_points(groups: Sequence[Group], most: int | None) -> Points:
@@ -29,19 +34,17 @@ def adaptive_points(
     group: Group,
     weights: Array,
     parameters: Array,
+    candidates: Points,
     count: int,
-    until: float,
+    robust: bool,
     rng: np.random.Generator,
     team: Team,
 ) -> Points:
     """Keep `count` of some even candidates, each with a chance q that grows with its residual.
 
-    Row weights of q^(−1/2) would make the loss an unbiased estimate of the mean square residual.
-    A larger power leans towards the mean absolute residual, so a steep front that is not yet
-    resolved doesn't hold up the rest.
+    Row weights of q^(−1/2) make the loss an unbiased estimate of the mean square residual. With
+    `robust` they also give Cauchy's loss, which lets go of residuals far above the rest.
     """
-    assert isinstance(group.where, Place)
-    candidates = group.where.sample(rng, CANDIDATES * count, until=until)
     if len(candidates) <= count:
         return candidates
     with np.errstate(all="ignore"):
@@ -49,22 +52,33 @@ def adaptive_points(
         sizes = np.sqrt(np.square(residuals).sum(axis=0))
     finite = np.isfinite(sizes)
     if finite.sum() <= count or not 0 < (mean := sizes[finite].mean()) < np.inf:
-        return candidates[::CANDIDATES]
-    chances = np.where(finite, sizes / mean + UNIFORM_SHARE, 0.0)
+        return candidates[:: len(candidates) // count]
+    chances = np.where(finite, sizes / mean + _UNIFORM_SHARE, 0.0)
     for _ in range(4):
         chances = np.minimum(chances * count / chances.sum(), 1.0)
     # Even steps along a curve through the domain spread the points better than independent draws.
     order = _along_curve(candidates.coordinates, count)
     totals = np.cumsum(chances[order])
     chosen = order[np.searchsorted(totals, (np.arange(count) + rng.random()) * totals[-1] / count)]
-    factors = chances[chosen] ** -WEIGHT_POWER
     points, measure = candidates[chosen], 1 / chances[chosen]
-    if EQ:
+    factors = np.sqrt(measure * _stiffness_weights(model, group, weights, parameters, points, team))
+    if robust:
+        factors /= 1 + sizes[chosen] / (_OUTLIER * mean)
+    return replace(points, weights=factors / rms(factors), measure=measure / measure.mean())
+
+
+def _stiffness_weights(
+    model: Model, group: Group, weights: Array, parameters: Array, points: Points, team: Team
+) -> Array:
+    """Return a factor for each point that falls as its rows of the Jacobian grow past the median.
+
+    Inside a thin front the residual answers strongly to the weights, so a large one there stands
+    for a small error. Left alone, those rows rule the step and the condition number.
+    """
+    with np.errstate(all="ignore"):
         norms = weights @ row_norms(model, group.formulas, points, parameters, team)
-        factors *= (1 + norms / np.median(norms)) ** -EQ
-    return replace(
-        points, weights=factors / np.sqrt(np.mean(factors**2)), measure=measure / measure.mean()
-    )
+        factors = 1 / (1 + norms / np.median(norms))
+    return factors if (factors > 0).all() else np.ones(len(points))
 
 
 def _along_curve(points: Array, cells: int) -> Array:

@@ -11,7 +11,7 @@ from pinnlm.assembly.system import BLOCK_ROWS, KEPT_JACOBIAN_BYTES
 from pinnlm.config.schema import Stage
 from pinnlm.errors import InputError
 from pinnlm.optimizers import METHODS
-from pinnlm.problem.places import Place, Points
+from pinnlm.problem.places import Points
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Group
 from pinnlm.training.collocation import CANDIDATES
@@ -39,9 +39,9 @@ def parameter_count(problem: Problem, hidden: Sequence[int]) -> int:
 def _hidden(problem: Problem) -> tuple[int, ...]:
     """Three hidden layers, as wide as a budget of weights allows: an iteration costs its cube."""
     dimensions = max(len(field.axes) for field in problem.components)
-    budget = {1: 360, 2: 950}.get(dimensions, 1200) * len(problem.components) ** 0.3
-    widths = [w for w in range(8, 65) if parameter_count(problem, (w,) * 3) <= budget]
-    return (max(widths, default=8),) * 3
+    budget = min({1: 360, 2: 950}.get(dimensions, 1200) * len(problem.components), 1300)
+    widths = [w for w in range(10, 65) if parameter_count(problem, (w,) * 3) <= budget]
+    return (max(widths, default=10),) * 3
 
 
 def first_designs(problem: Problem) -> list[Design]:
@@ -56,8 +56,11 @@ def first_designs(problem: Problem) -> list[Design]:
     first = Design(hidden, settings.activation or "tanh", frequency)
     if settings.activation or settings.hidden or problem.config.start_from:
         return [first]
-    free = frequency is not None and settings.frequency is None
-    return [first, *(Design(hidden, "sin", f) for f in ((3.0, 12.0) if free else (frequency,)))]
+    if frequency is None or settings.frequency:
+        return [first, Design(hidden, "sin", frequency)]
+    # A small network can hold many waves only in few dimensions.
+    frequencies = (FREQUENCY, 12.0, 40.0, 120.0)[: max(2, 5 - len(problem.coordinates))]
+    return [first, *(Design(hidden, "sin", frequency) for frequency in frequencies)]
 
 
 def enlarged(problem: Problem, design: Design) -> Design:
@@ -73,11 +76,10 @@ def point_counts(problem: Problem, parameters: int, factor: float = 1.0) -> list
     rows = factor * ROWS_PER_PARAMETER * parameters * (1 if settings.sampler == "adaptive" else 3)
     counts = [settings.points or math.ceil(max(rows / equations, 400))]
     for group in problem.groups[1:]:
-        assert isinstance(group.where, Place)
         # A side gets three times the interior's density, and a region's surface twice that.
         wanted = sum(
             (6 if piece.surface else 3) * counts[0] ** (piece.dimension / len(problem.coordinates))
-            for piece in group.where.pieces
+            for piece in group.place.pieces
         )
         counts.append(settings.boundary_points or math.ceil(min(wanted, max(counts[0] / 2, 100))))
     return counts

@@ -4,15 +4,11 @@ import math
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.assembly.block import Block
 from pinnlm.errors import InputError
-from pinnlm.linalg import Cholesky
-from pinnlm.training.scaling import rms
-from pinnlm.training.state import Snapshot
-from pinnlm.training.streams import Stream
+from pinnlm.stops import Stop
 from pinnlm.storage.run import Result
-from pinnlm.training.supervisor import HIGH_RESIDUAL
+from pinnlm.training.indicators import LARGE_ERROR, ErrorEstimate, Misfit, estimate_error, misfits
+from pinnlm.training.state import Snapshot
 from pinnlm.training.uncertainty import estimate_unknowns
 from pinnlm.training.weighting import given_sigmas
 from pinnlm.training.workbench import Workbench
@@ -39,33 +35,57 @@ def check_start(bench: Workbench) -> None:
             )
 
 
-def amplification(bench: Workbench, kept: Snapshot) -> float:
-    """Return the largest relative change of the fields that a unit change of the residual allows."""
-    model, problem = bench.model_of(kept.design), bench.task.problem
-    system = bench.held_out_of(model)
-    cholesky = Cholesky(model.size)
-    if not cholesky.factor_near(system.linearize(kept.parameters).gram, 0.0):
-        return math.inf
-    points = problem.interior.sample(Stream.PROBES.generator(0), 1000)
-    block = Block(model, problem.formulas(problem.trials), points)
-    inputs = block.inputs(kept.parameters)
-    sizes = np.maximum(rms(block.values(inputs), axis=1), 1e-300)
-    transposed = np.empty((model.size, math.prod(block.shape)))
-    factors = np.ones(block.shape) / sizes[:, None] / math.sqrt(len(points))
-    block.write_jacobian(kept.parameters, inputs, factors, transposed, 0)
-    vector = np.random.default_rng(0).normal(size=transposed.shape[1])
-    for _ in range(20):
-        vector = cholesky.solve(transposed @ (vector / np.linalg.norm(vector))) @ transposed
-    return math.sqrt(np.linalg.norm(vector))
-
-
 def judge(bench: Workbench, kept: Snapshot, result: Result) -> None:
     """Fill in the result's verdict, error bars and warnings."""
-    task = bench.task
-    result.converged = result.relative_residual <= HIGH_RESIDUAL
-    if task.problem.unknowns and task.observations:
-        system = bench.held_out_of(bench.model_of(kept.design))
-        result.unknowns, notes = estimate_unknowns(
-            task, system, kept.parameters, given_sigmas(task)
-        )
+    task, estimate, found = bench.task, estimate_error(bench, kept), misfits(bench, kept)
+    result.estimated_error = estimate.size
+    result.converged = estimate.size <= LARGE_ERROR and not any(m.is_gross for m in found)
+    if estimate.size > LARGE_ERROR:
+        result.warnings.append(_not_converged(bench, result, estimate))
+    sigmas = given_sigmas(task)
+    for misfit in found:
+        result.warnings += _about_misfit(task.terms[misfit.term].name, misfit, sigmas[misfit.term])
+    if task.problem.unknowns and task.observations and math.isfinite(estimate.size):
+        system = bench.held_out_of(bench.model_of(kept.design), bench.weights)
+        result.unknowns, notes = estimate_unknowns(task, system, kept.parameters, sigmas)
         result.warnings += notes
+
+
+def _not_converged(bench: Workbench, result: Result, estimate: ErrorEstimate) -> str:
+    if result.relative_residual < 1e-5:
+        return (
+            f"The run did not converge to one answer: the residual is small, but {estimate.field} "
+            "could be quite different with the same residual. Look for a missing condition (a "
+            "pressure needs its value at one point), or solve on a shorter interval."
+        )
+    remedies = ["a larger network (network.hidden)", "a shorter interval, then start_from"]
+    if result.held_out_loss > 25 * result.loss:
+        remedies.insert(0, "more points (collocation.points) or the adaptive sampler")
+    if result.stop_reason in (Stop.MAX_ITERATIONS, Stop.MAX_SECONDS, Stop.TARGET_LOSS):
+        remedies.insert(0, "a larger budget with --resume")
+    if bench.stage.method != "lm":
+        remedies.insert(0, "the method lm")
+    size = f"{estimate.size:.0%}" if estimate.size < 1 else "its whole size"
+    return (
+        f"The run did not converge: the held-out residual is {result.relative_residual:.1e} of the "
+        f"terms' sizes, and {estimate.field} could be off by {size}. Check that the conditions "
+        f"agree with each other, then try {'; or '.join(remedies)}."
+    )
+
+
+def _about_misfit(name: str, misfit: Misfit, sigma: float) -> list[str]:
+    missed = (
+        f"The solution misses {name} by {misfit.size:.2g} ({misfit.fraction:.1%} of its spread)"
+    )
+    if misfit.is_gross:
+        return [
+            f"The run did not converge to a fit. {missed}, and not at random. The equations may "
+            "not describe these data; or else try other first guesses for the unknowns."
+        ]
+    if misfit.size > 2 * sigma:
+        return [
+            f"{missed}, well above its sigma. The error bars trust sigma, so they are too small."
+        ]
+    if misfit.is_systematic and misfit.fraction > 0.01:
+        return [f"{missed}, and not at random. The error bars assume independent noise."]
+    return []

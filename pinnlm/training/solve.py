@@ -106,7 +106,7 @@ class Job:
                 trainer = starts.resume(self.task, team, previous)
             else:
                 trainer = starts.start(self.task, team, starts.origin_of(self.task))
-            signalled = stack.enter_context(_deferred_signals())
+            signalled = stack.enter_context(deferred_signals())
             saved = time.monotonic()
             for progress in trainer.steps():
                 if on_progress is not None:
@@ -141,8 +141,8 @@ class Job:
             iterations=state.iteration,
             seconds=state.seconds,
             stop_reason=stop,
-            loss=kept.losses.sum(),
-            held_out_loss=kept.held_out.sum(),
+            loss=kept.loss,
+            held_out_loss=kept.held_out_loss,
             relative_residual=bench.relative_residual(kept.held_out),
             unknowns=uncertainty.plain_estimates(self.task, model.unknowns(kept.parameters)[0]),
         )
@@ -180,7 +180,7 @@ def _require_same_run(task: Task, path: Path) -> None:
 
 
 @contextmanager
-def _deferred_signals() -> Iterator[threading.Event]:
+def deferred_signals() -> Iterator[threading.Event]:
     """Turn the first Ctrl-C or SIGTERM into a flag, so that the iteration can end whole."""
     signalled = threading.Event()
 

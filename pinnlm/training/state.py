@@ -14,12 +14,14 @@ from pinnlm.training.defaults import Design
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Weights that training may return to, with each term's loss on their own and held-out points."""
+    """Weights that training may return to."""
 
     design: Design
     parameters: Array
-    losses: Array
-    held_out: Array
+    loss: float  # the paper's, on the training points and on the held-out ones
+    held_out_loss: float
+    held_out: Array  # each term's typical square residual there; see System.typical_losses
+    emphasis: Array
     damping: float
 
 
@@ -45,8 +47,9 @@ class State:
     # What the supervisor of `lm` keeps:
     attempt: int = 0  # networks started so far, less one
     attempt_iteration: int = 0
-    pilots: int = 0  # attempts that are still to be tried briefly, this one included
+    on_trial: bool = False  # whether networks are still being tried briefly
     recoveries: int = 0
+    robust: bool = False  # whether the equations' outliers are let go
     point_factor: float = 1.0
     until: float = 1.0  # the fraction of the time interval that the points cover
     trail: list[Array] = field(default_factory=list)  # held-out losses at this attempt's reviews

@@ -1,7 +1,7 @@
 """What `lm` does between steps: choose a network, move the weights, recover, and decide to stop.
 
-Each decision rests on the held-out residual and on the iterations done, never on the budget or the
-clock. So a run that is resumed, or extended, is the run that was never stopped.
+Each decision rests on the held-out residual and on the iterations done, never on the clock or on
+how much budget is left. So a run that is resumed, or extended, is the run that was never stopped.
 """
 
 from dataclasses import replace
@@ -13,17 +13,46 @@ from pinnlm.optimizers.interface import square
 from pinnlm.stops import Stop
 from pinnlm.training import defaults, weighting
 from pinnlm.training.defaults import Design
+from pinnlm.training.indicators import LARGE_ERROR, estimate_error, misfits
 from pinnlm.training.workbench import Workbench, fresh_parameters
 
-HIGH_RESIDUAL = 1e-3  # relative to the terms' sizes
-_SUITED_RESIDUAL = 1e-6  # a network that gets here in its trial needs no rival
-_SMALL_RESIDUAL = 1e-7  # from here on, the default run goes on only while it gains quickly
-_EXACT_RESIDUAL = 1e-13
+# Levels of the held-out residual, relative to the terms' sizes.
+_HIGH = 1e-3
+_SUITED = 1e-6  # a network that gets here in its trial needs no rival
+_SMALL = 1e-7  # from here on, a run with no budget of its own goes on only while it gains quickly
+_EXACT = 1e-13
+
 _PILOT_ITERATIONS = 30
-_FIRST_WINDOW, _WINDOW_GROWTH, _WINDOW_REVIEWS = 1 / 32, 1.4, 6
+_FIRST_WINDOW, _WINDOW_GROWTH, _WINDOW_REVIEWS = 1 / 16, 1.25, 3
 
 
-def reweigh(bench: Workbench, losses: Array) -> None:
+def review(bench: Workbench, held_out: Array, stuck: bool) -> Stop | None:
+    """Act on the held-out losses. `stuck` says that the optimizer found no step."""
+    state, residual = bench.state, bench.relative_residual(held_out)
+    if state.on_trial:
+        _review_pilot(bench, stuck)
+        return None
+    state.trail.append(held_out)
+    if state.until < 1:
+        if stuck or residual < _HIGH or len(state.trail) >= _WINDOW_REVIEWS:
+            state.until, state.trail = min(1.0, state.until * _WINDOW_GROWTH), []
+            bench.take_up(state.design, state.parameters, state.optimizer.get("damping"))
+        return None
+    if bench.relative_residual(held_out, with_data=True) < _EXACT:
+        return Stop.CONVERGED
+    slowed = residual < _SMALL and defaults.is_open_ended(bench.stage) and _gain(bench, 4) < 2
+    if stuck or slowed or _gain(bench, 8) < (1.5 if residual > _HIGH else 1.1):
+        return _after_stall(bench, held_out)
+    if bench.weighs_automatically:
+        reweigh(bench, held_out)
+    if bench.task.observations and not state.robust and _gain(bench, 3) < 2:
+        state.robust = _has_singularity(bench, residual)
+    if residual > _SUITED:
+        _search_decades(bench)
+    return None
+
+
+def reweigh(bench: Workbench, held_out: Array) -> None:
     """Measure the terms again, and move the observations' weights one stage."""
     state, task = bench.state, bench.task
     if task.observations:
@@ -31,12 +60,23 @@ def reweigh(bench: Workbench, losses: Array) -> None:
         leverage = weighting.leverages(task, system, state.parameters, damping)
         counts = np.bincount(system.row_terms)
         state.emphasis = weighting.next_emphasis(
-            task, state.emphasis, state.term_sizes, losses, leverage, counts
+            task, state.emphasis, state.term_sizes, held_out, leverage, counts
         )
     bench.measure_terms()
 
 
-def search_decades(bench: Workbench) -> None:
+def _has_singularity(bench: Workbench, typical: float) -> bool:
+    """Say whether the residual is high in a few places only, as on a corner.
+
+    Least squares would bend the unknowns to lower it there. Observations anchor the solution, so
+    such places can be let go; without them a front could go astray unnoticed.
+    """
+    system = bench.held_out
+    overall = bench.relative_residual(system.term_losses(system.residual(bench.state.parameters)))
+    return overall > max(_HIGH / 3, 2 * typical)
+
+
+def _search_decades(bench: Workbench) -> None:
     """Try each log-scale unknown at other orders of magnitude, with all else held.
 
     Far from the right order, such an unknown has too little effect for a step to move it.
@@ -53,36 +93,6 @@ def search_decades(bench: Workbench) -> None:
                     state.parameters, least = trial, loss
 
 
-def review(bench: Workbench, losses: Array, held_out: Array, stuck: bool) -> Stop | None:
-    """Look at the held-out losses and act on them. `stuck` says that no step was possible."""
-    state = bench.state
-    residual = bench.relative_residual(held_out)
-    if state.pilots:
-        if stuck or state.iteration - state.attempt_iteration >= _PILOT_ITERATIONS:
-            state.pilots = 0 if residual < _SUITED_RESIDUAL else state.pilots - 1
-            _end_pilot(bench)
-        else:
-            search_decades(bench)
-        return None
-    state.trail.append(held_out)
-    if state.until < 1:
-        if stuck or residual < HIGH_RESIDUAL or len(state.trail) >= _WINDOW_REVIEWS:
-            state.until, state.trail = min(1.0, state.until * _WINDOW_GROWTH), []
-            bench.take_up(state.design, state.parameters)
-        return None
-    if bench.score(held_out) < _EXACT_RESIDUAL**2 and bench.weighs_automatically:
-        return Stop.CONVERGED
-    if residual < _SMALL_RESIDUAL and defaults.is_open_ended(bench.stage) and _gain(bench, 4) < 2:
-        return Stop.CONVERGED
-    if stuck or _gain(bench, 8) < (1.5 if residual > HIGH_RESIDUAL else 1.1):
-        return _after_stall(bench, losses, held_out)
-    if bench.weighs_automatically:
-        reweigh(bench, held_out)
-    if residual > HIGH_RESIDUAL**2:
-        search_decades(bench)
-    return None
-
-
 def _gain(bench: Workbench, least_reviews: int) -> float:
     """Return the factor by which the last third of this attempt lowered the residual."""
     scores = np.array([bench.score(losses) for losses in bench.state.trail])
@@ -93,40 +103,69 @@ def _gain(bench: Workbench, least_reviews: int) -> float:
         return float(np.sqrt(scores[:-recent].min() / scores[-recent:].min()))
 
 
-def _after_stall(bench: Workbench, losses: Array, held_out: Array) -> Stop | None:
-    state, task = bench.state, bench.task
+def _review_pilot(bench: Workbench, stuck: bool) -> None:
+    state = bench.state
+    if not stuck and state.iteration - state.attempt_iteration < _PILOT_ITERATIONS:
+        _search_decades(bench)
+        return
     assert state.best is not None
-    if bench.score(held_out * task.is_data) > 10 * bench.score(held_out * ~task.is_data):
-        return Stop.CONVERGED  # what is left is the data's noise
-    residual = bench.relative_residual(state.best.held_out)
-    if not residual > HIGH_RESIDUAL:
-        return Stop.STALLED
-    overfits = bench.relative_residual(held_out) > 3 * bench.relative_residual(losses)
-    if overfits and task.config.collocation.points is None and state.point_factor < 8:
+    rivals = defaults.first_designs(bench.task.problem)[state.attempt + 1 :]
+    # The highest frequencies get a trial only if nothing else has worked.
+    enough = _HIGH if (state.design.frequency or 0) > 10 else _SUITED
+    if rivals and bench.relative_residual(state.best.held_out) > enough:
+        _restart(bench, rivals[0])
+    else:
+        state.on_trial = False
+        _return_to_best(bench)
+
+
+def _after_stall(bench: Workbench, held_out: Array) -> Stop | None:
+    """Stop if the best weights are an answer. Otherwise try the next remedy."""
+    state, is_data, best = bench.state, bench.task.is_data, bench.state.best
+    assert best is not None
+    unexplained = any(misfit.is_gross for misfit in misfits(bench, best))
+    if not unexplained and estimate_error(bench, best).size <= LARGE_ERROR:
+        at_noise = bench.score(held_out * is_data) > 100 * bench.score(held_out * ~is_data)
+        small = bench.relative_residual(best.held_out) < _SMALL
+        return Stop.CONVERGED if at_noise or small else Stop.STALLED
+    if _needs_more_points(bench):
         state.point_factor, state.trail = 2 * state.point_factor, []
         bench.take_up(state.design, state.parameters, state.optimizer.get("damping"))
         return None
-    plans = _recoveries(bench, state.best.design)
-    if state.recoveries > len(plans):
-        return Stop.STALLED
+    remedies = _remedies(bench, best.design)
     state.recoveries += 1
-    if state.recoveries > len(plans):
+    if state.recoveries <= len(remedies):
+        _restart(bench, remedies[state.recoveries - 1], march=_can_march(bench))
+    elif state.recoveries == len(remedies) + 1:
         _return_to_best(bench)
     else:
-        _restart(bench, plans[state.recoveries - 1], _FIRST_WINDOW if _can_march(bench) else 1.0)
+        return Stop.STALLED
     return None
 
 
-def _recoveries(bench: Workbench, best: Design) -> list[Design]:
+def _needs_more_points(bench: Workbench) -> bool:
+    """Say whether the network fits its own points far better than others."""
+    state = bench.state
+    if bench.task.config.collocation.points is not None or state.point_factor >= 8:
+        return False
+    own, others = (
+        bench.relative_residual(system.plain_losses(system.residual(state.parameters)))
+        for system in (bench.system, bench.held_out)
+    )
+    return others > 5 * own
+
+
+def _remedies(bench: Workbench, best: Design) -> list[Design]:
     """Return the networks to restart with, in turn, within what the config leaves open."""
     problem, settings = bench.task.problem, bench.task.config.network
-    larger = defaults.enlarged(
-        problem, replace(best, hidden=defaults.first_designs(problem)[0].hidden)
-    )
+    if problem.config.start_from:
+        return []  # new weights would leave the branch that the user is following
+    first = replace(best, hidden=defaults.first_designs(problem)[0].hidden)
+    larger = defaults.enlarged(problem, first)
     other = settings.activation or {"tanh": "sin", "sin": "tanh"}[best.activation]
-    finer = larger.frequency and (settings.frequency or 3 * larger.frequency)
+    finer = first.frequency and (settings.frequency or max(first.frequency, 12.0))
     return [
-        best if _can_march(bench) else replace(larger, frequency=finer),
+        replace(first if _can_march(bench) else larger, frequency=finer),
         replace(larger, activation=other),
         defaults.enlarged(problem, larger),
     ]
@@ -141,30 +180,24 @@ def _can_march(bench: Workbench) -> bool:
     time = problem.domain.time
     if time is None or time in problem.domain.periodic or bench.task.observations:
         return False
-    pieces = [piece for group in problem.groups for piece in group.where.pieces]  # type: ignore[union-attr]
     start = problem.domain.low[time]
-    return all(p.fixed.get(time, start) == start and not p.filters for p in pieces)
+    pieces = [piece for group in problem.groups for piece in group.place.pieces]
+    return all(piece.fixed.get(time, start) == start and not piece.filters for piece in pieces)
 
 
-def _end_pilot(bench: Workbench) -> None:
-    state = bench.state
-    if state.pilots:
-        _restart(bench, defaults.first_designs(bench.task.problem)[-state.pilots], 1.0)
-    else:
-        _return_to_best(bench)
-
-
-def _restart(bench: Workbench, design: Design, until: float) -> None:
-    state = bench.state
+def _restart(bench: Workbench, design: Design, march: bool = False) -> None:
+    state, task = bench.state, bench.task
     state.attempt += 1
-    state.attempt_iteration, state.trail, state.until = state.iteration, [], until
-    state.emphasis = weighting.first_emphasis(bench.task)
-    seed = bench.task.config.seed
-    bench.take_up(design, fresh_parameters(bench.model_of(design), design, seed, state.attempt))
+    state.attempt_iteration, state.trail = state.iteration, []
+    state.until, state.robust = _FIRST_WINDOW if march else 1.0, False
+    # Each recovery trusts the data more at first, so that a poor guess can't pull the fit away.
+    state.emphasis = weighting.first_emphasis(task) * 5.0 ** (state.recoveries * task.is_data)
+    model = bench.model_of(design)
+    bench.take_up(design, fresh_parameters(model, design, task.config.seed, state.attempt))
 
 
 def _return_to_best(bench: Workbench) -> None:
-    state = bench.state
-    assert state.best is not None
-    state.trail = []
-    bench.take_up(state.best.design, state.best.parameters, state.best.damping)
+    state, best = bench.state, bench.state.best
+    assert best is not None
+    state.trail, state.emphasis = [], best.emphasis
+    bench.take_up(best.design, best.parameters, best.damping)

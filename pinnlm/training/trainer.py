@@ -47,12 +47,12 @@ class Trainer:
         if past is None:
             self.bench.draw(adapt=False)
             designs = len(defaults.first_designs(task.problem))
-            state.pilots = designs if designs > 1 and self.bench.stage.method == "lm" else 0
+            state.on_trial = designs > 1 and self.bench.stage.method == "lm"
             self._record(self.bench.system.residual(state.parameters))
 
     @property
-    def _losses(self) -> Array:
-        return self.recorder.columns["term_losses"][-1]
+    def _loss(self) -> float:
+        return float(self.recorder.columns["loss"][-1])
 
     def steps(self) -> Iterator[Progress]:
         state, stages = self.state, self.task.config.optimizer
@@ -78,8 +78,7 @@ class Trainer:
         """
         bench, state = self.bench, self.state
         system = bench.held_out if state.until == 1 else bench.held_out_of(bench.model)
-        latest = bench.snapshot(self._losses, system.term_losses(system.residual(state.parameters)))
-        return self._better(latest)
+        return self._better(bench.snapshot(self._loss, system))
 
     def _better(self, latest: Snapshot) -> Snapshot:
         best, score = self.state.best, self.bench.score
@@ -91,7 +90,7 @@ class Trainer:
         state, stage = self.state, self.bench.stage
         if state.stop is not None:
             return Stop(state.stop)
-        if stage.target_loss and self._losses.sum() <= stage.target_loss and state.until == 1:
+        if stage.target_loss and self._loss <= stage.target_loss and state.until == 1:
             return Stop.TARGET_LOSS
         if state.iteration - state.stage_iteration >= budget:
             return Stop.MAX_ITERATIONS
@@ -110,14 +109,16 @@ class Trainer:
         state.iteration += 1
         self._record(residual)
         if stop or (done + 1) % _REVIEW_EVERY.get(method, 100) == 0:
-            held_out = bench.held_out_losses(state.parameters)
-            self._held_out_loss = self.recorder.columns["held_out_loss"][-1] = held_out.sum()
+            latest = bench.snapshot(self._loss, bench.held_out)
+            if state.until == 1:  # else the points cover only a part of the domain
+                self._held_out_loss = latest.held_out_loss
+                self.recorder.columns["held_out_loss"][-1] = latest.held_out_loss
             if method == "lm" and stop is not Stop.NON_FINITE:
                 if state.until == 1:
-                    state.best = self._better(bench.snapshot(self._losses, held_out))
-                stop = supervisor.review(bench, self._losses, held_out, stuck=stop is not None)
+                    state.best = self._better(latest)
+                stop = supervisor.review(bench, latest.held_out, stuck=stop is not None)
             elif bench.weighs_automatically and not stop:
-                supervisor.reweigh(bench, held_out)
+                supervisor.reweigh(bench, latest.held_out)
         state.stop = stop and stop.value
 
     def _record(self, residual: Array) -> None:
@@ -135,7 +136,8 @@ class Trainer:
         state.stage += 1
         state.stage_iteration = state.attempt_iteration = state.iteration
         state.stage_seconds = state.seconds
-        state.optimizer, state.best, state.stop, state.pilots, state.trail = {}, None, None, 0, []
+        state.optimizer, state.trail, state.on_trial = {}, [], False
+        state.best = state.stop = None
         self.bench.changed()
         if state.until < 1:
             state.until = 1.0
@@ -152,7 +154,7 @@ class Trainer:
             stage.method,
             state.iteration,
             state.seconds,
-            float(self._losses.sum()),
+            self._loss,
             float(self._held_out_loss),
             float(self.recorder.columns["damping"][-1]),
             done,

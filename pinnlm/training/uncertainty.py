@@ -67,7 +67,7 @@ def estimate_unknowns(
 
 
 def _unabsorbed(task: Task, system: System, parameters: Array) -> tuple[Array, Array]:
-    """Return C, (rows, unknowns), and for each term the degrees of freedom that the weights take."""
+    """Return C, (rows, unknowns), and the degrees of freedom that the weights take by term."""
     count = system.model.weight_count
     gram = system.linearize(parameters, pin=False).gram
     cholesky, absorbed = Cholesky(count), np.zeros(len(task.terms))

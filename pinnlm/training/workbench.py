@@ -13,7 +13,7 @@ from pinnlm.linalg import Team
 from pinnlm.problem.designs import DESIGNS, lattice
 from pinnlm.problem.places import Points
 from pinnlm.training import defaults, scaling, weighting
-from pinnlm.training.collocation import adaptive_points, observed_points
+from pinnlm.training.collocation import adaptive_points, candidate_count, observed_points
 from pinnlm.training.defaults import Design
 from pinnlm.training.setup import Task
 from pinnlm.training.state import Snapshot, State
@@ -29,7 +29,7 @@ def even_points(task: Task, counts: list[int], stream: Stream, until: float = 1.
     return [
         group.where
         if isinstance(group.where, Points)
-        else group.where.sample(rng, counts[k], lattice, until)
+        else group.place.sample(rng, counts[k], lattice, until)
         for k, group in enumerate(task.groups)
     ]
 
@@ -89,27 +89,26 @@ class Workbench:
 
     @cached_property
     def system(self) -> System:
-        return self.system_on(self.model, self.state.points)
+        return self.system_on(self.model, self.state.points, self.weights)
 
     @cached_property
     def held_out(self) -> System:
-        """Points that training never sees. Observations are all trained on, and count as they are."""
-        return self.held_out_of(self.model, self.state.until)
+        """Points that training never sees, and the observations. Its terms have no weights."""
+        return self.held_out_of(self.model, until=self.state.until)
 
-    def held_out_of(self, model: Model, until: float = 1.0) -> System:
+    def held_out_of(self, model: Model, weights: Array | None = None, until: float = 1.0) -> System:
         _, counts = defaults.first_size(self.task.problem)
         counts = [min(max(_HELD_OUT_FACTOR * count, 200), _MOST_HELD_OUT) for count in counts]
-        return self.system_on(model, even_points(self.task, counts, Stream.HELD_OUT, until))
-
-    def system_on(self, model: Model, points: list[Points], weights: Array | None = None) -> System:
-        groups = self.task.groups
-        points = points + [g.where for g in groups[len(points) :] if isinstance(g.where, Points)]
-        return System(
-            model, groups, points, self.weights if weights is None else weights, self._workspace
+        points = even_points(self.task, counts, Stream.HELD_OUT, until)
+        return self.system_on(
+            model, points, np.ones(len(self.task.terms)) if weights is None else weights
         )
 
-    def held_out_losses(self, parameters: Array) -> Array:
-        return self.held_out.term_losses(self.held_out.residual(parameters))
+    def system_on(self, model: Model, points: list[Points], weights: Array) -> System:
+        """Return the system on `points`, with the observations added if they are not among them."""
+        groups = self.task.groups
+        points = points + [g.where for g in groups[len(points) :] if isinstance(g.where, Points)]
+        return System(model, groups, points, weights, self._workspace)
 
     def score(self, losses: Array) -> float:
         """Return the weighted sum of term losses, which is what the optimizer minimises."""
@@ -117,30 +116,46 @@ class Workbench:
             total = float(losses @ self.weights**2)
         return total if math.isfinite(total) else math.inf
 
-    def relative_residual(self, losses: Array) -> float:
+    def relative_residual(self, losses: Array, with_data: bool = False) -> float:
         """Return the residual of the equations and conditions, as a fraction of their sizes."""
         with np.errstate(all="ignore"):
-            return float(np.sqrt((losses / self.state.term_sizes**2)[~self.task.is_data].sum()))
+            relative = losses / self.state.term_sizes**2
+        return float(np.sqrt(relative[~self.task.is_data | with_data].sum()))
 
     def draw(self, adapt: bool) -> None:
         """Replace the collocation points."""
         state, settings = self.state, self.task.config.collocation
         rng = Stream.POINTS.generator(self.task.config.seed, state.draws)
         state.draws += 1
-        state.points = []
-        for k, (group, count) in enumerate(zip(self.task.problem.groups, self.counts, strict=True)):
-            assert not isinstance(group.where, Points)
-            if k == 0 and settings.sampler == "observations":
-                points = observed_points(self.task.groups, settings.points)
-            elif adapt and group.where.dimension:
-                weights = self.weights[self.task.owners == k]
-                points = adaptive_points(
-                    self.model, group, weights, state.parameters, count, state.until, rng, self.team
-                )
-            else:
-                points = group.where.sample(rng, count, DESIGNS[settings.sampler], state.until)
-            state.points.append(points)
+        if adapt:
+            state.points = self.adapted(self.model, state.parameters, self.counts, rng, state.until)
+        else:
+            places = zip(self.task.problem.groups, self.counts, strict=True)
+            design = DESIGNS[settings.sampler]
+            state.points = [group.place.sample(rng, n, design, state.until) for group, n in places]
+        if settings.sampler == "observations":
+            state.points[0] = observed_points(self.task.groups, settings.points)
         self.changed("system")
+
+    def adapted(
+        self,
+        model: Model,
+        parameters: Array,
+        counts: list[int],
+        rng: np.random.Generator,
+        until: float = 1.0,
+    ) -> list[Points]:
+        """Return new points for the equations and conditions, where these weights need them."""
+        drawn = []
+        for k, (group, count) in enumerate(zip(self.task.problem.groups, counts, strict=True)):
+            candidates = group.place.sample(rng, candidate_count(count), until=until)
+            weights, robust = self.weights[self.task.owners == k], self.state.robust and k == 0
+            drawn.append(
+                adaptive_points(
+                    model, group, weights, parameters, candidates, count, robust, rng, self.team
+                )
+            )
+        return drawn
 
     def measure_terms(self) -> None:
         self.state.term_sizes = scaling.term_sizes(self.model, self.probes, self.state.parameters)
@@ -157,10 +172,20 @@ class Workbench:
         self.measure_terms()
         self.draw(adapt=False)
 
-    def snapshot(self, losses: Array, held_out: Array) -> Snapshot:
+    def snapshot(self, loss: float, held_out: System) -> Snapshot:
+        """Judge the current weights on held-out points."""
         state = self.state
-        damping = state.optimizer.get("damping", math.nan)
-        return Snapshot(state.design, state.parameters, losses, held_out, damping)
+        residual = held_out.residual(state.parameters)
+        losses = held_out.term_losses(residual), held_out.typical_losses(residual)
+        return Snapshot(
+            state.design,
+            state.parameters,
+            loss,
+            float(held_out.plain_losses(residual).sum()),
+            np.where(self.task.is_data, *losses),
+            state.emphasis,
+            state.optimizer.get("damping", math.nan),
+        )
 
 
 def fresh_parameters(model: Model, design: Design, seed: int, attempt: int = 0) -> Array:

@@ -1,0 +1,46 @@
+# Each target first sets up its own virtual environment. VENV and PYTHON choose where and with what.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+CONFIG ?= configs/burgers.yaml
+ARGS ?=
+
+.PHONY: run compare plot test lint accuracy bench paper paper-quick paper-tiny schema
+
+run: $(VENV)/.base ## Solve CONFIG (Burgers by default), then make its table and figures
+	$(BIN)/pinnlm run $(CONFIG) $(ARGS)
+	$(MAKE) --no-print-directory compare plot
+
+compare: $(VENV)/.base ## Tabulate the runs in results/
+	$(BIN)/pinnlm compare
+
+plot: $(VENV)/.base ## Draw the runs in results/
+	$(BIN)/pinnlm plot
+
+test: $(VENV)/.dev ## The quick tests
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+accuracy: $(VENV)/.dev ## The long runs behind the accuracy figures in the docs
+	$(BIN)/python -m pytest -m accuracy -s $(ARGS)
+
+bench: $(VENV)/.bench ## The benchmarks, with their peers
+	$(BIN)/python -m benchmarks $(ARGS)
+
+schema: $(VENV)/.base
+	$(BIN)/pinnlm schema > docs/config.schema.json
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@ $(VENV)/.base

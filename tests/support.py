@@ -1,0 +1,58 @@
+"""Small problems and shortcuts that several test files use."""
+
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from pinnlm.config.loading import from_data
+from pinnlm.linalg import Team
+from pinnlm.problem.problem import Problem
+from pinnlm.training import starts
+from pinnlm.training.setup import prepare
+
+ROOT = Path(__file__).parents[1]
+CONFIGS = ROOT / "configs"
+
+DECAY = {
+    "name": "decay",
+    "domain": {"t": [0, 2]},
+    "fields": ["u"],
+    "equations": ["u_t = -u"],
+    "conditions": {"t = 0": "u = 1"},
+    "reference": {"exact": {"u": "exp(-t)"}},
+    "network": {"hidden": [6, 6]},
+    "collocation": {"points": 60},
+    "optimizer": {"max_iterations": 30},
+}
+RATE = DECAY | {
+    "name": "rate",
+    "unknowns": {"k": {"initial": 0.5, "truth": 1.5}},
+    "equations": ["u_t = -k*u"],
+    "reference": {"exact": {"u": "exp(-k*t)"}},
+    "observations": [{"from": "reference", "points": 40}],
+}
+
+
+def problem_of(data):
+    return Problem(from_data(data))
+
+
+def trainer_of(data, threads=1):
+    task, _ = prepare(problem_of(data), [])
+    return starts.start(task, Team(threads))
+
+
+def write_config(path, data):
+    Path(path).write_text(yaml.safe_dump(data, sort_keys=False, allow_unicode=True), "utf-8")
+    return Path(path)
+
+
+def write_table(path, **columns):
+    table = np.column_stack(list(columns.values()))
+    np.savetxt(path, table, delimiter=",", header=",".join(columns), comments="")
+    return str(path)
+
+
+def dense_jacobian(system, parameters):
+    return np.hstack([block.copy() for _, block in system.jacobian_blocks(parameters)]).T
