@@ -17,6 +17,6 @@ observations:
   - {from: reference, points: 2000, noise: 0}
 network: {hidden: [25, 25], activation: tanh}
 collocation: {points: 3000, sampler: adaptive}
-optimizer: {method: lm, max_iterations: 1000}
+optimizer: {method: lm, max_iterations: 500}
 reference: {solver: finite_difference}
 seed: 0

@@ -15,7 +15,7 @@ equations:
 observations:
   - {from: reference, points: 10000, noise: 0}
 network: {hidden: [25, 25], activation: tanh}
-collocation: {points: 4000, sampler: adaptive}
-optimizer: {method: lm, max_iterations: 600}
+collocation: {points: 6000, sampler: adaptive}
+optimizer: {method: lm, max_iterations: 500}
 reference: {solver: bratu}
 seed: 0

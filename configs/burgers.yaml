@@ -12,6 +12,6 @@ equations:
   - u_t + u*u_x = nu*u_xx
 network: {hidden: [25, 25], activation: tanh}
 collocation: {points: 3000, sampler: adaptive}
-optimizer: {method: lm, max_iterations: 600}
+optimizer: {method: lm, max_iterations: 400}
 reference: {solver: cole_hopf}
 seed: 0

@@ -99,10 +99,12 @@ def _matrix(array: Array) -> tuple[Array, int]:
     return array, max(array.strides[0] // 8, array.shape[1])
 
 
-def add_gram(transposed: Array, gram: Array, keep: float = 1.0) -> None:
-    """Set gram ← keep·gram + JᵀJ, given Jᵀ, (parameters, rows)."""
+def add_gram(transposed: Array, gram: Array, first: bool) -> None:
+    """Add JᵀJ to `gram`, given Jᵀ, (parameters, rows). The `first` one overwrites it."""
     size, rows = transposed.shape
-    _call("dsyrk", b"L", b"T", size, rows, 1.0, *_matrix(transposed), keep, *_matrix(gram))
+    _call(
+        "dsyrk", b"L", b"T", size, rows, 1.0, *_matrix(transposed), float(not first), *_matrix(gram)
+    )
 
 
 def triangular_inverse(upper: Array) -> Array:

@@ -63,7 +63,7 @@ def test_blocks_and_threads_give_the_dense_products(threads, budget, monkeypatch
     jacobian, residual = dense_jacobian(system, parameters), system.residual(parameters)
     rng = np.random.default_rng(1)
     vector, basis = rng.normal(size=len(residual)), np.triu(rng.normal(size=(len(parameters),) * 2))
-    local = system.linearize(parameters)
+    local = system.linearize(parameters, keep=True)
     close = {"rtol": 1e-9, "atol": 1e-10}
     np.testing.assert_array_equal(local.residual, residual)
     np.testing.assert_allclose(np.triu(local.gram), np.triu(jacobian.T @ jacobian), **close)

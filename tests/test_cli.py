@@ -143,9 +143,9 @@ def test_eval_at_the_points_of_a_mat_file(cli, wave):
     assert (list(found["x"]), list(found["t"])) == ([0.1, 0.1, 0.2, 0.2, 0.3, 0.3], [0, 1] * 3)
 
 
-def test_eval_headers_are_no_formulas(cli, wave):
-    out = cli("eval", wave.file, "--grid", "x=2", "--grid", "t=0.5:", "--quantity", "-u")[1]
-    assert out.startswith("x,t,'-u\n0.0,0.5,")
+def test_eval_at_one_time_under_the_quantitys_own_text(cli, wave):
+    out = cli("eval", wave.file, "--grid", "x=2", "--grid", "t=0.5:", "--quantity", "max(u, 0)")[1]
+    assert out.startswith('x,t,"max(u, 0)"\n0.0,0.5,')
 
 
 @pytest.mark.parametrize(

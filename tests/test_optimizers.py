@@ -25,7 +25,7 @@ class Dense:
     def gradient(self, x):
         return self.residual(x), self.jacobian(x).T @ self.residual(x)
 
-    def linearize(self, x):
+    def linearize(self, x, keep=False):
         j, f = self.jacobian(x), self.residual(x)
         return Linearization(f, j.T @ j, j.T @ f, lambda r: j.T @ r, lambda t: (j @ t).T @ (j @ t))
 

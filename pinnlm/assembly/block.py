@@ -15,6 +15,8 @@ from pinnlm.problem.calculus import Jet, data_key, normal_key
 from pinnlm.problem.places import Points
 from pinnlm.problem.terms import Formulas
 
+_LEAST_CHUNK = 128
+
 
 class Block:
     """Arrays over its rows have the shape (terms, points)."""
@@ -110,7 +112,7 @@ def evaluate(
     def values(block: Block) -> Array:
         return block.values(block.inputs(parameters))
 
-    return _by_chunks(values, model, formulas, points, team, 8192)
+    return _by_chunks(values, model, formulas, points, team, 10_000)
 
 
 def row_norms(
@@ -125,7 +127,7 @@ def row_norms(
         )
         return np.sqrt(np.einsum("ij,ij->j", transposed, transposed)).reshape(block.shape)
 
-    return _by_chunks(norms, model, formulas, points, team, max(1, 440 // formulas.count))
+    return _by_chunks(norms, model, formulas, points, team, max(1, 800 // formulas.count))
 
 
 def _by_chunks(
@@ -137,6 +139,8 @@ def _by_chunks(
     chunk: int,
 ) -> Array:
     out = np.empty((formulas.count, len(points)))
+    turns = team.threads * -(-len(points) // (chunk * team.threads))  # equal shares for the threads
+    chunk = max(_LEAST_CHUNK, -(-len(points) // max(1, turns)))
     spans = [slice(start, start + chunk) for start in range(0, len(points), chunk)]
 
     def work(share: list[slice]) -> None:

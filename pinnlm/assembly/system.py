@@ -23,7 +23,6 @@ from pinnlm.problem.terms import Group
 
 KEPT_JACOBIAN_BYTES = 300e6  # beyond this, Jᵀr is a reverse sweep and J is never whole
 BLOCK_ROWS = 2048
-_WHITENED_ROWS = 1000
 _THREAD_ROWS = 256  # fewer rows than this aren't worth waking a thread for
 
 
@@ -37,7 +36,8 @@ class Workspace:
     def matrix(self, name: str, owner: int, rows: int, columns: int) -> Array:
         if len(self._buffers.get((name, owner), ())) < rows * columns:
             self._buffers.pop((name, owner), None)
-            self._buffers[name, owner] = np.zeros(rows * columns)
+            memory = np.zeros(rows * columns + 8)
+            self._buffers[name, owner] = memory[-memory.ctypes.data // 8 % 8 :]  # on a cache line
         return self._buffers[name, owner][: rows * columns].reshape(rows, columns)
 
 
@@ -56,9 +56,15 @@ class _Share:
     number: int
     parts: list[_Part] = field(default_factory=list)
 
-    @property
-    def rows(self) -> slice:
-        return slice(self.parts[0].rows.start, self.parts[-1].rows.stop)
+    @cached_property
+    def batches(self) -> list[list[_Part]]:
+        """The parts, with small neighbours together: `syrk` is slow on a few rows."""
+        batches: list[list[_Part]] = []
+        for part in self.parts:
+            if not batches or part.rows.stop - batches[-1][0].rows.start > 1.5 * BLOCK_ROWS:
+                batches.append([])
+            batches[-1].append(part)
+        return batches
 
 
 def _summed(arrays: Sequence[Array]) -> Array:
@@ -92,7 +98,6 @@ class System:
         ends = accumulate((part.factors.size for part in self._in_order), initial=0)
         for part, (start, stop) in zip(self._in_order, pairwise(ends), strict=True):
             part.rows = slice(start, stop)
-        self.keeps_jacobian = 8 * self.rows * model.size <= KEPT_JACOBIAN_BYTES
 
     def _parts(
         self, groups: Sequence[Group], points: Sequence[Points], threads: int
@@ -103,7 +108,9 @@ class System:
             rows = len(group.terms) * len(where)
             pieces = 1 if rows <= _THREAD_ROWS else threads * math.ceil(rows / threads / BLOCK_ROWS)
             each = np.ones(len(where)) if where.weights is None else where.weights
-            cuts = np.unique(np.linspace(0, len(where), pieces + 1).astype(int))
+            cuts = sorted(
+                {8 * (k * len(where) // pieces // 8) for k in range(pieces)} | {len(where)}
+            )
             for start, stop in pairwise(cuts):
                 factors = np.outer(self.weights[terms], each[start:stop] / math.sqrt(len(where)))
                 yield _Part(Block(self.model, group.formulas, where[start:stop]), terms, factors)
@@ -174,52 +181,50 @@ class System:
         for part in self._in_order:
             if terms is not None and not terms[part.terms].any():
                 continue
-            out = self._workspace.matrix("jacobian", 0, self.model.size, part.factors.size)
+            out = self._workspace.matrix("jacobian 0", 0, self.model.size, part.factors.size)
             inputs = part.block.inputs(parameters)
             part.block.write_jacobian(parameters, inputs, part.factors, out, 0)
             yield part.rows, out
 
-    def linearize(self, parameters: Array, pin: bool = True) -> Linearization:
+    def sweep_jacobian(self, parameters: Array, keep: bool = True) -> None:
+        """Do the part of `linearize` that writes J, so that a benchmark can time it alone."""
+        residual = np.empty(self.rows)
+        self.team.map(lambda s: list(self._batches(s, parameters, residual, keep)), self._shares)
+
+    def linearize(self, parameters: Array, keep: bool = False, pin: bool = True) -> Linearization:
         """With `pin`, unknowns that press against their bounds are held out of the step."""
         size, residual = self.model.size, np.empty(self.rows)
-        kept: dict[int, Array] = {}
+        keep = keep and 8 * self.rows * size <= KEPT_JACOBIAN_BYTES
+        kept: list[list[tuple[slice, Array]]] = [[] for _ in self._shares]
         pinned = np.empty(0, dtype=int)
-
-        def blocks(share: _Share) -> Iterator[tuple[slice, Array]]:
-            if not self.keeps_jacobian:
-                for part in share.parts:
-                    yield part.rows, self._jacobian([part], share.number, parameters, residual)
-                return
-            if share.number not in kept:
-                kept[share.number] = self._jacobian(share.parts, share.number, parameters, residual)
-            yield share.rows, kept[share.number]
 
         def products(share: _Share, basis: Array | None) -> tuple[Array, Array]:
             gram = self._workspace.matrix("gram", share.number, size, size)
-            gradient, keep = np.zeros(size), 0.0
+            gradient = np.zeros(size)
+            batches = kept[share.number] or self._batches(share, parameters, residual, keep)
             with np.errstate(all="ignore"):
-                for rows, transposed in blocks(share):
+                for number, (rows, transposed) in enumerate(batches):
                     if basis is None:
                         gradient += transposed @ residual[rows]
-                        add_gram(transposed, gram, keep)
-                        keep = 1.0
-                        continue
-                    transposed[pinned] = 0.0
-                    for first in range(0, transposed.shape[1], _WHITENED_ROWS):
-                        chunk = transposed[:, first : first + _WHITENED_ROWS]
-                        add_gram(triangular_product(basis, chunk, transposed=True), gram, keep)
-                        keep = 1.0
+                        kept[share.number] += [(rows, transposed)] * keep
+                    else:
+                        transposed[pinned] = 0.0
+                        transposed = triangular_product(basis, transposed, transposed=True)
+                    add_gram(transposed, gram, first=number == 0)
             return gram, gradient
 
-        def summed_products(basis: Array | None) -> tuple[Array, Array]:
+        def summed_products(basis: Array | None) -> list[Array]:
             results = self.team.map(lambda share: products(share, basis), self._shares)
             with np.errstate(all="ignore"):
-                return _summed([gram for gram, _ in results]), _summed([g for _, g in results])
+                return [_summed(arrays) for arrays in zip(*results, strict=True)]
 
         def pull(vector: Array) -> Array:
-            if self.keeps_jacobian:
-                parts = self.team.map(lambda s: kept[s.number] @ vector[s.rows], self._shares)
-                pulled = _summed(parts)
+            def work(batches: list[tuple[slice, Array]]) -> Array:
+                with np.errstate(all="ignore"):
+                    return _summed([transposed @ vector[rows] for rows, transposed in batches])
+
+            if keep:
+                pulled = _summed(self.team.map(work, kept))
             else:
                 pulled = self._sweep_back(parameters, np.empty(self.rows), vector)
             pulled[pinned] = 0.0
@@ -229,9 +234,7 @@ class System:
         if pin:
             pinned = self.model.pinned(parameters, gradient)
             gradient[pinned] = gram[pinned] = gram[:, pinned] = 0.0
-        return Linearization(
-            residual, gram, gradient, pull, lambda basis: summed_products(basis)[0]
-        )
+        return Linearization(residual, gram, gradient, pull, lambda t: summed_products(t)[0])
 
     def _evaluate(self, part: _Part, parameters: Array, residual: Array) -> dict[str, Any]:
         inputs = part.block.inputs(parameters)
@@ -239,20 +242,23 @@ class System:
         np.multiply(part.block.values(inputs), part.factors, out=rows)
         return inputs
 
-    def _jacobian(
-        self, parts: Sequence[_Part], owner: int, parameters: Array, residual: Array
-    ) -> Array:
-        """Fill in the residual of adjacent parts, and return their columns of Jᵀ."""
-        first = parts[0].rows.start
-        rows = parts[-1].rows.stop - first
-        # An odd number of cache lines a row keeps the rows out of each other's cache sets.
-        out = self._workspace.matrix("jacobian", owner, self.model.size, 8 * (-(-rows // 8) | 1))
-        for part in parts:
-            inputs = self._evaluate(part, parameters, residual)
-            part.block.write_jacobian(
-                parameters, inputs, part.factors, out, part.rows.start - first
-            )
-        return out[:, :rows]
+    def _batches(
+        self, share: _Share, parameters: Array, residual: Array, keep: bool
+    ) -> Iterator[tuple[slice, Array]]:
+        """Fill in a thread's residual, and yield its rows with their columns of Jᵀ.
+
+        Unless they are to be kept, each batch overwrites the one before, which is still in cache.
+        """
+        for number, parts in enumerate(share.batches):
+            first, stop = parts[0].rows.start, parts[-1].rows.stop
+            # An odd number of cache lines a row keeps the rows out of each other's cache sets.
+            padded = 8 * (-(-(stop - first) // 8) | 1)
+            name = f"jacobian {number if keep else 0}"
+            out = self._workspace.matrix(name, share.number, self.model.size, padded)
+            for part in parts:
+                inputs, offset = self._evaluate(part, parameters, residual), part.rows.start - first
+                part.block.write_jacobian(parameters, inputs, part.factors, out, offset)
+            yield slice(first, stop), out[:, : stop - first]
 
     def _sweep_back(self, parameters: Array, residual: Array, vector: Array) -> Array:
         """Fill in `residual`, and return Jᵀ·vector without forming J."""

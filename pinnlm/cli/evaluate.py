@@ -15,7 +15,7 @@ from pinnlm import limits
 from pinnlm.cli.terminal import warn
 from pinnlm.errors import InputError, at_key
 from pinnlm.files import output_file
-from pinnlm.text import csv_text
+from pinnlm.text import printable
 
 if TYPE_CHECKING:
     from pinnlm.problem.problem import Problem
@@ -91,7 +91,7 @@ def evaluate(
 
 def _write(columns: Sequence[tuple[str, Any]], stream: TextIO) -> None:
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(csv_text(name) for name, _ in columns)
+    writer.writerow(printable(name) for name, _ in columns)
     for start in range(0, len(columns[0][1]), _ROWS_AT_ONCE):
         cells = (map(repr, values[start : start + _ROWS_AT_ONCE].tolist()) for _, values in columns)
         stream.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))

@@ -67,8 +67,12 @@ def _summary(run: "Run") -> Iterator[tuple[str, str]]:
     yield "training", f"{result.method}, {result.iterations} iterations in {result.seconds:.1f} s"
     yield "stopped", f"{result.stop_reason} ({result.stop_reason.explanation})"
     yield "loss", f"{result.loss:.2e}, held out {result.held_out_loss:.2e}"
-    verdict = ": NOT CONVERGED" if result.converged is False else ""
-    yield "residual", f"{result.relative_residual:.1e} of the terms' sizes, held out{verdict}"
+    if result.converged is not None:
+        verdict = "converged" if result.converged else "NOT CONVERGED"
+        yield (
+            "verdict",
+            f"{verdict}; the residual suggests an error of {result.estimated_error:.0e}",
+        )
     for name, error in result.errors.items():
         yield f"error of {name}", f"{error:.2e} (relative L2)"
     if len(result.errors) > 1:

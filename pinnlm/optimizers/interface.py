@@ -38,8 +38,8 @@ class LeastSquares(Protocol):
     def gradient(self, parameters: Array) -> tuple[Array, Array]:
         """Return F and JᵀF, without forming J."""
 
-    def linearize(self, parameters: Array) -> Linearization:
-        """Return the normal equations."""
+    def linearize(self, parameters: Array, keep: bool = False) -> Linearization:
+        """Return the normal equations. `keep` holds on to J if it fits, for a quicker `pull`."""
 
 
 class Step(NamedTuple):

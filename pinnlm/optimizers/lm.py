@@ -30,7 +30,7 @@ class TunedLM(Optimizer):
     _equations: NormalEquations | None = None
 
     def step(self, system: LeastSquares, parameters: Array) -> Step:
-        local = system.linearize(parameters)
+        local = system.linearize(parameters, keep=True)
         if not local.is_finite:
             return Step(parameters, local.residual, Stop.NON_FINITE)
         if self._equations is None or self._equations.size != len(parameters):

@@ -150,7 +150,7 @@ class FaceValues:
         unit = np.random.default_rng(0).random((len(domain.low), 64))
         points = domain.low[:, None] + domain.width[:, None] * unit
         program = Program([*forms, forms[0] if condition is None else condition])
-        inside = np.abs(self._on(program, (0, points[0]), points)).max()  # type: ignore[arg-type]
+        inside = np.abs(self._on(program, (0, points[0]), points)).max()
         one, other, demanded = self._on(program, face, points)
         where = f"{problem.components[part].name} at {problem.coordinates[face[0]]} = {face[1]:g}"
         if np.abs(one - other).max() <= 1e-13 * inside:

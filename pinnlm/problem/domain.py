@@ -60,7 +60,7 @@ class Domain:
         slack = tolerance * self.width
         within = (points >= (self.low - slack)[:, None]) & (points <= (self.high + slack)[:, None])
         within[list(self.periodic)] = True
-        inside = within.all(axis=0)
+        inside: Array = np.logical_and.reduce(within)
         for level in self.regions.values():
             inside &= level.holds(points, slack)
         return inside

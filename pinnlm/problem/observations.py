@@ -113,9 +113,10 @@ def _measured(
         if not known.any():
             raise InputError(f"{source.file}: has no value of {quantity!r}")
         if len(stray := np.flatnonzero(known & outside)):
+            first = f"{table.where(stray[0])} ({problem.domain.describe(points[:, stray[0]])})"
             raise InputError(
                 f"{source.file}: {len(stray)} of {known.sum()} observations lie outside the "
-                f"domain, first on {table.where(stray[0])} ({problem.domain.describe(points[:, stray[0]])})"
+                f"domain, first on {first}"
             )
         with at_key(f"{key}.sigma"):
             sigma = _sigma(problem, source, sigmas.get(quantity), known, table)

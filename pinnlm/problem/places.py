@@ -31,12 +31,18 @@ class Points:
         return self.coordinates.shape[1]
 
     def __getitem__(self, chosen: Array | slice) -> "Points":
-        return Points(*(None if a is None else a[..., chosen] for a in vars(self).values()))
+        """Select by a slice or by positions. `take` keeps each coordinate's values adjacent."""
+        arrays = {name: array for name, array in vars(self).items() if array is not None}
+        if isinstance(chosen, slice):
+            return Points(**{name: array[..., chosen] for name, array in arrays.items()})
+        return Points(**{name: array.take(chosen, axis=-1) for name, array in arrays.items()})
 
     @staticmethod
     def join(parts: Sequence["Points"]) -> "Points":
-        columns = zip(*(vars(part).values() for part in parts), strict=True)
-        return Points(*(None if c[0] is None else np.concatenate(c, axis=-1) for c in columns))  # type: ignore[arg-type]
+        if len(parts) == 1:
+            return parts[0]
+        names = [name for name, array in vars(parts[0]).items() if array is not None]
+        return Points(**{n: np.concatenate([vars(p)[n] for p in parts], axis=-1) for n in names})
 
 
 @dataclass(frozen=True)
@@ -114,7 +120,8 @@ class Piece:
         for level in self.filters:
             keep &= level.holds(points, slack * domain.width)
         on_boundary = self.surface is not None or self.face_normal.any()
-        return Points(points[:, keep], normals[:, keep] if on_boundary else None)
+        found = Points(points, normals if on_boundary else None)
+        return found if keep.all() else found[np.flatnonzero(keep)]
 
     def _project(self, surface: Level, points: Array) -> tuple[Array, Array]:
         """Move the points nearest to the surface onto it.

@@ -29,6 +29,6 @@ def cached(key: str, solve: Callable[[], Solution]) -> Solution:
     axes, values = solve()
     with suppress(OSError):  # a cache that can't be written only costs time
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as stream:
-            np.savez(stream, *axes, values=values)
+        with replacing(path) as draft:
+            np.savez(draft, *axes, values=values)
     return axes, values

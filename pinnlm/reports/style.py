@@ -21,7 +21,7 @@ COLUMNS, ROWS = 3, 4  # the most panels of one figure; the rest go to further fi
 REFERENCE = "#bbbbbb"
 
 # Okabe and Ito's colours, and Paul Tol's for stages of methods. Both suit colour-blind readers.
-_COLOURS = {
+METHOD_COLOURS = {
     "lm": "#0072b2",
     "lm-classic": "#cc79a7",
     "bfgs": "#d55e00",
@@ -66,7 +66,7 @@ def styled() -> Iterator[None]:
 
 
 def colour_of(method: str) -> str:
-    return _COLOURS.get(method) or _STAGED[zlib.crc32(method.encode()) % len(_STAGED)]
+    return METHOD_COLOURS.get(method) or _STAGED[zlib.crc32(method.encode()) % len(_STAGED)]
 
 
 def plain(text: str, most: int = 40) -> str:

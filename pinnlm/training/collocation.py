@@ -26,7 +26,7 @@ def candidate_count(count: int) -> int:
 def observed_points(groups: Sequence[Group], most: int | None) -> Points:
     """Return the distinct points of all observations, or the first `most` of them."""
     points = np.hstack([g.where.coordinates for g in groups if isinstance(g.where, Points)])
-    return Points(points[:, np.sort(np.unique(points, axis=1, return_index=True)[1])][:, :most])
+    return Points(points)[np.sort(np.unique(points, axis=1, return_index=True)[1])[:most]]
 
 
 def adaptive_points(
@@ -85,9 +85,9 @@ def _along_curve(points: Array, cells: int) -> Array:
     """Return the order of the points along a path that snakes through about `cells` cells."""
     spans = np.ptp(points, axis=1)
     unit = (points - points.min(axis=1, keepdims=True))[spans > 0] / spans[spans > 0, None]
-    side = max(1, round(cells ** (1 / max(1, len(unit)))))
-    position = np.zeros(points.shape[1])
-    for axis, row in enumerate(unit[::-1], start=1):
-        along = np.where(position % 2, 1 - row, row) * side * (1 - 1e-9)
-        position = position * side + (along if axis == len(unit) else np.floor(along))
-    return np.argsort(position)
+    side = max(1, int(min(cells, 2**15) ** (1 / max(1, len(unit)))))
+    position = np.zeros(points.shape[1], dtype=np.uint16)  # NumPy sorts these by radix
+    for row in unit[::-1]:
+        along = (row * (side * (1 - 1e-9))).astype(np.uint16)
+        position = position * side + np.where(position & 1, side - 1 - along, along)
+    return np.argsort(position, kind="stable")

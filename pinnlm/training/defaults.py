@@ -14,12 +14,13 @@ from pinnlm.optimizers import METHODS
 from pinnlm.problem.places import Points
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Group
-from pinnlm.training.collocation import CANDIDATES
+from pinnlm.training.collocation import candidate_count
 from pinnlm.training.setup import Task
 
 ROWS_PER_PARAMETER = 2.5
 FREQUENCY = 3.0
-_LM_WORK = 4e12  # floating-point operations, about a minute on two cores
+_PROGRAM_BYTES = 250e6
+_LM_WORK = 4e12  # floating-point operations; one to two minutes on two cores
 
 
 @dataclass(frozen=True)
@@ -117,37 +118,28 @@ def iteration_budget(task: Task, stage: Stage) -> int:
 def memory_needed(problem: Problem, parameters: int, counts: Sequence[int], threads: int) -> float:
     """Return an estimate of the peak memory of training, in bytes."""
     config, dimensions = problem.config, len(problem.coordinates)
-    rows = row_count(problem.groups, counts)
-    total = 250e6 + 8.0 * 30 * rows
+    hidden, rows = first_designs(problem)[0].hidden, row_count(problem.groups, counts)
+    numbers = 30 * rows
     for group, count in zip(problem.groups, counts, strict=True):
         channels = sum(map(len, group.formulas.channels.values()))
-        total += 8.0 * count * (channels * (dimensions + 1) + 20)
-        total += (
-            8.0
-            * count
-            * CANDIDATES
-            * (2 * dimensions + 6)
-            * (config.collocation.sampler == "adaptive")
-        )
-        widest = max(config.network.hidden or [64])
-        total += (
-            threads
-            * 8.0
-            * (64 * widest * channels * 3 * (2 + len(config.network.hidden or "...")) + widest**2)
-        )
+        numbers += count * (channels * (dimensions + 1) + 20)  # inputs, and what is prepared
+        numbers += (
+            threads * max(hidden) * (200 * channels * (len(hidden) + 2) + max(hidden))
+        )  # tape
+        if config.collocation.sampler == "adaptive":
+            numbers += candidate_count(count) * (2 * dimensions + 6)
     jacobian = max(
-        min(8.0 * rows * parameters, KEPT_JACOBIAN_BYTES),
-        8.0 * threads * parameters * min(rows, BLOCK_ROWS),
+        min(rows * parameters, KEPT_JACOBIAN_BYTES / 8),
+        threads * parameters * min(rows, BLOCK_ROWS),
     )
     by_method = {
-        "lm": 8.0 * parameters**2 * (threads + 2) + jacobian,
-        "bfgs": 8.0 * parameters**2 * 4,
-        "lbfgs": 8.0 * parameters * 4 * max(stage.history for stage in config.optimizer),
-        "adam": 8.0 * parameters * 20,
+        "lm": parameters**2 * (threads + 6) + jacobian,
+        "lm-classic": parameters**2 * (threads + 3) + jacobian,
+        "bfgs": parameters**2 * 4,
+        "lbfgs": parameters * 4 * max(stage.history for stage in config.optimizer),
+        "adam": parameters * 20,
     }
-    return total + max(
-        by_method[stage.method.removesuffix("-classic")] for stage in config.optimizer
-    )
+    return _PROGRAM_BYTES + 8.0 * (numbers + max(by_method[s.method] for s in config.optimizer))
 
 
 def check_size(problem: Problem, threads: int) -> None:

@@ -7,7 +7,14 @@ import numpy as np
 from pinnlm.errors import InputError
 from pinnlm.stops import Stop
 from pinnlm.storage.run import Result
-from pinnlm.training.indicators import LARGE_ERROR, ErrorEstimate, Misfit, estimate_error, misfits
+from pinnlm.training.indicators import (
+    LARGE_ERROR,
+    MOST_PARAMETERS,
+    ErrorEstimate,
+    Misfit,
+    estimate_error,
+    misfits,
+)
 from pinnlm.training.state import Snapshot
 from pinnlm.training.uncertainty import estimate_unknowns
 from pinnlm.training.weighting import given_sigmas
@@ -45,7 +52,8 @@ def judge(bench: Workbench, kept: Snapshot, result: Result) -> None:
     sigmas = given_sigmas(task)
     for misfit in found:
         result.warnings += _about_misfit(task.terms[misfit.term].name, misfit, sigmas[misfit.term])
-    if task.problem.unknowns and task.observations and math.isfinite(estimate.size):
+    affordable = len(kept.parameters) <= MOST_PARAMETERS and math.isfinite(estimate.size)
+    if task.problem.unknowns and task.observations and affordable:
         system = bench.held_out_of(bench.model_of(kept.design), bench.weights)
         result.unknowns, notes = estimate_unknowns(task, system, kept.parameters, sigmas)
         result.warnings += notes

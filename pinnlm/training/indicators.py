@@ -15,6 +15,7 @@ from pinnlm.training.streams import Stream
 from pinnlm.training.workbench import Workbench
 
 LARGE_ERROR = 0.02  # an estimate above this is no answer
+MOST_PARAMETERS = 6000  # beyond this, JᵀJ is too dear to form only for a diagnosis
 _UNBOUNDED = 1e5  # a σ this large is set by the rounding of JᵀJ, and not by the problem
 _SYSTEMATIC = 0.5  # the correlation between neighbouring misfits
 
@@ -33,6 +34,10 @@ def estimate_error(bench: Workbench, kept: Snapshot) -> ErrorEstimate:
     unbounded, other fields have the same residual, and the estimate is at least one.
     """
     model, task = bench.model_of(kept.design), bench.task
+    if model.size > MOST_PARAMETERS:
+        return ErrorEstimate(
+            bench.relative_residual(kept.held_out), task.problem.components[0].name
+        )
     problem, rng = task.problem, Stream.PROBES.generator(task.config.seed, 1)
     counts = [max(300 if k else 2 * model.size, min(n, 5000)) for k, n in enumerate(bench.counts)]
     points = bench.adapted(model, kept.parameters, counts, rng)

@@ -1,5 +1,6 @@
 """All that changes during training. A checkpoint stores it, and a resumed run needs no more."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,6 +50,8 @@ class State:
     attempt_iteration: int = 0
     on_trial: bool = False  # whether networks are still being tried briefly
     recoveries: int = 0
+    least_residual: float = math.inf  # of the equations, at any weight of the observations
+    relaxed: bool = False  # whether that has stopped falling with the weight
     robust: bool = False  # whether the equations' outliers are let go
     point_factor: float = 1.0
     until: float = 1.0  # the fraction of the time interval that the points cover
@@ -67,7 +70,7 @@ class State:
     @staticmethod
     def from_tree(tree: dict[str, Any]) -> "State":
         best = tree.get("best")
-        converted = {
+        converted: dict[str, Any] = {
             "design": _design(tree["design"]),
             "points": [Points(**entry) for entry in in_order(tree["points"])],
             "optimizer": dict(tree["optimizer"]),

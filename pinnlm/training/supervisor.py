@@ -4,6 +4,7 @@ Each decision rests on the held-out residual and on the iterations done, never o
 how much budget is left. So a run that is resumed, or extended, is the run that was never stopped.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -58,10 +59,8 @@ def reweigh(bench: Workbench, held_out: Array) -> None:
     if task.observations:
         system, damping = bench.system, state.optimizer.get("damping", 0.0)
         leverage = weighting.leverages(task, system, state.parameters, damping)
-        counts = np.bincount(system.row_terms)
-        state.emphasis = weighting.next_emphasis(
-            task, state.emphasis, state.term_sizes, held_out, leverage, counts
-        )
+        if weighting.move_emphasis(task, state, held_out, leverage, np.bincount(system.row_terms)):
+            state.trail = state.trail[-3:]  # a run is not stalled while its weights are moving
     bench.measure_terms()
 
 
@@ -192,6 +191,7 @@ def _restart(bench: Workbench, design: Design, march: bool = False) -> None:
     state.until, state.robust = _FIRST_WINDOW if march else 1.0, False
     # Each recovery trusts the data more at first, so that a poor guess can't pull the fit away.
     state.emphasis = weighting.first_emphasis(task) * 5.0 ** (state.recoveries * task.is_data)
+    state.least_residual, state.relaxed = math.inf, False
     model = bench.model_of(design)
     bench.take_up(design, fresh_parameters(model, design, task.config.seed, state.attempt))
 

@@ -84,7 +84,8 @@ class Trainer:
         best, score = self.state.best, self.bench.score
         if best is None or self.bench.stage.method != "lm":
             return latest
-        return best if score(best.held_out) < score(latest.held_out) else latest
+        usable = math.isfinite(latest.loss) and score(latest.held_out) <= score(best.held_out)
+        return latest if usable else best
 
     def _stop_reason(self, budget: int) -> Stop | None:
         state, stage = self.state, self.bench.stage
@@ -113,7 +114,7 @@ class Trainer:
             if state.until == 1:  # else the points cover only a part of the domain
                 self._held_out_loss = latest.held_out_loss
                 self.recorder.columns["held_out_loss"][-1] = latest.held_out_loss
-            if method == "lm" and stop is not Stop.NON_FINITE:
+            if method == "lm" and (stop is not Stop.NON_FINITE or state.best):
                 if state.until == 1:
                     state.best = self._better(latest)
                 stop = supervisor.review(bench, latest.held_out, stuck=stop is not None)

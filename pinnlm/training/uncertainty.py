@@ -10,7 +10,6 @@ which is the usual σ²(CᵀC)⁻¹ when all rows have one variance, and stays r
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.special import stdtrit
 
 from pinnlm.arrays import Array
 from pinnlm.assembly.system import System
@@ -33,6 +32,8 @@ def estimate_unknowns(
 
     `sigmas` holds each term's given standard deviation, or NaN where it is to be estimated.
     """
+    from scipy.special import stdtrit  # slow to import
+
     model = system.model
     values, slopes = model.unknowns(parameters)
     estimates = plain_estimates(task, values)
@@ -103,7 +104,7 @@ def _row_variances(
     )
     variances = by_term[system.row_terms]
     estimated = task.is_data & np.isnan(sigmas)
-    for term in np.flatnonzero(estimated & (counts >= 100)):
+    for term in np.flatnonzero(estimated & (counts >= 100)).tolist():
         rows = system.rows_of(term)
         variances[rows] *= _noise_profile(squares[rows], task.measured(term))
     return variances, float(freedom[estimated].sum()) or np.inf

@@ -15,12 +15,13 @@ from pinnlm.errors import InputError, suggest
 from pinnlm.linalg import Cholesky
 from pinnlm.problem.places import Points
 from pinnlm.training.setup import Task
+from pinnlm.training.state import State
 
 _MARGIN = 0.3  # below 1, so that equations which the data strain always win in the end
 FIRST_EMPHASIS = 3.0
 CONDITION_EMPHASIS = 3.0
 _STAGE_FACTOR = 3.0
-_LEAST_EMPHASIS, _MOST_EMPHASIS = 1e-3, 1e3
+_LEAST_EMPHASIS, _LOW_EMPHASIS, _MOST_EMPHASIS = 1e-3, 0.05, 1e3
 _LEVERAGE_ROWS = 300
 
 
@@ -78,20 +79,26 @@ def given_sigmas(task: Task) -> Array:
     return np.array(by_group, dtype=float)[task.owners]
 
 
-def next_emphasis(
-    task: Task, emphasis: Array, sizes: Array, losses: Array, leverage: Array, counts: Array
-) -> Array:
-    """Move each observation's emphasis one stage towards (equations' residual)/(its noise).
+def move_emphasis(
+    task: Task, state: State, held_out: Array, leverage: Array, counts: Array
+) -> bool:
+    """Move each observation's emphasis one stage, and say whether any moved far.
 
     The noise is found by generalised cross-validation, misfit/(1 − leverage), because a network
     that interpolates a few noisy values has no misfit at all.
     """
-    data = task.is_data
-    residual = np.sqrt((losses * (emphasis / sizes) ** 2)[~data].sum())
-    noise = np.fmax(np.sqrt(losses) / (1 - leverage), given_sigmas(task))[data] / sizes[data]
-    wanted = np.sqrt(counts[data] / counts[data].sum()) / np.maximum(noise, 1e-15)
-    wanted *= max(_MARGIN * residual, _LEAST_EMPHASIS / wanted.max())
-    moved = np.clip(wanted, emphasis[data] / _STAGE_FACTOR, emphasis[data] * _STAGE_FACTOR)
-    result = emphasis.copy()
-    result[data] = np.minimum(moved, _MOST_EMPHASIS)
-    return result
+    data, before, sizes = task.is_data, state.emphasis[task.is_data], state.term_sizes
+    residual = float(np.sqrt((held_out * (state.emphasis / sizes) ** 2)[~data].sum()))
+    noise = np.fmax(np.sqrt(held_out) / (1 - leverage), given_sigmas(task))[data] / sizes[data]
+    # At this emphasis each row has unit variance, whichever source it comes from.
+    whitening = np.sqrt(counts[data]) / np.maximum(noise, 1e-15)
+    level = max(_MARGIN * residual / np.sqrt(counts[data].sum()), _LEAST_EMPHASIS / whitening.max())
+    # Once a lower weight no longer lowers the residual, what is left is the network's own. The
+    # unknowns must not be bent to reduce that, so it may count for one observation and no more.
+    state.relaxed |= bool(before.max() < _LOW_EMPHASIS and residual > state.least_residual / 1.5)
+    state.least_residual = min(state.least_residual, residual)
+    if state.relaxed:
+        level = max(level, min(state.least_residual, 1 / whitening.max()))
+    after = np.clip(level * whitening, before / _STAGE_FACTOR, before * _STAGE_FACTOR)
+    state.emphasis = np.concatenate([state.emphasis[~data], np.minimum(after, _MOST_EMPHASIS)])
+    return bool(np.abs(np.log(state.emphasis[data] / before)).max() > np.log(2))

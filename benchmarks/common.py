@@ -1,0 +1,72 @@
+"""What the benchmarks share: the problem, clocks, fresh processes and tables."""
+
+import multiprocessing
+import statistics
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import pinnlm
+from pinnlm.linalg import Team
+from pinnlm.problem.problem import Problem
+from pinnlm.training import starts
+from pinnlm.training.setup import Task
+from pinnlm.training.trainer import Trainer
+
+ROOT = Path(__file__).parents[1]
+OUTPUT = ROOT / "results" / "benchmarks"
+
+
+def burgers(team: Team, config: str = "paper/burgers", **overrides: Any) -> Trainer:
+    """Return a trainer on Burgers. A double underscore in a name stands for a dot."""
+    dotted = {key.replace("__", "."): value for key, value in overrides.items()}
+    problem = Problem(pinnlm.load(ROOT / "configs" / f"{config}.yaml", dotted))
+    return starts.start(Task(problem, []), team)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a fresh process, where no other library's threads or memory linger."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *arguments).result()
+
+
+@contextmanager
+def watched_memory() -> Iterator[list[float]]:
+    """Yield a list that fills with this process's resident megabytes."""
+    process, done = psutil.Process(), threading.Event()
+    readings = [process.memory_info().rss / 1e6]
+
+    def watch() -> None:
+        while not done.wait(0.002):
+            readings.append(process.memory_info().rss / 1e6)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield readings
+    finally:
+        done.set()
+        watcher.join()
+
+
+def spread(values: Sequence[float], style: str = ".1f", factor: float = 1.0) -> str:
+    """Return the median, with the range."""
+    numbers = (statistics.median(values), min(values), max(values))
+    return "{} ({} to {})".format(*(format(factor * number, style) for number in numbers))
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

@@ -1,0 +1,50 @@
+"""The Jacobian's time and memory, beside automatic differentiation."""
+
+import statistics
+from functools import partial
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.common import apart, burgers, seconds, spread, table, watched_memory
+from pinnlm.linalg import Team, available_cores, own_threads
+
+_NAMES = {"pinnlm": "pinnlm", "jax": "JAX `jit(vmap(grad))`", "torch": "PyTorch `torch.func`"}
+
+
+def _time(library: str) -> tuple[float, list[float], float]:
+    """Return the first call's seconds, those of later calls, and the megabytes that they added."""
+    trainer = burgers(Team(available_cores()))
+    system, weights = trainer.bench.system, trainer.state.parameters
+    points = [np.ascontiguousarray(row) for row in trainer.state.points[0].coordinates]
+    if library == "pinnlm":
+        with own_threads(), watched_memory() as memory:
+            times = [seconds(partial(system.sweep_jacobian, weights)) for _ in range(16)]
+        return times[0], times[1:], max(memory) - memory[0]
+    jacobian = peers.jax_functions(False)[1] if library == "jax" else peers.torch_jacobian()
+    with watched_memory() as memory:
+        times = [seconds(lambda: np.asarray(jacobian(weights, *points))) for _ in range(16)]
+    ours = np.hstack([block.copy() for _, block in system.jacobian_blocks(weights)]).T
+    ours = ours[system.rows_of(0)] * np.sqrt(system.count)
+    np.testing.assert_allclose(np.asarray(jacobian(weights, *points)), ours, atol=1e-11)
+    return times[0], times[1:], max(memory) - memory[0]
+
+
+def measure() -> str:
+    found = {library: apart(_time, library) for library in _NAMES}
+    ours = statistics.median(found["pinnlm"][1])
+    rows = [
+        (
+            _NAMES[library],
+            spread(times, factor=1e3),
+            f"{statistics.median(times) / ours:.1f}",
+            f"{first:.2f}",
+            f"{megabytes:.0f}",
+        )
+        for library, (first, times, megabytes) in found.items()
+    ]
+    header = ["", "ms", "× pinnlm", "first call, with compiling (s)", "peak memory added (MB)"]
+    return (
+        "The whole 10,000 × 751 Jacobian of Burgers, which alone is 60 MB; 15 calls. The three "
+        "agree to 1e-11. pinnlm's kernels come from its disk cache.\n\n" + table(header, rows)
+    )

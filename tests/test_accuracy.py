@@ -1,0 +1,132 @@
+"""The long runs behind docs/performance.md: `make accuracy`. Each prints what it measured."""
+
+import statistics
+
+import numpy as np
+import pytest
+import scipy.io
+from support import CONFIGS, DECAY, ROOT, write_table
+
+import pinnlm
+
+pytestmark = pytest.mark.accuracy
+
+
+def solved(path, seeds=(0, 1, 2), **overrides):
+    runs = [pinnlm.solve(pinnlm.load(path, {"seed": seed, **overrides})) for seed in seeds]
+    for run in runs:
+        result = run.result
+        errors = [f"{name} {error:.1e}" for name, error in result.errors.items()]
+        errors += [f"all {result.error:.1e}"] if len(errors) > 1 else []
+        errors += [
+            f"{name} {e}" + (f" ({e.error_percent:.2g}%)" if e.truth else "")
+            for name, e in result.unknowns.items()
+        ]
+        print(
+            f"\n{run.config.name} seed {run.config.seed}: {run.model} {result.iterations} iterations, "
+            f"{result.seconds:.0f} s, {result.stop_reason}, estimate {result.estimated_error:.0e}; "
+            + ", ".join(errors),
+            end=" ",
+        )
+    assert all(run.result.converged for run in runs)
+    return runs
+
+
+def public_burgers_errors(runs, shared):
+    data = scipy.io.loadmat(shared / "data" / "burgers_shock.mat")
+    misses = [run.evaluate("u", x=data["x"], t=data["t"].T) - data["usol"] for run in runs]
+    errors = [np.linalg.norm(miss) / np.linalg.norm(data["usol"]) for miss in misses]
+    print("\non the public data:", *(f"{error:.1e}" for error in errors), end=" ")
+    return errors
+
+
+@pytest.mark.parametrize(
+    ("name", "seeds", "median", "worst"),
+    [("burgers", 5, 3e-5, 1e-4), ("burgers_precise", 3, 5e-9, 1e-7)],
+)
+def test_burgers(shared, name, seeds, median, worst):
+    runs = solved(CONFIGS / f"{name}.yaml", range(seeds))
+    for errors in ([run.result.error for run in runs], public_burgers_errors(runs, shared)):
+        assert statistics.median(errors) <= median and max(errors) <= worst
+
+
+def test_schrodinger():
+    (run,) = solved(CONFIGS / "schrodinger.yaml", [0])
+    assert run.model.size == 1552 and run.result.error <= 2.1e-5
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "percents"),
+    [("allen_cahn", 754, [0.05, 0.001, 0.001]), ("bratu", 778, [0.0041, 0.0401])],
+)
+def test_identification(name, parameters, percents):
+    for run in solved(CONFIGS / f"{name}.yaml"):
+        assert run.model.size == parameters
+        assert np.less_equal(
+            [e.error_percent for e in run.result.unknowns.values()], percents
+        ).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "percents"), [("allen_cahn", [168, 0.5, 0.29]), ("bratu", [0.6, 8.8])]
+)
+def test_identification_with_noise(name, percents):
+    """The bounds are the paper's worst errors over its noise levels, which are one draw each."""
+    runs = solved(CONFIGS / f"{name}.yaml", **{"observations.noise": 0.1})
+    errors = [[e.error_percent for e in run.result.unknowns.values()] for run in runs]
+    assert np.less_equal(np.median(errors, axis=0), percents).all()
+
+
+@pytest.mark.parametrize(
+    ("case", "targets"),
+    [
+        ("wave", {"u": 1e-6}),
+        ("beam", {"w": 1e-8}),
+        ("robin_heat", {"u": 1e-7}),
+        ("annulus", {"w": 1e-6}),
+        ("plate_with_holes", {"u": 1e-2}),
+        ("kovasznay", {"u": 1e-6, "v": 1e-6, "p": 1e-6}),
+        ("poisson_5d", {"u": 1e-5}),
+        ("unknown_potential", {"q": 1e-4}),
+        ("kdv", {"u": 1e-4}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_cases(shared, case, targets):
+    for run in solved(shared / "cases" / f"{case}.yaml"):
+        assert all(run.result.errors[name] <= target for name, target in targets.items())
+
+
+def test_arrhenius(shared):
+    for run in solved(shared / "cases" / "arrhenius.yaml"):
+        assert run.result.unknowns["A"].error_percent <= 0.001
+
+
+def test_sphere_in_water(shared):
+    closed_form = {"omega": (4.7783, 0.0069), "zeta": (0.1110, 0.0013), "rest": (215.59, 0.12)}
+    for run in solved(shared / "cases" / "sphere_in_water.yaml"):
+        for name, (value, error) in closed_form.items():
+            assert run.result.unknowns[name].value == pytest.approx(value, abs=error)
+            assert run.result.unknowns[name].standard_error == pytest.approx(error, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "problems").glob("*.yaml")), ids=lambda p: p.stem
+)
+def test_hard_problems_with_the_defaults(path):
+    for run in solved(path):
+        assert run.result.error <= 1e-5
+        assert all(estimate.error_percent <= 0.01 for estimate in run.result.unknowns.values())
+
+
+def test_intervals_cover_the_truth(tmp_path):
+    t, covered = np.linspace(0.05, 2, 30), np.zeros(2, dtype=int)
+    data = DECAY | {"equations": ["u_t = -k*(u - c)"], "reference": None, "optimizer": {}}
+    data["unknowns"] = {"k": {"initial": 1}, "c": {"initial": 0}}
+    for seed in range(100):
+        u = 0.2 + 0.8 * np.exp(-1.5 * t) + 0.02 * np.random.default_rng(seed).normal(size=len(t))
+        source = {"file": write_table(tmp_path / "u.csv", t=t, u=u)}
+        k, c = pinnlm.solve(data | {"observations": source, "seed": seed}).result.unknowns.values()
+        covered += [k.low <= 1.5 <= k.high, c.low <= 0.2 <= c.high]
+    print("\nintervals that cover, of 100:", *covered, end=" ")
+    assert ((covered >= 90) & (covered <= 99)).all()
