@@ -16,7 +16,7 @@ METHODS = ["lm-classic", "bfgs", "lbfgs", "adam", "lm"]
 
 
 def _cost(method: str, points: int) -> tuple[float, float, dict[str, float]]:
-    """Return an iteration's seconds, the process's peak megabytes, and the seconds of LM's parts."""
+    """Return an iteration's seconds, the peak megabytes, and the seconds of LM's parts."""
     count = 3 if points > 10**5 and "lm" in method else 6 if points > 10**4 else 40
     with own_threads() as team, watched_memory() as memory:
         config = "burgers" if method == "lm" else "paper/burgers"

@@ -20,7 +20,7 @@ from pinnlm.training.setup import Task
 ROWS_PER_PARAMETER = 2.5
 FREQUENCY = 3.0
 _PROGRAM_BYTES = 250e6
-_LM_WORK = 4e12  # floating-point operations; one to two minutes on two cores
+_LM_WORK = 6e12  # floating-point operations; about two minutes on two cores
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Design:
     hidden: tuple[int, ...]
     activation: str
     frequency: float | None
+    gain: float = 1.0  # on the fields' expected sizes
 
 
 def parameter_count(problem: Problem, hidden: Sequence[int]) -> int:

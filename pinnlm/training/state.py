@@ -85,7 +85,7 @@ def _design_tree(design: Design) -> dict[str, Any]:
 
 
 def _design(tree: dict[str, Any]) -> Design:
-    return Design(tuple(map(int, tree["hidden"])), tree["activation"], tree.get("frequency"))
+    return Design(**{"frequency": None} | tree | {"hidden": tuple(map(int, tree["hidden"]))})
 
 
 class Recorder:

@@ -41,8 +41,7 @@ def review(bench: Workbench, held_out: Array, stuck: bool) -> Stop | None:
         return None
     if bench.relative_residual(held_out, with_data=True) < _EXACT:
         return Stop.CONVERGED
-    slowed = residual < _SMALL and defaults.is_open_ended(bench.stage) and _gain(bench, 4) < 2
-    if stuck or slowed or _gain(bench, 8) < (1.5 if residual > _HIGH else 1.1):
+    if stuck or _has_stalled(bench, residual):
         return _after_stall(bench, held_out)
     if bench.weighs_automatically:
         reweigh(bench, held_out)
@@ -67,9 +66,12 @@ def reweigh(bench: Workbench, held_out: Array) -> None:
 def _has_singularity(bench: Workbench, typical: float) -> bool:
     """Say whether the residual is high in a few places only, as on a corner.
 
-    Least squares would bend the unknowns to lower it there. Observations anchor the solution, so
-    such places can be let go; without them a front could go astray unnoticed.
+    Least squares would bend the solution and the unknowns to lower it there, so those places are
+    let go. A front that is still forming looks the same, and would go astray. So unless
+    observations anchor the solution, this is asked only after a stall.
     """
+    if len(bench.task.problem.coordinates) == 1:
+        return False  # an interval has no corners
     system = bench.held_out
     overall = bench.relative_residual(system.term_losses(system.residual(bench.state.parameters)))
     return overall > max(_HIGH / 3, 2 * typical)
@@ -90,6 +92,15 @@ def _search_decades(bench: Workbench) -> None:
                 trial = model.within_bounds(trial)
                 if (loss := square(bench.system.residual(trial))) < 0.95 * least:
                     state.parameters, least = trial, loss
+
+
+def _has_stalled(bench: Workbench, residual: float) -> bool:
+    """A run with a budget of its own is given more patience than one without."""
+    if residual > _HIGH:
+        return _gain(bench, 5 if residual > 10 * _HIGH else 8) < 1.5
+    if not defaults.is_open_ended(bench.stage):
+        return _gain(bench, 8) < 1.1
+    return _gain(bench, 4) < 2 if residual < _SMALL else _gain(bench, 8) < 1.3
 
 
 def _gain(bench: Workbench, least_reviews: int) -> float:
@@ -122,6 +133,9 @@ def _after_stall(bench: Workbench, held_out: Array) -> Stop | None:
     """Stop if the best weights are an answer. Otherwise try the next remedy."""
     state, is_data, best = bench.state, bench.task.is_data, bench.state.best
     assert best is not None
+    if not state.robust and _has_singularity(bench, bench.relative_residual(held_out)):
+        state.robust, state.trail = True, []
+        return None
     unexplained = any(misfit.is_gross for misfit in misfits(bench, best))
     if not unexplained and estimate_error(bench, best).size <= LARGE_ERROR:
         at_noise = bench.score(held_out * is_data) > 100 * bench.score(held_out * ~is_data)
@@ -134,7 +148,8 @@ def _after_stall(bench: Workbench, held_out: Array) -> Stop | None:
     remedies = _remedies(bench, best.design)
     state.recoveries += 1
     if state.recoveries <= len(remedies):
-        _restart(bench, remedies[state.recoveries - 1], march=_can_march(bench))
+        design = remedies[state.recoveries - 1]
+        _restart(bench, design, march=design.gain == 1 and _can_march(bench))
     elif state.recoveries == len(remedies) + 1:
         _return_to_best(bench)
     else:
@@ -159,13 +174,16 @@ def _remedies(bench: Workbench, best: Design) -> list[Design]:
     problem, settings = bench.task.problem, bench.task.config.network
     if problem.config.start_from:
         return []  # new weights would leave the branch that the user is following
-    first = replace(best, hidden=defaults.first_designs(problem)[0].hidden)
-    larger = defaults.enlarged(problem, first)
+    first = defaults.first_designs(problem)[0]
+    larger = defaults.enlarged(problem, replace(best, hidden=first.hidden, gain=1.0))
     other = settings.activation or {"tanh": "sin", "sin": "tanh"}[best.activation]
-    finer = first.frequency and (settings.frequency or max(first.frequency, 12.0))
+    moderate = first.frequency and (settings.frequency or 12.0)
+    # A solution that grows or resonates can be far larger than its conditions suggest.
+    grown = replace(first, activation=settings.activation or "sin", gain=1e4)
     return [
-        replace(first if _can_march(bench) else larger, frequency=finer),
-        replace(larger, activation=other),
+        replace(larger, frequency=moderate and max(moderate, best.frequency or 0.0)),
+        *([] if bench.task.observations else [grown]),
+        replace(larger, activation=other, frequency=moderate),
         defaults.enlarged(problem, larger),
     ]
 
@@ -190,7 +208,7 @@ def _restart(bench: Workbench, design: Design, march: bool = False) -> None:
     state.attempt_iteration, state.trail = state.iteration, []
     state.until, state.robust = _FIRST_WINDOW if march else 1.0, False
     # Each recovery trusts the data more at first, so that a poor guess can't pull the fit away.
-    state.emphasis = weighting.first_emphasis(task) * 5.0 ** (state.recoveries * task.is_data)
+    state.emphasis = weighting.first_emphasis(task) * 9.0 ** (state.recoveries * task.is_data)
     state.least_residual, state.relaxed = math.inf, False
     model = bench.model_of(design)
     bench.take_up(design, fresh_parameters(model, design, task.config.seed, state.attempt))

@@ -72,7 +72,7 @@ class Workbench:
     def model_of(self, design: Design) -> Model:
         networks = build_networks(self.task.problem, design.hidden, design.activation)
         return Model(
-            self.task.problem, networks, self.state.offsets, self.state.sizes, self.state.steps
+            self.task.problem, networks, self.state.offsets, design.gain * self.state.sizes, self.state.steps
         )
 
     @cached_property
@@ -128,7 +128,7 @@ class Workbench:
         rng = Stream.POINTS.generator(self.task.config.seed, state.draws)
         state.draws += 1
         if adapt:
-            state.points = self.adapted(self.model, state.parameters, self.counts, rng, state.until)
+            state.points = self.adapted(self.model, state.parameters, self.counts, rng, state.until, state.robust)
         else:
             places = zip(self.task.problem.groups, self.counts, strict=True)
             design = DESIGNS[settings.sampler]
@@ -144,12 +144,13 @@ class Workbench:
         counts: list[int],
         rng: np.random.Generator,
         until: float = 1.0,
+        robust: bool = False,
     ) -> list[Points]:
         """Return new points for the equations and conditions, where these weights need them."""
         drawn = []
         for k, (group, count) in enumerate(zip(self.task.problem.groups, counts, strict=True)):
             candidates = group.place.sample(rng, candidate_count(count), until=until)
-            weights, robust = self.weights[self.task.owners == k], self.state.robust and k == 0
+            weights = self.weights[self.task.owners == k]
             drawn.append(
                 adaptive_points(
                     model, group, weights, parameters, candidates, count, robust, rng, self.team
@@ -169,7 +170,8 @@ class Workbench:
         if damping is not None:
             state.optimizer["damping"] = damping
         self.changed()
-        self.measure_terms()
+        if not state.on_trial:  # networks on trial are compared under one set of weights
+            self.measure_terms()
         self.draw(adapt=False)
 
     def snapshot(self, loss: float, held_out: System) -> Snapshot:
