@@ -31,6 +31,15 @@ accuracy: $(VENV)/.dev ## The long runs behind the accuracy figures in the docs
 bench: $(VENV)/.bench ## The benchmarks, with their peers
 	$(BIN)/python -m benchmarks $(ARGS)
 
+paper: $(VENV)/.base ## The paper's studies at its own protocol: many hours
+	$(BIN)/python -m reproduction full $(ARGS)
+
+paper-quick: $(VENV)/.base ## The same studies with the tuned lm
+	$(BIN)/python -m reproduction quick $(ARGS)
+
+paper-tiny: $(VENV)/.base ## The same with next to no training, as a check
+	$(BIN)/python -m reproduction tiny $(ARGS)
+
 schema: $(VENV)/.base
 	$(BIN)/pinnlm schema > docs/config.schema.json
 

@@ -72,7 +72,11 @@ class Workbench:
     def model_of(self, design: Design) -> Model:
         networks = build_networks(self.task.problem, design.hidden, design.activation)
         return Model(
-            self.task.problem, networks, self.state.offsets, design.gain * self.state.sizes, self.state.steps
+            self.task.problem,
+            networks,
+            self.state.offsets,
+            design.gain * self.state.sizes,
+            self.state.steps,
         )
 
     @cached_property
@@ -128,7 +132,9 @@ class Workbench:
         rng = Stream.POINTS.generator(self.task.config.seed, state.draws)
         state.draws += 1
         if adapt:
-            state.points = self.adapted(self.model, state.parameters, self.counts, rng, state.until, state.robust)
+            state.points = self.adapted(
+                self.model, state.parameters, self.counts, rng, state.until, state.robust
+            )
         else:
             places = zip(self.task.problem.groups, self.counts, strict=True)
             design = DESIGNS[settings.sampler]

@@ -1,0 +1,50 @@
+"""The three ways to run the paper's studies."""
+
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pinnlm
+from pinnlm.linalg import own_threads
+from pinnlm.problem.problem import Problem
+from pinnlm.studies import Study, load_study
+from pinnlm.training import defaults, starts
+from pinnlm.training.setup import prepare
+
+ROOT = Path(__file__).parents[1]
+STUDIES = {path.stem: path for path in sorted((ROOT / "configs/paper/studies").glob("*.yaml"))}
+_QUICK_SECONDS = 120
+
+
+def study_under(protocol: str, name: str) -> tuple[Study, str]:
+    """Return a study, and a sentence that states its protocol."""
+    kind, problem = name.split("-")
+    overrides: dict[str, Any] = {}
+    if protocol == "full":
+        text = "The paper's protocol: 4000 iterations for LM and 20,000 for the others."
+    elif protocol == "tiny":
+        overrides = {"collocation.points": 100, "optimizer.max_seconds": 0.05}
+        text = "A check that the study runs: 100 points, and 0.05 s a run."
+    elif kind in ("optimizers", "depths"):
+        overrides = {"optimizer.max_seconds": _QUICK_SECONDS}
+        text = f"The paper's protocol, with each run stopped after {_QUICK_SECONDS} s."
+    else:
+        tuned = pinnlm.load(ROOT / "configs" / f"{problem}.yaml").to_data()
+        overrides = {key: tuned[key] for key in ("scaling", "collocation", "optimizer")}
+        overrides["network.init"] = tuned["network"]["init"]
+        text = (
+            f"The tuned `lm` of `configs/{problem}.yaml`: {tuned['collocation']['points']} "
+            f"adaptive points, and at most {tuned['optimizer'][0]['max_iterations']} iterations. "
+            "The paper's figures are for its own LM, with 4000 iterations."
+        )
+    return load_study(STUDIES[name], overrides), text
+
+
+def expected_seconds(config: pinnlm.Config) -> float:
+    """Time a few iterations, and scale to the budget. A run may stop sooner."""
+    (stage,) = config.optimizer
+    with own_threads() as team:
+        task, _ = prepare(Problem(config), [])
+        clock = [progress.seconds for progress in islice(starts.start(task, team).steps(), 5)]
+    each = (clock[-1] - clock[0]) / max(1, len(clock) - 1)
+    return min(each * defaults.iteration_budget(task, stage), stage.max_seconds or float("inf"))
