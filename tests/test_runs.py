@@ -262,6 +262,13 @@ def test_foreign_newer_and_altered_files_get_a_message(stored, tmp_path, change,
         pinnlm.open_run(tampered(stored, tmp_path, change))
 
 
+@pytest.mark.parametrize("name", ["parameters", "best/parameters", "emphasis"])
+def test_an_altered_training_state_is_not_resumed(stored, tmp_path, name):
+    path = tampered(stored, tmp_path, replaced(f"training/{name}", np.ones(2)))
+    with pytest.raises(InputError, match="training state is damaged"):
+        pinnlm.solve(RATE | {"optimizer": {"max_iterations": 40}}, path, resume=True)
+
+
 @given(st.floats(0, 1, exclude_max=True), st.booleans())
 def test_damage_is_noticed_or_harmless(stored, where, truncate):
     content, path = bytearray(stored.file.read_bytes()), stored.file.with_name("damaged.h5")

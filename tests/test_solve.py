@@ -183,6 +183,21 @@ def test_a_wrong_answer_does_not_look_right(changes, advice):
     assert result.converged is False and advice in result.warnings[0]
 
 
+@pytest.mark.parametrize("iterations", range(100, 700, 75))
+def test_contradictions_are_not_converged_at_any_point_of_the_recoveries(iterations):
+    data = DECAY | {"conditions": {"t = 0": "u = 1", "t = 2": "u = 1"}, "reference": None}
+    result = pinnlm.solve(data | {"optimizer": {"max_iterations": iterations}}).result
+    assert result.converged is False and result.relative_residual > 0.05
+
+
+def test_a_solution_that_outgrows_its_conditions_is_recovered():
+    data = DECAY | {"equations": ["u_t = 5*u"], "reference": {"exact": {"u": "exp(5*t)"}}}
+    run = pinnlm.solve(
+        data | {"collocation": {"points": 150}, "optimizer": {"max_iterations": 900}}
+    )
+    assert run.state["recoveries"] > 0 and run.result.error < 1e-3
+
+
 def test_the_estimated_error_follows_the_true_one():
     for iterations in (3, 8, 30):
         result = pinnlm.solve(DECAY | {"optimizer": {"max_iterations": iterations}}).result

@@ -20,7 +20,7 @@ def describe(progress: Progress) -> str:
     for label, value in (("held-out", progress.held_out_loss), ("damping", progress.damping)):
         if not math.isnan(value):
             parts.append(f"{label} {value:.1e}")
-    return "  ".join([*parts, f"{progress.seconds_left:.0f} s left"])
+    return "  ".join([*parts, f"up to {progress.seconds_left:.0f} s left"])
 
 
 @contextmanager

@@ -68,10 +68,11 @@ def _summary(run: "Run") -> Iterator[tuple[str, str]]:
     yield "stopped", f"{result.stop_reason} ({result.stop_reason.explanation})"
     yield "loss", f"{result.loss:.2e}, held out {result.held_out_loss:.2e}"
     if result.converged is not None:
+        aside = ", the data's noise aside" if run.observations else ""
         verdict = "converged" if result.converged else "NOT CONVERGED"
         yield (
             "verdict",
-            f"{verdict}; the residual suggests an error of {result.estimated_error:.0e}",
+            f"{verdict}; estimated error {result.estimated_error:.0e}{aside}",
         )
     for name, error in result.errors.items():
         yield f"error of {name}", f"{error:.2e} (relative L2)"

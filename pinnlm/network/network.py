@@ -94,7 +94,7 @@ class Sweeps:
         # Tables of runs need a network's shape only, and shouldn't wait for Numba to load.
         from pinnlm.network import kernels
 
-        self._kernels = kernels
+        self._kernels, self._size = kernels, network.size
         self.shape = len(channels), points.shape[1]
         self._fixed = (
             np.array(network.widths, dtype=np.int64),
@@ -105,6 +105,8 @@ class Sweeps:
 
     def forward(self, weights: Array) -> Array:
         """Return the channels, (channels, points)."""
+        if weights.shape != (self._size,):  # the kernels check no bounds
+            raise ValueError(f"{weights.shape} weights for a network of {self._size}")
         out = np.empty(self.shape)
         self._kernels.forward(weights, *self._fixed, out)
         return out

@@ -90,8 +90,10 @@ class Piece:
             unit = points.coordinates / self.domain.width[:, None]
             return points[np.unique(unit.round(9), axis=1, return_index=True)[1]]
         if design is designs.grid and self.surface is None:
-            return self._attempt(rng, math.ceil(count / self.share), design, until)
-        design = designs.lattice if self.surface else design
+            nodes = self._attempt(rng, math.ceil(count / self.share), design, until)
+            if len(nodes):  # a coarse grid can miss a region altogether
+                return nodes
+        design = designs.lattice if self.surface or design is designs.grid else design
         parts: list[Points] = []
         while (missing := count - sum(map(len, parts))) > 0 and len(parts) < 200:
             tries = missing if self.share == 1 else math.ceil(1.1 * missing / self.share) + 20

@@ -3,12 +3,13 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from pinnlm.config.schema import Config
 from pinnlm.errors import InputError
+from pinnlm.storage.run import Run
 from pinnlm.storage.runfile import open_run
 
 BUDGETS = ("max_iterations", "max_seconds", "target_loss")
@@ -78,7 +79,9 @@ def variation_stem(name: str, overrides: Mapping[str, Any]) -> str:
     return file_stem("-".join(parts))
 
 
-def default_path(folder: Path, stem: str, config: Config, same: Any, resume: bool) -> Path:
+def default_path(
+    folder: Path, stem: str, config: Config, same: Callable[[Run], bool], resume: bool
+) -> Path:
     """Return the file for a run: the plain name, unless a different run has it.
 
     `same(run)` says whether a stored run's data are this one's. With `resume`, a run that differs

@@ -43,7 +43,7 @@ class Estimate(BaseModel):
         return f"{number:.{digits}g}"
 
     def __str__(self) -> str:
-        spread = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
+        spread = "" if self.standard_error is None else f" ± {self.standard_error:#.2g}".rstrip(".")
         return self.rounded(self.value) + spread
 
 

@@ -134,6 +134,9 @@ def _from_tree(content: dict[str, Any]) -> Run:
     for entry in observations:
         count = len(entry.values)
         shaped(entry.points, len(problem.coordinates), len(shaped(entry.values, count)))
+        if entry.sigma is not None:
+            shaped(entry.sigma, count)
+        entry.group(problem)  # its quantity is an expression too
     reference = _read_reference(problem, content["reference"]) if "reference" in content else None
     environment, state = dict(content["environment"]), dict(content["training"])
     return Run(model, parameters, result, history, observations, reference, environment, state)

@@ -17,7 +17,7 @@ from pinnlm.problem.terms import Group
 from pinnlm.training.collocation import candidate_count
 from pinnlm.training.setup import Task
 
-ROWS_PER_PARAMETER = 2.5
+_ROWS_PER_PARAMETER = 2.5
 FREQUENCY = 3.0
 _PROGRAM_BYTES = 250e6
 _LM_WORK = 6e12  # floating-point operations; about two minutes on two cores
@@ -75,7 +75,7 @@ def enlarged(problem: Problem, design: Design) -> Design:
 def point_counts(problem: Problem, parameters: int, factor: float = 1.0) -> list[int]:
     """Return the number of points for the equations, and for each place of the conditions."""
     settings, equations = problem.config.collocation, len(problem.groups[0].terms)
-    rows = factor * ROWS_PER_PARAMETER * parameters * (1 if settings.sampler == "adaptive" else 3)
+    rows = factor * _ROWS_PER_PARAMETER * parameters * (1 if settings.sampler == "adaptive" else 3)
     counts = [settings.points or math.ceil(max(rows / equations, 400))]
     for group in problem.groups[1:]:
         # A side gets three times the interior's density, and a region's surface twice that.

@@ -35,13 +35,11 @@ def estimate_error(bench: Workbench, kept: Snapshot) -> ErrorEstimate:
     """
     model, task = bench.model_of(kept.design), bench.task
     if model.size > MOST_PARAMETERS:
-        return ErrorEstimate(
-            bench.relative_residual(kept.held_out), task.problem.components[0].name
-        )
+        return ErrorEstimate(bench.own_residual(kept), task.problem.components[0].name)
     problem, rng = task.problem, Stream.PROBES.generator(task.config.seed, 1)
     counts = [max(300 if k else 2 * model.size, min(n, 5000)) for k, n in enumerate(bench.counts)]
     points = bench.adapted(model, kept.parameters, counts, rng)
-    system = bench.system_on(model, points, weighting.first_emphasis(task) / bench.state.term_sizes)
+    system = bench.system_on(model, points, weighting.first_emphasis(task) / bench.sizes_at(kept))
     local, cholesky = system.linearize(kept.parameters), Cholesky(model.size)
     if not (local.is_finite and cholesky.factor_near(local.gram, 0.0)):
         return ErrorEstimate(math.inf, problem.components[0].name)
@@ -60,7 +58,7 @@ def estimate_error(bench: Workbench, kept: Snapshot) -> ErrorEstimate:
     vector = np.random.default_rng(0).normal(size=ones.size)
     for _ in range(20):
         vector = cholesky.solve(transposed @ (vector / np.linalg.norm(vector))) @ transposed
-    size = float(np.linalg.norm(shift)) + bench.relative_residual(kept.held_out)
+    size = float(np.linalg.norm(shift)) + bench.own_residual(kept)
     if np.linalg.norm(vector) > _UNBOUNDED**2:
         size, shift = max(size, 1.0), vector
     worst = problem.components[int(np.argmax(rms(shift.reshape(block.shape), axis=1)))]

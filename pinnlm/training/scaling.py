@@ -21,7 +21,8 @@ from pinnlm.problem.terms import Group
 
 Probes = Sequence[tuple[Group, Points]]  # a few points for each group, the equations first
 _ROUNDING = 1e-12
-LEAST_RATE = 1.5  # a field is taken to vary at least this fast, in radians per half-width
+_LEAST_SIZE = 1e-3  # of the expected one, for a field that turns out to be constant
+_LEAST_RATE = 1.5  # a field is taken to vary at least this fast, in radians per half-width
 
 
 def rms(values: Array, axis: int | None = None) -> Array:
@@ -117,10 +118,11 @@ def _balance(block: Block, row: int, component: int, parameters: Array) -> float
     return 10**low if low > -99 and high < 99 and 10**low > _ROUNDING * offset else None
 
 
-def term_sizes(model: Model, probes: Probes, parameters: Array) -> Array:
+def term_sizes(model: Model, probes: Probes, parameters: Array, gain: float = 1.0) -> Array:
     """Return how far each term would move if each field changed by as much as it varies.
 
-    That is √Σ (∂term/∂channel)²·(the channel's size in the interior)², over all channels.
+    That is √Σ (∂term/∂channel)²·(the channel's size in the interior)², over all channels. `gain`
+    is the factor by which the model's sizes exceed the expected ones.
     """
     inside = probes[0][1].coordinates
     half_widths = model.problem.domain.width / 2
@@ -134,8 +136,8 @@ def term_sizes(model: Model, probes: Probes, parameters: Array) -> Array:
                 channels: tuple[Index, ...] = group.formulas.channels[component]
                 sweeps = Sweeps(model.networks[component], channels, inside)
                 measured = rms(sweeps.forward(parameters[model.spans[component]]), axis=1)
-                least = np.prod((LEAST_RATE / half_widths) ** np.array(channels), axis=1)
-                typical = np.maximum(measured, least * max(measured[0], 1e-3))
+                least = np.prod((_LEAST_RATE / half_widths) ** np.array(channels), axis=1)
+                typical = np.maximum(measured, least * max(measured[0], _LEAST_SIZE / gain))
                 squares += rms(seeds, axis=2) ** 2 @ typical**2
         sizes += [size if 0 < size < math.inf else 1.0 for size in np.sqrt(squares)]
     return np.array(sizes)

@@ -14,7 +14,7 @@ import numpy as np
 from pinnlm import environment
 from pinnlm.config.loading import from_data, load
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError
+from pinnlm.errors import InputError, RunError
 from pinnlm.linalg import own_threads
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
@@ -114,7 +114,10 @@ class Job:
                 if signalled.is_set():
                     raise Interrupted(self._store(trainer, Stop.INTERRUPTED, path))
                 if path is not None and time.monotonic() - saved >= checkpoint_seconds:
-                    self._store(trainer, Stop.CHECKPOINT, path)
+                    try:
+                        self._store(trainer, Stop.CHECKPOINT, path)
+                    except RunError as error:  # there may be room again by the next one
+                        self._note(f"A checkpoint was missed. {error}")
                     saved = time.monotonic()
             return self._store(trainer, trainer.stop, path)
 
@@ -143,7 +146,7 @@ class Job:
             stop_reason=stop,
             loss=kept.loss,
             held_out_loss=kept.held_out_loss,
-            relative_residual=bench.relative_residual(kept.held_out),
+            relative_residual=bench.own_residual(kept),
             unknowns=uncertainty.plain_estimates(self.task, model.unknowns(kept.parameters)[0]),
         )
         run = Run(

@@ -1,12 +1,15 @@
 """Where training starts: from random weights, from another run's, or from its own checkpoint."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
 
+from pinnlm.arrays import Array
 from pinnlm.assembly.model import Model, build_networks
 from pinnlm.errors import InputError, at_key
 from pinnlm.linalg import Team
+from pinnlm.problem.observations import Observations
 from pinnlm.storage import identity
 from pinnlm.storage.run import Run
 from pinnlm.storage.runfile import open_run, shaped
@@ -60,7 +63,7 @@ def origin_of(task: Task) -> Run | None:
             raise InputError(str(error), "start_from") from None
 
 
-def _carried_over(origin: Run, model: Model) -> tuple[Model, np.ndarray]:
+def _carried_over(origin: Run, model: Model) -> tuple[Model, Array]:
     """Take another run's networks, and the values of the unknowns that it has too."""
     problem, old = model.problem, origin.model
     hidden, activation = old.networks[0].hidden, old.networks[0].activation
@@ -84,18 +87,16 @@ def same_data(task: Task, run: Run) -> bool:
     """Say whether a stored run was fitted to the observations that `task` has."""
     if len(task.observations) != len(run.observations):
         return False
+
+    def table(entry: Observations) -> Array:
+        return np.vstack(
+            [entry.points, entry.values, *([] if entry.sigma is None else [entry.sigma])]
+        )
+
     # Synthetic values may differ by rounding, where the reference was solved on another machine.
     return all(
-        a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=1e-12 * np.abs(a).max())
-        for new, old in zip(task.observations, run.observations, strict=True)
-        for a, b in (
-            (new.points, old.points),
-            (new.values, old.values),
-            (
-                np.array(new.sigma if new.sigma is not None else 0.0),
-                np.array(old.sigma if old.sigma is not None else 0.0),
-            ),
-        )
+        a.shape == b.shape and (np.abs(a - b) <= 1e-12 * np.abs(a).max(axis=1, keepdims=True)).all()
+        for a, b in zip(map(table, task.observations), map(table, run.observations), strict=True)
     )
 
 
@@ -107,19 +108,23 @@ def resume(task: Task, team: Team, run: Run) -> Trainer:
         raise InputError(cause, file=str(run.file))
     if not same_data(task, run):
         raise InputError("can't be resumed, as the observations have changed", file=str(run.file))
-    try:
-        state = State.from_tree(run.state)
-        if any(
-            is_open_ended(new) != is_open_ended(old)
-            for new, old in zip(task.config.optimizer, run.config.optimizer, strict=True)
-        ):
-            state.stop = None  # a budget of the user's own asks for more than the default does
-        trainer = Trainer(task, state, team, run.history)
-        shaped(state.parameters, trainer.bench.model.size)
-        for array in (state.term_sizes, state.emphasis):
-            shaped(array, len(task.terms))
-        trainer.bench.system.residual(state.parameters)
-    except Exception as error:  # the state's arrays are checked by using them
+    stages = zip(task.config.optimizer, run.config.optimizer, strict=True)
+    reopened = any(is_open_ended(new) != is_open_ended(old) for new, old in stages)
+
+    def restored() -> Trainer:
+        state = State.from_tree(copy.deepcopy(run.state))
+        if reopened:  # a budget of the user's own asks for more than the default does
+            state.stop = None
+        return Trainer(task, state, team, run.history)
+
+    try:  # the state is checked by taking one step with a copy
+        trial = restored()
+        shaped(trial.state.parameters, trial.bench.model.size)
+        next(trial.steps(), None)
+        if best := trial.state.best:
+            shaped(best.parameters, trial.bench.model_of(best.design).size)
+        trial.outcome()
+    except Exception as error:
         cause = f"can't be resumed, as its training state is damaged ({error!r:.100})"
         raise InputError(cause, file=str(run.file)) from None
-    return trainer
+    return restored()

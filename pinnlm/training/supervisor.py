@@ -11,6 +11,7 @@ import numpy as np
 
 from pinnlm.arrays import Array
 from pinnlm.optimizers.interface import square
+from pinnlm.problem.designs import lattice
 from pinnlm.stops import Stop
 from pinnlm.training import defaults, weighting
 from pinnlm.training.defaults import Design
@@ -199,7 +200,10 @@ def _can_march(bench: Workbench) -> bool:
         return False
     start = problem.domain.low[time]
     pieces = [piece for group in problem.groups for piece in group.place.pieces]
-    return all(piece.fixed.get(time, start) == start and not piece.filters for piece in pieces)
+    rng = np.random.default_rng(0)
+    return all(piece.fixed.get(time, start) == start for piece in pieces) and all(
+        len(piece.sample(rng, 10, lattice, _FIRST_WINDOW)) for piece in pieces
+    )
 
 
 def _restart(bench: Workbench, design: Design, march: bool = False) -> None:

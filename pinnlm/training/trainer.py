@@ -78,7 +78,8 @@ class Trainer:
         """
         bench, state = self.bench, self.state
         system = bench.held_out if state.until == 1 else bench.held_out_of(bench.model)
-        return self._better(bench.snapshot(self._loss, system))
+        latest = bench.snapshot(self._loss, system)
+        return latest if self._is_on_target() else self._better(latest)
 
     def _better(self, latest: Snapshot) -> Snapshot:
         best, score = self.state.best, self.bench.score
@@ -87,11 +88,14 @@ class Trainer:
         usable = math.isfinite(latest.loss) and score(latest.held_out) <= score(best.held_out)
         return latest if usable else best
 
+    def _is_on_target(self) -> bool:
+        return self._loss <= (self.bench.stage.target_loss or -1.0) and self.state.until == 1
+
     def _stop_reason(self, budget: int) -> Stop | None:
         state, stage = self.state, self.bench.stage
         if state.stop is not None:
             return Stop(state.stop)
-        if stage.target_loss and self._loss <= stage.target_loss and state.until == 1:
+        if self._is_on_target():
             return Stop.TARGET_LOSS
         if state.iteration - state.stage_iteration >= budget:
             return Stop.MAX_ITERATIONS

@@ -18,8 +18,7 @@ from pinnlm.training.setup import Task
 from pinnlm.training.state import State
 
 _MARGIN = 0.3  # below 1, so that equations which the data strain always win in the end
-FIRST_EMPHASIS = 3.0
-CONDITION_EMPHASIS = 3.0
+_FIRST_EMPHASIS = 3.0  # of conditions and observations; an equation's is one
 _STAGE_FACTOR = 3.0
 _LEAST_EMPHASIS, _LOW_EMPHASIS, _MOST_EMPHASIS = 1e-3, 0.05, 1e3
 _LEVERAGE_ROWS = 300
@@ -43,7 +42,7 @@ def fixed_weights(task: Task) -> Array:
 
 def first_emphasis(task: Task) -> Array:
     """Return the factor on each term, on top of the division by its size."""
-    return np.where(task.is_data, FIRST_EMPHASIS, np.where(task.owners, CONDITION_EMPHASIS, 1.0))
+    return np.where(task.owners > 0, _FIRST_EMPHASIS, 1.0)
 
 
 def term_weights(fixed: Array, sizes: Array, emphasis: Array, automatic: bool) -> Array:

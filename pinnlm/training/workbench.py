@@ -126,6 +126,17 @@ class Workbench:
             relative = losses / self.state.term_sizes**2
         return float(np.sqrt(relative[~self.task.is_data | with_data].sum()))
 
+    def sizes_at(self, kept: Snapshot) -> Array:
+        """Return the terms' sizes for weights that may stem from an earlier attempt."""
+        model = self.model_of(kept.design)
+        return scaling.term_sizes(model, probes(self.task), kept.parameters, kept.design.gain)
+
+    def own_residual(self, kept: Snapshot) -> float:
+        """Return the relative residual of some weights, by their own sizes."""
+        with np.errstate(all="ignore"):
+            relative = kept.held_out / self.sizes_at(kept) ** 2
+        return float(np.sqrt(relative[~self.task.is_data].sum()))
+
     def draw(self, adapt: bool) -> None:
         """Replace the collocation points."""
         state, settings = self.state, self.task.config.collocation
@@ -165,7 +176,10 @@ class Workbench:
         return drawn
 
     def measure_terms(self) -> None:
-        self.state.term_sizes = scaling.term_sizes(self.model, self.probes, self.state.parameters)
+        state = self.state
+        state.term_sizes = scaling.term_sizes(
+            self.model, self.probes, state.parameters, state.design.gain
+        )
         self.changed("system")
 
     def take_up(self, design: Design, parameters: Array, damping: float | None = None) -> None:
