@@ -2,11 +2,8 @@
 
 import signal
 import sys
-import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +12,7 @@ import typer
 from pinnlm.cli.compare import Format, gather_runs
 from pinnlm.cli.terminal import Overrides, print_pairs, tell, warn
 from pinnlm.errors import InputError
+from pinnlm.signals import handled
 from pinnlm.text import json_text, printable
 
 if TYPE_CHECKING:
@@ -59,7 +57,8 @@ def sweep(
     if as_json and form not in (None, Format.JSON):
         raise InputError(f"give --json or --format {form}, not both")
     form = Format.JSON if as_json else form or Format.TERMINAL
-    with _termination_as_interrupt():
+    # SIGTERM ends the checks and the table as Ctrl-C does. Training has its own handler.
+    with handled(signal.default_int_handler, signal.SIGTERM):
         from pinnlm.config.loading import parse_overrides
         from pinnlm.reports import comparison, formats
         from pinnlm.studies import SweepInterrupted, load_study, run_study
@@ -99,19 +98,6 @@ def sweep(
         for entry in done.failures:
             tell(f"Error: {entry.variation.label}: {_trouble(entry)}")
         raise typer.Exit(1 if done.failures else 0)
-
-
-@contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """Let SIGTERM end the checks and the table as Ctrl-C does. Training has its own handler."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _tally(entries: "list[Entry]") -> str:

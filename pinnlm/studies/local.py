@@ -6,16 +6,15 @@ task to save its work and stop.
 
 import multiprocessing
 import signal
-import threading
 import time
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
 from pinnlm.config.schema import Config
+from pinnlm.signals import handled
 from pinnlm.studies.plan import Entry, State, outcome_of
 from pinnlm.studies.work import POLL_SECONDS, Orders, cause_of
 from pinnlm.training.solve import Interrupted, Job
@@ -74,7 +73,7 @@ class _Worker:
         self.process = context.Process(target=_serve, args=arguments, daemon=True)
         self.entry: Entry | None = None
         self._orders, self._training, self._stopping = orders, False, False
-        with _deaf_to_interrupts():
+        with handled(signal.SIG_IGN, signal.SIGINT):  # inherited, so Ctrl-C prints no traceback
             self.process.start()
         theirs.close()  # so that the pipe ends when the process does
 
@@ -127,19 +126,6 @@ def _cause_of_death(status: int | None) -> str:
     if status is not None and status < 0:
         return f"its process was killed by signal {-status}, perhaps for lack of memory"
     return f"its process ended with status {status}"
-
-
-@contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """A process that is started here ignores Ctrl-C, instead of printing a traceback."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, before)
 
 
 def _serve(pipe: Pipe, threads: int, checkpoint_seconds: float) -> None:

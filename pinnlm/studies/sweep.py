@@ -7,13 +7,14 @@ from pathlib import Path
 
 from pinnlm.errors import InputError
 from pinnlm.linalg import available_cores
+from pinnlm.signals import deferred_signals
 from pinnlm.storage.guard import Busy, claimed
 from pinnlm.studies.cluster import run_on_cluster
 from pinnlm.studies.local import run_locally, share_cores
 from pinnlm.studies.plan import Entry, State, plan
 from pinnlm.studies.study import Study
 from pinnlm.studies.work import Orders, Silent, Watcher
-from pinnlm.training.solve import CHECKPOINT_SECONDS, deferred_signals
+from pinnlm.training.solve import CHECKPOINT_SECONDS
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,9 @@
 """From a config to a run: prepare, train with checkpoints, judge and score."""
 
 import os
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +16,7 @@ from pinnlm.errors import InputError, RunError
 from pinnlm.linalg import own_threads
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
+from pinnlm.signals import deferred_signals
 from pinnlm.stops import Stop
 from pinnlm.storage import identity
 from pinnlm.storage.guard import claimed
@@ -180,23 +179,3 @@ def _require_same_run(task: Task, path: Path) -> None:
             return
         found = f"holds a different run ({identity.describe(changes) or 'other observations'})"
     raise InputError(f"{found}; choose another file, or pass --overwrite", file=str(path))
-
-
-@contextmanager
-def deferred_signals() -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C or SIGTERM into a flag, so that the iteration can end whole."""
-    signalled = threading.Event()
-
-    def handle(number: int, frame: object) -> None:
-        if signalled.is_set() and number == signal.SIGINT:
-            raise KeyboardInterrupt
-        signalled.set()
-
-    on_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main else ()
-    before = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield signalled
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
