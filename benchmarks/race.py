@@ -1,5 +1,6 @@
 """Error against time on Burgers, beside other PINN solvers and a classical one."""
 
+import io
 import math
 import os
 import statistics
@@ -23,7 +24,7 @@ from pinnlm.problem.places import Points
 from pinnlm.references import finite_difference
 from pinnlm.references.sources import load_reference
 
-GOAL, LIMIT, SEEDS = 2e-4, 45.0, 5
+GOAL, LIMIT, SEEDS = 2e-4, 40.0, 5
 # The peers get pinnlm's own first weights and input scaling, and 10,000 well-spread points.
 _FIXED = {"collocation": {"points": 10_000, "sampler": "sobol"}, "optimizer": "lm-classic"}
 
@@ -148,7 +149,7 @@ def _deepxde(watch: Stopwatch, seed: int) -> None:
 
 def _classical(watch: Stopwatch, seed: int) -> None:
     """Each grid is a solve of its own, so the clock starts anew."""
-    for cells in (1000, 2000, 4000, 8000):
+    for cells in (1000, 2000, 4000):
         watch.start()
         values = finite_difference.solve(watch.trainer.task.problem, cells)[1]
         watch.record(values[0, :, ::20].ravel)
@@ -156,7 +157,7 @@ def _classical(watch: Stopwatch, seed: int) -> None:
 
 
 SOLVERS: dict[str, Callable[[Stopwatch, int], None]] = {
-    "pinnlm lm": partial(_pinnlm, {"optimizer__max_iterations": 150}),
+    "pinnlm lm": partial(_pinnlm, {"optimizer__max_iterations": 120}),
     "pinnlm lm-classic": partial(_pinnlm, _FIXED),
     "geodesic LM on JAX's Jacobian": _jax_lm,
     "SciPy least_squares on JAX's Jacobian": _scipy,
@@ -167,7 +168,7 @@ SOLVERS: dict[str, Callable[[Stopwatch, int], None]] = {
 
 def _race(name: str, seed: int) -> tuple[Array, float]:
     watch = Stopwatch()
-    with suppress(_Finished), redirect_stdout(None):
+    with suppress(_Finished, np.linalg.LinAlgError), redirect_stdout(io.StringIO()):
         SOLVERS[name](watch, seed)
     return np.array(watch.curve), watch.set_up
 

@@ -53,6 +53,11 @@ def test_configs_saved_on_windows(tmp_path, encoding):
     assert pinnlm.load(tmp_path / "a.yaml").equations == ["u = 1"]
 
 
+def test_no_break_spaces_are_spaces(tmp_path):
+    (tmp_path / "a.yaml").write_text("network:\n\xa0\xa0activation:\xa0sin", "utf-8")
+    assert read_yaml(tmp_path / "a.yaml") == {"network": {"activation": "sin"}}
+
+
 def test_a_code_page_is_not_guessed_outside_comments(tmp_path):
     (tmp_path / "a.yaml").write_bytes("seed: 1\nname: Schrödinger".encode("cp1252"))
     with pytest.raises(InputError, match="line 2 is not UTF-8"):

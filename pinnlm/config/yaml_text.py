@@ -147,7 +147,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
             raise InputError("is not a file" if path.exists() else "no such file")
         if path.stat().st_size > limits.CONFIG_BYTES:
             raise InputError(f"is larger than {limits.CONFIG_BYTES:,} bytes")
-        data = parse_yaml(_decode(path.read_bytes()))
+        # Text pasted from a web page often has no-break spaces, which YAML takes for letters.
+        data = parse_yaml(_decode(path.read_bytes()).replace("\xa0", " "))
         if not isinstance(data, dict):
             raise InputError("is empty" if data is None else "must hold 'key: value' lines")
     except OSError as error:

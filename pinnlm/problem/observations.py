@@ -30,7 +30,10 @@ class Observations:
     @property
     def typical_sigma(self) -> float | None:
         """The σ of every row, once rows are weighted by 1/σ with a mean square weight of one."""
-        return None if self.sigma is None else float(np.mean(self.sigma**-2.0) ** -0.5)
+        if self.sigma is None:
+            return None
+        least = self.sigma.min()  # divided out, so that no square overflows
+        return float(least / np.sqrt(np.mean((least / self.sigma) ** 2)))
 
     def group(self, problem: Problem) -> Group:
         complex_ = np.iscomplexobj(self.values)
