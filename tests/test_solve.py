@@ -25,6 +25,7 @@ PROBLEMS = {
     "fourth order": {
         "domain": {"x": [0, 1]},
         "fields": ["w"],
+        "network": {"hidden": [8, 8], "activation": "sin"},
         "equations": ["2e9*w_xxxx = 48"],
         "conditions": {"boundary": ["w = 0", "w_x = 0"]},
         "reference": {"exact": {"w": "1e-9*x^2*(1 - x)^2"}},
@@ -57,7 +58,7 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_kinds_of_problem(name):
-    result = pinnlm.solve(PROBLEMS[name] | SMALL, threads=1).result
+    result = pinnlm.solve(SMALL | PROBLEMS[name], threads=1).result
     assert max(result.errors.values()) < 1e-4
     assert result.converged and not result.warnings
 
@@ -192,9 +193,7 @@ def test_contradictions_are_not_converged_at_any_point_of_the_recoveries(iterati
 
 def test_a_solution_that_outgrows_its_conditions_is_recovered():
     data = DECAY | {"equations": ["u_t = 5*u"], "reference": {"exact": {"u": "exp(5*t)"}}}
-    run = pinnlm.solve(
-        data | {"collocation": {"points": 150}, "optimizer": {"max_iterations": 900}}
-    )
+    run = pinnlm.solve(data | {"network": {}, "collocation": {}, "optimizer": {}}, threads=1)
     assert run.state["recoveries"] > 0 and run.result.error < 1e-3
 
 

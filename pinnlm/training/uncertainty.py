@@ -64,7 +64,17 @@ def estimate_unknowns(
     with np.errstate(all="ignore"):
         covariance = (inverse * variances) @ inverse.T
         correlation = covariance / np.outer(spreads, spreads)
-    return estimates, _warnings(task, estimates, tangled, correlation)
+        # The equations' residual is no independent noise: at worst, all its rows push one way.
+        unmet = np.abs(system.residual(parameters)) * ~task.is_data[system.row_terms]
+        shifts = np.abs(slopes) * (np.abs(inverse) @ unmet)
+    notes = _warnings(task, estimates, tangled, correlation)
+    for (name, estimate), shift in zip(estimates.items(), shifts, strict=True):
+        if shift > max(5 * (estimate.standard_error or np.inf), 0.02 * abs(estimate.value)):
+            notes.append(
+                f"The equations' residual could shift {name} by up to {shift:.2g}, far beyond its "
+                "error bar. Train longer, or with a larger network."
+            )
+    return estimates, notes
 
 
 def _unabsorbed(task: Task, system: System, parameters: Array) -> tuple[Array, Array]:
