@@ -2,7 +2,7 @@
 #
 #   u_t + λ₁ u_xx + λ₂ u³ + λ₃ u = 0,   u(x, 0) = x² cos πx,   u(±1, t) = −1
 #
-# pinnlm run configs/allen_cahn.yaml
+# pinnlm run allen_cahn.yaml   (about 80 s on two cores)
 domain: {x: [-1, 1], t: [0, 1]}
 unknowns:
   lambda1: {initial: 0, truth: -0.0001}

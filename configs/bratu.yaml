@@ -2,7 +2,7 @@
 #
 #   Δu + λ₁ exp(λ₂ u) = 0 in the unit cube,   u = 0 on its boundary
 #
-# pinnlm run configs/bratu.yaml
+# pinnlm run bratu.yaml   (about 90 s on two cores)
 domain: {x: [0, 1], y: [0, 1], z: [0, 1]}
 unknowns:
   lambda1: {initial: 0, truth: 2}

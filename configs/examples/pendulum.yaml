@@ -2,7 +2,7 @@
 #
 #   θ'' + 0.3 θ' + (g/l) sin θ = 0,   θ(0) = 3,   θ'(0) = 0
 #
-# pinnlm run pendulum.yaml   (about 10 s on two cores)
+# pinnlm run pendulum.yaml
 domain: {t: [0, 6]}
 constants: {g: 9.81, l: 1}
 fields: [theta]
