@@ -85,7 +85,8 @@ def _design_tree(design: Design) -> dict[str, Any]:
 
 
 def _design(tree: dict[str, Any]) -> Design:
-    return Design(**{"frequency": None} | tree | {"hidden": tuple(map(int, tree["hidden"]))})
+    hidden = tuple(map(int, tree["hidden"]))
+    return Design(hidden, tree["activation"], tree.get("frequency"), tree["gain"])
 
 
 class Recorder:
