@@ -82,8 +82,11 @@ class Calculus:
 
     def along(self, expression: Expr, axis: int) -> Expr:
         """Return the total derivative along one coordinate."""
+        jets = self.jets(expression)
+        # Each symbol costs a pass over the expression, so count that before starting on any.
+        self.work += len(jets) ** 2
         terms = [self.partial(expression, self.coordinates[axis])]
-        for symbol, jet in self.jets(expression).items():
+        for symbol, jet in jets.items():
             if axis in self._axes[jet.component]:
                 orders = tuple(order + (at == axis) for at, order in enumerate(jet.orders))
                 terms.append(
