@@ -20,7 +20,8 @@ def _cost(method: str, points: int) -> tuple[float, float, dict[str, float]]:
     count = 3 if points > 10**5 and "lm" in method else 6 if points > 10**4 else 40
     with own_threads() as team, watched_memory() as memory:
         config = "burgers" if method == "lm" else "paper/burgers"
-        trainer = burgers(team, config, optimizer__method=method, collocation__points=points)
+        stage = {"method": method, "narrow_iterations": 0}
+        trainer = burgers(team, config, optimizer=stage, collocation__points=points)
         clock = [progress.seconds for progress in islice(trainer.steps(), count)]
         shares = (
             parts(trainer.bench.system, trainer.state.parameters) if method == METHODS[0] else {}

@@ -12,6 +12,6 @@ equations:
   - u_t + u*u_x = nu*u_xx
 network: {hidden: [16, 16, 16, 16, 16, 16], activation: tanh}
 collocation: {points: 6000, sampler: adaptive}
-optimizer: {method: lm, max_iterations: 130}
+optimizer: {method: lm, max_iterations: 100}
 reference: {solver: cole_hopf}
 seed: 0

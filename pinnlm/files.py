@@ -9,6 +9,8 @@ from typing import BinaryIO
 
 from pinnlm.errors import InputError
 
+CHECKPOINT_SECONDS = 30.0  # the most training that a crash loses, by default
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:

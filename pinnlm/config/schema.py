@@ -166,6 +166,10 @@ class Stage(Settings):
     """lm-classic: the factor by which μ falls or rises."""
     corrections: Annotated[Natural, Field(le=1000)] | None = None
     """lm: the most curvature corrections of one step."""
+    narrow_iterations: Natural | None = None
+    """lm: the most iterations on a narrower network at the start; 0 for none."""
+    closing_steps: Annotated[Natural, Field(le=1000)] | None = None
+    """lm: the most steps on four times the points, after the last iteration; 0 for none."""
     step_tolerance: NonNegative = 1e-12
     """lm-classic, bfgs, lbfgs: stop at a step this small, relative to the parameters."""
     history: Annotated[Count, Field(le=10_000)] = 100

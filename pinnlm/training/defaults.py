@@ -17,7 +17,7 @@ from pinnlm.problem.terms import Group
 from pinnlm.training.collocation import candidate_count
 from pinnlm.training.setup import Task
 
-_ROWS_PER_PARAMETER = 2.5
+_ROWS_PER_PARAMETER, _NARROW_ROWS_PER_PARAMETER = 2.5, 3.5
 FREQUENCY = 3.0
 _PROGRAM_BYTES = 250e6
 _LM_WORK = 6e12  # floating-point operations; about two minutes on two cores
@@ -85,6 +85,11 @@ def point_counts(problem: Problem, parameters: int, factor: float = 1.0) -> list
         )
         counts.append(settings.boundary_points or math.ceil(min(wanted, max(counts[0] / 2, 100))))
     return counts
+
+
+def narrow_count(problem: Problem, parameters: int) -> int:
+    """Return the most points for the equations during a narrow start."""
+    return math.ceil(_NARROW_ROWS_PER_PARAMETER * parameters / len(problem.groups[0].terms))
 
 
 def row_count(groups: Sequence[Group], counts: Sequence[int]) -> int:

@@ -13,6 +13,7 @@ from pinnlm import environment
 from pinnlm.config.loading import from_data, load
 from pinnlm.config.schema import Config
 from pinnlm.errors import InputError, RunError
+from pinnlm.files import CHECKPOINT_SECONDS
 from pinnlm.linalg import own_threads
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
@@ -22,12 +23,11 @@ from pinnlm.storage import identity
 from pinnlm.storage.guard import claimed
 from pinnlm.storage.run import Result, Run
 from pinnlm.storage.runfile import open_run, save_run
-from pinnlm.training import defaults, diagnosis, starts, uncertainty, weighting
+from pinnlm.training import closing, defaults, diagnosis, starts, uncertainty, weighting
 from pinnlm.training.scoring import relative_errors
 from pinnlm.training.setup import Task, prepare
 from pinnlm.training.trainer import Progress, Trainer
 
-CHECKPOINT_SECONDS = 30.0
 _KEPT_SAMPLES = 250_000
 
 
@@ -137,11 +137,16 @@ class Job:
 
     def _store(self, trainer: Trainer, stop: Stop, path: Path | None) -> Run:
         bench, state, kept = trainer.bench, trainer.state, trainer.outcome()
+        seconds = state.seconds
+        if steps := closing.step_count(bench, kept, stop):
+            started = time.perf_counter()
+            kept = closing.closed(bench, kept, steps)
+            seconds += time.perf_counter() - started
         model, history = bench.model_of(kept.design), trainer.recorder.history()
         result = Result(
             method="+".join(stage.method for stage in self.task.config.optimizer),
             iterations=state.iteration,
-            seconds=state.seconds,
+            seconds=seconds,
             stop_reason=stop,
             loss=kept.loss,
             held_out_loss=kept.held_out_loss,

@@ -49,6 +49,7 @@ class State:
     attempt: int = 0  # networks started so far, less one
     attempt_iteration: int = 0
     on_trial: bool = False  # whether networks are still being tried briefly
+    narrow: bool = False  # whether the network still lacks some of its neurons
     recoveries: int = 0
     least_residual: float = math.inf  # of the equations, at any weight of the observations
     relaxed: bool = False  # whether that has stopped falling with the weight

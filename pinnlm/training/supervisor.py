@@ -9,7 +9,7 @@ import numpy as np
 from pinnlm.arrays import Array
 from pinnlm.optimizers.interface import square
 from pinnlm.stops import Stop
-from pinnlm.training import attempts, defaults, weighting
+from pinnlm.training import attempts, defaults, narrow, weighting
 from pinnlm.training.attempts import HIGH, SUITED
 from pinnlm.training.indicators import LARGE_ERROR, estimate_error, misfits
 from pinnlm.training.workbench import Workbench
@@ -22,6 +22,9 @@ _EXACT = 1e-13
 def review(bench: Workbench, held_out: Array, stuck: bool) -> Stop | None:
     """Act on the held-out losses. `stuck` says that the optimizer found no step."""
     state, residual = bench.state, bench.relative_residual(held_out)
+    if state.narrow:
+        narrow.review(bench, residual, stuck)
+        return None
     if state.on_trial:
         if stuck or state.iteration - state.attempt_iteration >= attempts.TRIAL_ITERATIONS:
             attempts.end_trial(bench)

@@ -13,7 +13,7 @@ from pinnlm.optimizers import METHODS
 from pinnlm.optimizers.interface import Optimizer
 from pinnlm.stops import Stop
 from pinnlm.storage.run import History
-from pinnlm.training import defaults, supervisor
+from pinnlm.training import defaults, narrow, supervisor
 from pinnlm.training.setup import Task
 from pinnlm.training.state import Recorder, Snapshot, State
 from pinnlm.training.workbench import Workbench
@@ -79,7 +79,8 @@ class Trainer:
         bench, state = self.bench, self.state
         system = bench.held_out if state.until == 1 else bench.held_out_of(bench.model)
         latest = bench.snapshot(self._loss, system)
-        return latest if self._is_on_target() else self._better(latest)
+        kept = latest if self._is_on_target() else self._better(latest)
+        return narrow.made_whole(bench, kept) if state.narrow else kept
 
     def _better(self, latest: Snapshot) -> Snapshot:
         best, score = self.state.best, self.bench.score
@@ -106,6 +107,8 @@ class Trainer:
     def _iterate(self, optimizer: Optimizer) -> None:
         bench, state, settings = self.bench, self.state, self.task.config.collocation
         method, done = bench.stage.method, state.iteration - state.stage_iteration
+        if not state.iteration:
+            narrow.begin(bench)
         adaptive = settings.sampler == "adaptive"
         if adaptive and done and done % (settings.redraw_every or optimizer.redraw_every) == 0:
             bench.draw(adapt=True)
@@ -144,8 +147,8 @@ class Trainer:
         state.optimizer, state.trail, state.on_trial = {}, [], False
         state.best = state.stop = None
         self.bench.changed()
-        if state.until < 1:
-            state.until = 1.0
+        if state.until < 1 or state.narrow:
+            state.until, state.narrow = 1.0, False
             self.bench.draw(adapt=False)
 
     def _progress(self, budget: int) -> Progress:

@@ -1,5 +1,6 @@
 """The objects that training works with, derived from the task and the state."""
 
+import copy
 import math
 from functools import cached_property
 
@@ -54,6 +55,13 @@ class Workbench:
         for name in names or ("model", "counts", "system", "held_out", "probes"):
             vars(self).pop(name, None)
 
+    def on(self, state: State) -> "Workbench":
+        """Return a workbench for another state, which shares this one's large buffers."""
+        other = copy.copy(self)
+        other.state = state
+        other.changed()
+        return other
+
     @property
     def stage(self) -> Stage:
         return self.task.config.optimizer[self.state.stage]
@@ -85,7 +93,11 @@ class Workbench:
 
     @cached_property
     def counts(self) -> list[int]:
-        return defaults.point_counts(self.task.problem, self.model.size, self.state.point_factor)
+        problem, size = self.task.problem, self.model.size
+        counts = defaults.point_counts(problem, size, self.state.point_factor)
+        if self.state.narrow:
+            counts[0] = min(counts[0], defaults.narrow_count(problem, size))
+        return counts
 
     @cached_property
     def probes(self) -> scaling.Probes:
