@@ -25,6 +25,16 @@ DECAY = {
     "collocation": {"points": 60},
     "optimizer": {"max_iterations": 30},
 }
+# The base of the sweep tests, as a user would write it.
+SWEEP_BASE = """
+domain: {t: [0, 1]}
+constants: {k: 1}
+fields: [u]
+equations: [u_t = -k*u]
+conditions: {t = 0: u = 1}
+network: {hidden: [6]}
+collocation: {points: 50}
+"""
 RATE = DECAY | {
     "name": "rate",
     "unknowns": {"k": {"initial": 0.5, "truth": 1.5}},

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from support import SWEEP_BASE
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from pinnlm import InputError, load, open_run, solve
@@ -20,16 +21,8 @@ from pinnlm.cli import main
 from pinnlm.studies import SweepInterrupted, cluster, legs, load_study, run_study
 from pinnlm.studies.work import Silent
 
-BASE = """
-domain: {t: [0, 1]}
-constants: {k: 1}
-fields: [u]
-equations: [u_t = -k*u]
-conditions: {t = 0: u = 1}
-reference: {exact: {u: exp(-k*t)}}
-network: {hidden: [6]}
-collocation: {points: 50}
-optimizer: {method: adam, max_iterations: 20}
+BASE = f"""{SWEEP_BASE}reference: {{exact: {{u: exp(-k*t)}}}}
+optimizer: {{method: adam, max_iterations: 20}}
 """
 ENDLESS = {"optimizer.max_iterations": 10**9}
 

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 import pytest
+from support import SWEEP_BASE
 
 from pinnlm import InputError, solve
 from pinnlm.cli import main
@@ -12,16 +13,7 @@ from pinnlm.studies import load_study
 from pinnlm.studies.local import share_cores
 from pinnlm.studies.plan import plan
 
-BASE = """
-domain: {t: [0, 1]}
-constants: {k: 1}
-fields: [u]
-equations: [u_t = -k*u]
-conditions: {t = 0: u = 1}
-network: {hidden: [6]}
-collocation: {points: 50}
-optimizer: {method: adam, max_iterations: 5}
-"""
+BASE = SWEEP_BASE + "optimizer: {method: adam, max_iterations: 5}\n"
 
 
 @pytest.fixture(autouse=True)

@@ -23,6 +23,7 @@ class Format(StrEnum):
     LATEX = "latex"
 
 
+AsJson = Annotated[bool, typer.Option("--json", help="The same as --format json.")]
 _SUFFIXES = {
     ".txt": Format.TERMINAL,
     ".md": Format.MARKDOWN,
@@ -39,15 +40,13 @@ def compare(
         Format | None,
         typer.Option("--format", help="Default: from the suffix of --output, or terminal."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
+    as_json: AsJson = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A file; default: standard output.")
     ] = None,
 ) -> None:
     """Print tables of runs, grouped by problem."""
-    if as_json and form not in (None, Format.JSON):
-        raise InputError(f"give --json or --format {form}, not both")
-    form = Format.JSON if as_json else form or _format_of(output)
+    form = chosen_format(form, as_json, output)
 
     from pinnlm.reports import comparison, formats
 
@@ -76,9 +75,12 @@ def gather_runs(paths: list[Path] | None) -> "list[Run]":
     return runs
 
 
-def _format_of(output: Path | None) -> Format:
-    if output is None:
-        return Format.TERMINAL
+def chosen_format(form: Format | None, as_json: bool, output: Path | None = None) -> Format:
+    """Return the format that the options name, or else that of the output file's suffix."""
+    if as_json and form not in (None, Format.JSON):
+        raise InputError(f"give --json or --format {form}, not both")
+    if as_json or form or output is None:
+        return Format.JSON if as_json else form or Format.TERMINAL
     if output.suffix.lower() not in _SUFFIXES:
         cause = f"add --format, or end the name in one of {', '.join(_SUFFIXES)}"
         raise InputError(cause, file=str(output))

@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pinnlm.cli.terminal import RESULTS, ConfigPath, Overrides, Threads, print_pairs, tell, warn
+from pinnlm.cli.terminal import (
+    RESULTS,
+    CheckpointSeconds,
+    ConfigPath,
+    Overrides,
+    Threads,
+    print_pairs,
+    tell,
+    warn,
+)
+from pinnlm.files import CHECKPOINT_SECONDS
 from pinnlm.stops import Stop
 from pinnlm.text import json_text
 
@@ -28,9 +38,7 @@ def run(
         bool, typer.Option("--overwrite", help="Let --output replace a different run's file.")
     ] = False,
     threads: Threads = None,
-    checkpoint_seconds: Annotated[
-        float, typer.Option(min=0, help="Seconds between checkpoints.")
-    ] = 30.0,
+    checkpoint_seconds: CheckpointSeconds = CHECKPOINT_SECONDS,
 ) -> None:
     """Train on a config, and write a run file."""
     from pinnlm.config.loading import load, parse_overrides

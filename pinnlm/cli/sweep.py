@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pinnlm.cli.compare import Format, gather_runs
-from pinnlm.cli.terminal import Overrides, print_pairs, tell, warn
-from pinnlm.errors import InputError
+from pinnlm.cli.compare import AsJson, Format, chosen_format, gather_runs
+from pinnlm.cli.terminal import CheckpointSeconds, Overrides, print_pairs, tell, warn
+from pinnlm.files import CHECKPOINT_SECONDS
 from pinnlm.signals import handled
 from pinnlm.text import json_text, printable
 
@@ -48,15 +48,11 @@ def sweep(
     form: Annotated[
         Format | None, typer.Option("--format", help="Of the closing table; default: terminal.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
-    checkpoint_seconds: Annotated[
-        float, typer.Option(min=0, help="Seconds between checkpoints.")
-    ] = 30.0,
+    as_json: AsJson = False,
+    checkpoint_seconds: CheckpointSeconds = CHECKPOINT_SECONDS,
 ) -> None:
     """Train the variations of a config that a study lists, and compare them."""
-    if as_json and form not in (None, Format.JSON):
-        raise InputError(f"give --json or --format {form}, not both")
-    form = Format.JSON if as_json else form or Format.TERMINAL
+    form = chosen_format(form, as_json)
     # SIGTERM ends the checks and the table as Ctrl-C does. Training has its own handler.
     with handled(signal.default_int_handler, signal.SIGTERM):
         from pinnlm.config.loading import parse_overrides

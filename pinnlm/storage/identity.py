@@ -13,6 +13,7 @@ from pinnlm.storage.run import Run
 from pinnlm.storage.runfile import open_run
 
 BUDGETS = ("max_iterations", "max_seconds", "target_loss")
+FILE_KEY = re.compile(r"start_from|(reference|observations(\.\d+|\[\d+\])?)\.file")
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # device names on Windows
 
 
@@ -26,7 +27,7 @@ def settings_of(config: Config) -> dict[str, Any]:
         elif value and isinstance(value, list) and isinstance(value[0], dict):
             for position, item in enumerate(value):
                 yield from walk(key if len(value) == 1 else f"{key}.{position}", item)
-        elif re.fullmatch(r"start_from|(reference|observations(\.\d+)?)\.file", key):
+        elif FILE_KEY.fullmatch(key):
             yield key, re.split(r"[/\\]", value)[-1]
         else:
             yield key, value

@@ -1,14 +1,12 @@
 """The files that a config reads: its tables, and the run that it starts from."""
 
-import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pinnlm.config.loading import relative_to
 from pinnlm.config.schema import Config, TableSettings
-
-_FILE_KEY = re.compile(r"start_from|(reference|observations(\.\d+|\[\d+\])?)\.file")
+from pinnlm.storage.identity import FILE_KEY
 
 
 def files_of(config: Config) -> list[str]:
@@ -40,7 +38,7 @@ def anchored(overrides: Mapping[str, Any], study: Path) -> dict[str, Any]:
             return {name: walk(f"{key}.{name}", item) for name, item in value.items()}
         if isinstance(value, list):
             return [walk(f"{key}.{position}", item) for position, item in enumerate(value)]
-        is_file = isinstance(value, str) and _FILE_KEY.fullmatch(key)
+        is_file = isinstance(value, str) and FILE_KEY.fullmatch(key)
         return relative_to(study.parent, value) if is_file else value
 
     return {key: walk(key, value) for key, value in overrides.items()}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pinnlm.errors import InputError
+from pinnlm.files import CHECKPOINT_SECONDS
 from pinnlm.linalg import available_cores
 from pinnlm.signals import deferred_signals
 from pinnlm.storage.guard import Busy, claimed
@@ -14,7 +15,6 @@ from pinnlm.studies.local import run_locally, share_cores
 from pinnlm.studies.plan import Entry, State, plan
 from pinnlm.studies.study import Study
 from pinnlm.studies.work import Orders, Silent, Watcher
-from pinnlm.training.solve import CHECKPOINT_SECONDS
 
 
 @dataclass(frozen=True)
