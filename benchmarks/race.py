@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -27,6 +27,7 @@ from pinnlm.references.sources import load_reference
 GOAL, LIMIT, SEEDS = 2e-4, 40.0, 5
 # The peers get pinnlm's own first weights and input scaling, and 10,000 well-spread points.
 _FIXED = {"collocation": {"points": 10_000, "sampler": "sobol"}, "optimizer": "lm-classic"}
+_SHORT = {"optimizer__max_iterations": 120}
 
 
 class _Finished(Exception):
@@ -44,6 +45,7 @@ class Stopwatch:
         self.points = np.array(np.meshgrid(x, t[::20], indexing="ij")).reshape(2, -1)
         self.exact = reference.values["u"][:, ::20].ravel()
         self.curve: list[tuple[float, float]] = []
+        self.counts_from = 0  # the first entry that may meet the goal
         self.set_up, self._start = 0.0, time.perf_counter()
 
     def start(self) -> None:
@@ -68,6 +70,7 @@ def _pinnlm(overrides: dict[str, Any], watch: Stopwatch, seed: int) -> None:
         trainer = burgers(team, "burgers", seed=seed, **overrides)
         watch.start()
         for _ in trainer.steps():
+            watch.counts_from += trainer.state.narrow  # the race is for the whole network
             watch.record_weights(trainer.bench.model, trainer.state.parameters)
 
 
@@ -157,7 +160,8 @@ def _classical(watch: Stopwatch, seed: int) -> None:
 
 
 SOLVERS: dict[str, Callable[[Stopwatch, int], None]] = {
-    "pinnlm lm": partial(_pinnlm, {"optimizer__max_iterations": 120}),
+    "pinnlm lm": partial(_pinnlm, _SHORT),
+    "pinnlm lm, no narrow start": partial(_pinnlm, _SHORT | {"optimizer__narrow_iterations": 0}),
     "pinnlm lm-classic": partial(_pinnlm, _FIXED),
     "geodesic LM on JAX's Jacobian": _jax_lm,
     "SciPy least_squares on JAX's Jacobian": _scipy,
@@ -166,35 +170,42 @@ SOLVERS: dict[str, Callable[[Stopwatch, int], None]] = {
 }
 
 
-def _race(name: str, seed: int) -> tuple[Array, float]:
+class Race(NamedTuple):
+    curve: Array
+    to_goal: float
+    set_up: float
+
+
+def _race(name: str, seed: int) -> Race:
     watch = Stopwatch()
     with suppress(_Finished, np.linalg.LinAlgError), redirect_stdout(io.StringIO()):
         SOLVERS[name](watch, seed)
-    return np.array(watch.curve), watch.set_up
+    met = (t for t, error in watch.curve[watch.counts_from :] if error <= GOAL and t <= LIMIT)
+    return Race(np.array(watch.curve), min(met, default=math.inf), watch.set_up)
 
 
-def _time_to_goal(curve: Array) -> float:
-    return min((t for t, error in curve if error <= GOAL and t <= LIMIT), default=math.inf)
+def _all_races() -> dict[str, list[Race]]:
+    """The solvers take turns, so that a slow spell of the machine hits all alike."""
+    races: dict[str, list[Race]] = {name: [] for name in SOLVERS}
+    for seed in range(SEEDS):
+        for name, done in races.items():
+            if sum(math.isinf(race.to_goal) for race in done) <= SEEDS // 2:
+                done.append(apart(_race, name, seed))
+    return races
 
 
 def measure() -> str:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes, rows, medians = figure.subplots(), [], {}
-    colours = ["#0072B2", "#56B4E9", "#D55E00", "#CC79A7", "#E69F00", "#000000"]
-    for name, colour in zip(SOLVERS, colours, strict=True):
-        races: list[tuple[Array, float]] = []
-        times: list[float] = []
-        # Once most seeds have missed the limit, the median has too.
-        while len(times) < SEEDS and times.count(math.inf) <= SEEDS // 2:
-            races.append(apart(_race, name, len(races)))
-            times.append(_time_to_goal(races[-1][0]))
-            axes.loglog(
-                *races[-1][0].T, color=colour, lw=1, label=name if len(races) == 1 else None
-            )
+    colours = ["#0072B2", "#009E73", "#56B4E9", "#D55E00", "#CC79A7", "#E69F00", "#000000"]
+    for (name, races), colour in zip(_all_races().items(), colours, strict=True):
+        for seed, race in enumerate(races):
+            axes.loglog(*race.curve.T, color=colour, lw=1, label=None if seed else name)
+        times = [race.to_goal for race in races]
         medians[name] = statistics.median(times + [0.0] * (SEEDS - len(times)))
         reached = spread(times, ".2g").replace("inf", f"> {LIMIT:.0f}")
-        least = spread([curve[:, 1].min() for curve, _ in races], ".1e")
-        rows.append((name, len(races), reached, least, f"{races[0][1]:.1f}"))
+        least = spread([race.curve[:, 1].min() for race in races], ".1e")
+        rows.append((name, len(races), reached, least, f"{races[0].set_up:.1f}"))
     axes.axhline(GOAL, color="0.5", lw=0.8, ls=":")
     axes.set(xlabel="seconds", ylabel="relative L2 error", xlim=(0.05, 1.2 * LIMIT))
     axes.legend(fontsize=8, frameon=False, loc="lower left")
@@ -204,7 +215,9 @@ def measure() -> str:
     header = ["solver", "seeds", "seconds to 2e-4", "least error", "set-up and compiling (s)"]
     return (
         f"Burgers with NN(2,25,25,1), for at most {LIMIT:.0f} s, scored on every 20th time of the "
-        "1001×1001 grid. A solver gets no more seeds once three of five have missed.\n\n"
+        "1001×1001 grid. The solvers take turns, seed by seed, and one gets no more seeds once "
+        "three of five have missed. `lm` stops after 120 iterations, and its goal counts only "
+        "once its network is whole.\n\n"
         f"{table(header, rows)}\n\n`lm` needs {'over ' * math.isinf(best)}**{ratio:.0f} times** "
         "less time than the best PINN peer.\n\n![Error against time](race.png)"
     )
