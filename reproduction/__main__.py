@@ -1,18 +1,23 @@
 """Run studies, and write each one's table with the paper's figures beside ours."""
 
 import argparse
+import shutil
 import sys
+from itertools import product
 from pathlib import Path
 
 import pinnlm
+from pinnlm.reports.collect import collect_runs
 from pinnlm.reports.comparison import Column, Table, compare
 from pinnlm.reports.figures import plot_runs
 from pinnlm.reports.formats import render
+from pinnlm.storage.identity import differences
 from pinnlm.studies import Study, run_study
 from pinnlm.studies.plan import State, plan
 from reproduction.protocols import ROOT, STUDIES, expected_seconds, study_under
 from reproduction.published import PUBLISHED, Row
 
+RUNS = ROOT / "build" / "runs"
 _TARGETS = {"full": "paper", "quick": "paper-quick", "tiny": "paper-tiny"}
 
 
@@ -50,6 +55,17 @@ def write_page(study: Study, files: list[Path], protocol: str, statement: str) -
     return page
 
 
+def reuse_twins(study: Study, folder: Path) -> None:
+    """Copy in the runs that other studies have finished: width 25 is noise 0, for one."""
+    if new := [entry for entry in plan(study, folder) if entry.state is State.NEW]:
+        runs, _ = collect_runs([RUNS])
+        for entry, run in product(new, runs):
+            same = not differences(run.config, entry.variation.config)
+            if same and run.file and not run.result.stop_reason.is_partial:
+                folder.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(run.file, entry.file)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("protocol", choices=_TARGETS)
@@ -57,7 +73,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - STUDIES.keys():
         parser.error(f"unknown study {unknown.pop()!r}; choose from {', '.join(STUDIES)}")
-    protocol, runs = arguments.protocol, ROOT / "build" / "runs" / arguments.protocol
+    protocol, runs = arguments.protocol, RUNS / arguments.protocol
     studies = [study_under(protocol, name) for name in arguments.names or STUDIES]
     if protocol != "tiny":
         entries = [entry for study, _ in studies for entry in plan(study, runs / study.name)]
@@ -66,6 +82,7 @@ def main() -> None:
         print(f"{len(due)} runs to do, in about {minutes:.0f} minutes. Ctrl-C loses none of them.")
     for study, statement in studies:
         print(f"{study.name}: {len(study.variations)} runs", flush=True)
+        reuse_twins(study, runs / study.name)
         sweep = run_study(study, runs / study.name)
         if sweep.failures:
             sys.exit(f"{sweep.failures[0].file} failed, or holds another run")

@@ -21,11 +21,14 @@ def study_under(protocol: str, name: str) -> tuple[Study, str]:
     kind, problem = name.split("-")
     overrides: dict[str, Any] = {}
     if protocol == "full":
-        text = "The paper's protocol: 4000 iterations for LM and 20,000 for the others."
+        text = "The paper's protocol: fixed points, 4000 iterations for LM and 20,000 for the rest."
     elif protocol == "tiny":
         overrides = {"collocation.points": 100, "optimizer.max_seconds": 0.05}
         text = "A check that the study runs: 100 points, and 0.05 s a run."
-    elif kind in ("optimizers", "depths"):
+    elif kind == "depths":
+        overrides = {"collocation.points": 2500, "optimizer.max_iterations": 3000}
+        text = "L-BFGS for 3000 iterations on 2500 points. The paper's has 20,000 on 10,000."
+    elif kind == "optimizers":
         overrides = {"optimizer.max_seconds": _QUICK_SECONDS}
         text = f"The paper's protocol, with each run stopped after {_QUICK_SECONDS} s."
     else:
@@ -43,6 +46,8 @@ def study_under(protocol: str, name: str) -> tuple[Study, str]:
 def expected_seconds(config: pinnlm.Config) -> float:
     """Time a few iterations, and scale to the budget. A run may stop sooner."""
     (stage,) = config.optimizer
+    whole = stage.model_copy(update={"narrow_iterations": 0})
+    config = config.model_copy(update={"optimizer": [whole]})
     with own_threads() as team:
         task, _ = prepare(Problem(config), [])
         clock = [progress.seconds for progress in islice(starts.start(task, team).steps(), 5)]

@@ -22,20 +22,45 @@ def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-def test_the_guide_runs(cli):
-    short = ["--set", "optimizer.max_iterations=20"]
-    names = {}
-    for language, text in re.findall(r"```(\w+)\n(.*?)```", page("guide.md"), re.S):
-        if named := re.match(r"# (\w+\.yaml)", text):
-            Path(named[1]).write_text(text, "utf-8")
+def follow(cli, text):
+    """Do what a page's examples say, on short budgets, and return the names that they define."""
+    extra = {"run": ["--set", "optimizer.max_iterations=20"], "sweep": ["--dry-run"]}
+    names = {"__name__": "example"}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if named := re.match(r"# (\w+\.yaml)", block):
+            Path(named[1]).write_text(block, "utf-8")
+        elif language == "yaml" and block.startswith("domain") and "observations" not in block:
+            Path("unnamed.yaml").write_text(block, "utf-8")
+            assert cli("run", "unnamed.yaml", *extra["run"])[0] == 0
         elif language == "python":
-            exec(text, names)
+            exec(block, names)
         elif language == "sh":
-            for line in text.splitlines():
-                _, *arguments = shlex.split(line, comments=True)
-                assert cli(*arguments, *(short if arguments[0] == "run" else []))[0] == 0
-    tau = names["run"].result.unknowns["tau"]
+            for line in re.findall(r"^pinnlm (?!.*--scheduler)(.*)", block, re.M):
+                command, *words = shlex.split(line, comments=True)
+                words = [
+                    w for word in words for w in (Path().glob(word) if "*" in word else [word])
+                ]
+                assert cli(command, *words, *extra.get(command, []))[0] == 0, line
+    return names
+
+
+def test_the_guide_runs(cli):
+    tau = follow(cli, page("guide.md"))["run"].result.unknowns["tau"]
     assert tau.low < 14 < tau.high
+
+
+def test_the_readme_runs(cli):
+    follow(cli, (ROOT / "README.md").read_text("utf-8"))
+    assert Path("results/figures/heat-solution.png").exists()
+    assert Path("results/unnamed.h5").exists()
+
+
+def test_the_pages_on_reports_and_sweeps_run(cli):
+    cli("init", "burgers")
+    cli("run", "burgers.yaml", "--set", "optimizer.max_iterations=3")
+    assert all(file.suffix == ".pdf" for file in follow(cli, page("reports.md"))["files"])
+    assert "NN(2,25,25,1)" in Path("burgers.md").read_text("utf-8")
+    assert len(follow(cli, page("sweeps.md"))["load_study"]("widths.yaml").variations) == 12
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
