@@ -15,6 +15,6 @@ equations:
   - v_t + w_xx/2 + (v**2 + w**2)*w = 0
 network: {hidden: [25, 25], activation: tanh}
 collocation: {points: 3000, sampler: adaptive}
-optimizer: {method: lm, max_iterations: 200}
+optimizer: {method: lm, max_iterations: 280}
 reference: {solver: spectral}
 seed: 0

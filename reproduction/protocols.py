@@ -13,6 +13,7 @@ from pinnlm.training.setup import prepare
 
 ROOT = Path(__file__).parents[1]
 STUDIES = {path.stem: path for path in sorted((ROOT / "configs/paper/studies").glob("*.yaml"))}
+TARGETS = {"full": "paper", "quick": "paper-quick", "tiny": "paper-tiny"}  # of make
 _QUICK_SECONDS = 120
 
 
@@ -21,7 +22,7 @@ def study_under(protocol: str, name: str) -> tuple[Study, str]:
     kind, problem = name.split("-")
     overrides: dict[str, Any] = {}
     if protocol == "full":
-        text = "The paper's protocol: fixed points, 4000 iterations for LM and 20,000 for the rest."
+        text = "The paper's protocol: 4000 iterations for LM and 20,000 for the others."
     elif protocol == "tiny":
         overrides = {"collocation.points": 100, "optimizer.max_seconds": 0.05}
         text = "A check that the study runs: 100 points, and 0.05 s a run."
@@ -39,6 +40,11 @@ def study_under(protocol: str, name: str) -> tuple[Study, str]:
             f"The tuned `lm` of `configs/{problem}.yaml`: {tuned['collocation']['points']} "
             f"adaptive points, and at most {tuned['optimizer'][0]['max_iterations']} iterations. "
             "The paper's figures are for its own LM, with 4000 iterations."
+        )
+    if kind == "optimizers":
+        text += (
+            " `lm-classic` is the paper's LM, and L-BFGS keeps 100 pairs. The row `lm` is the tuned"
+            f" method of `configs/{problem}.yaml`, and its loss is on other points."
         )
     return load_study(STUDIES[name], overrides), text
 

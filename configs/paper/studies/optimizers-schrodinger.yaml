@@ -6,7 +6,7 @@ runs:
   - {optimizer.method: lbfgs, optimizer.history: 100}  # the paper's text; its table says 10
   - {optimizer.method: adam}
   - optimizer.method: lm
-    optimizer.max_iterations: 200
+    optimizer.max_iterations: 280
     scaling: true
     network.init: spread
     collocation: {points: 3000, sampler: adaptive}
