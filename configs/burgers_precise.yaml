@@ -2,7 +2,7 @@
 #
 #   u_t + u u_x = (0.01/π) u_xx,   u(x, 0) = −sin πx,   u(±1, t) = 0
 #
-# pinnlm run burgers_precise.yaml   (about 90 s on two cores)
+# pinnlm run burgers_precise.yaml   (about two minutes on one core)
 domain: {x: [-1, 1], t: [0, 1]}
 constants: {nu: 0.01/pi}
 fields:

@@ -2,7 +2,7 @@
 #
 #   i u_t + u_xx/2 + |u|² u = 0,   u(x, 0) = 2 sech x cos²(πx/10),   periodic in x
 #
-# pinnlm run schrodinger.yaml   (about 150 s on two cores)
+# pinnlm run schrodinger.yaml   (about three minutes on one core)
 domain: {x: [-5, 5], t: [0, pi/2]}
 periodic: [x]
 fields:
