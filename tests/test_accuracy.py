@@ -55,6 +55,13 @@ def test_schrodinger():
     assert run.model.size == 1552 and run.result.error <= 2.1e-5
 
 
+def test_a_network_too_small_for_schrodinger_says_so():
+    config = pinnlm.load(CONFIGS / "schrodinger.yaml", {"network.hidden": [10, 10]})
+    result = pinnlm.solve(config).result
+    print(f"\nerror {result.error:.1e}, estimate {result.estimated_error:.1e}", end=" ")
+    assert result.error < 10 * result.estimated_error
+
+
 @pytest.mark.parametrize(
     ("name", "parameters", "percents"),
     [("allen_cahn", 754, [0.05, 0.001, 0.001]), ("bratu", 778, [0.0041, 0.0401])],

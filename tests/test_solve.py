@@ -203,6 +203,17 @@ def test_the_estimated_error_follows_the_true_one():
         assert result.error < result.estimated_error < 100 * result.error
 
 
+def test_a_high_residual_gets_a_wider_networks_opinion_of_the_error(monkeypatch):
+    data = DECAY | {"equations": ["u_tt = -16*u"], "conditions": {"t = 0": ["u = 1", "u_t = 0"]}}
+    data |= {"reference": {"exact": {"u": "cos(4*t)"}}, "collocation": {"points": 80}}
+    data |= {"network": {"hidden": [4], "activation": "tanh"}, "optimizer": {"max_iterations": 15}}
+    asked = pinnlm.solve(data, threads=1)
+    monkeypatch.setattr("pinnlm.training.indicators._WIDER_PARAMETERS", 0)
+    alone = pinnlm.solve(data, threads=1)
+    assert asked.parameters.tobytes() == alone.parameters.tobytes()
+    assert alone.result.estimated_error < asked.result.estimated_error < 10 * asked.result.error
+
+
 def test_burgers_reaches_the_papers_accuracy_in_few_iterations():
     config = pinnlm.load(CONFIGS / "burgers.yaml", {"optimizer.max_iterations": 90})
     run = pinnlm.solve(config)

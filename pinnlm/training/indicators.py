@@ -1,6 +1,7 @@
 """Signs of a wrong answer that need no reference: an estimate of the error, and misfits."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from pinnlm.arrays import Array
 from pinnlm.assembly.block import Block
 from pinnlm.linalg import Cholesky
-from pinnlm.training import weighting
+from pinnlm.training import defaults, narrow, weighting
 from pinnlm.training.scaling import rms
 from pinnlm.training.state import Snapshot
 from pinnlm.training.streams import Stream
@@ -17,6 +18,8 @@ from pinnlm.training.workbench import Workbench
 LARGE_ERROR = 0.02  # an estimate above this is no answer
 MOST_PARAMETERS = 6000  # beyond this, JᵀJ is too dear to form only for a diagnosis
 _UNBOUNDED = 1e5  # a σ this large is set by the rounding of JᵀJ, and not by the problem
+_DOUBTFUL = 1e-4  # a relative residual that can hide a large error
+_WIDER_PARAMETERS = 1600  # of the network that gives a second opinion
 _SYSTEMATIC = 0.5  # the correlation between neighbouring misfits
 
 
@@ -28,10 +31,27 @@ class ErrorEstimate(NamedTuple):
 def estimate_error(bench: Workbench, kept: Snapshot) -> ErrorEstimate:
     """Return about how far the fields are off, to within a factor of ten or so.
 
-    An undamped Gauss-Newton step d on new points solves the linearised equation for the error. So
-    the estimate is ‖Kd‖, with K the Jacobian of the fields' values, plus the relative residual,
-    which stands for what no step can mend. Power iteration finds σ = max ‖Kd‖/‖Jd‖: where that is
-    unbounded, other fields have the same residual, and the estimate is at least one.
+    A network that is too small for the solution is too small for its error as well. So a high
+    residual is passed only if a wider network finds no large error either.
+    """
+    own = _from_step(bench, kept)
+    if own.size > LARGE_ERROR or bench.own_residual(kept) < _DOUBTFUL:
+        return own
+    for factor in (2, 1.7, 1.45, 1.25):
+        hidden = tuple(math.ceil(factor * width) for width in kept.design.hidden)
+        if defaults.parameter_count(bench.task.problem, hidden) <= _WIDER_PARAMETERS:
+            wider = narrow.on_wider(bench, kept, replace(kept.design, hidden=hidden))
+            return max(own, _from_step(bench, wider))
+    return own
+
+
+def _from_step(bench: Workbench, kept: Snapshot) -> ErrorEstimate:
+    """Solve the linearised equation for the error, by an undamped Gauss-Newton step on new points.
+
+    For that step d, the estimate is ‖Kd‖, with K the Jacobian of the fields' values, plus the
+    relative residual, which stands for what no step can mend. Power iteration finds
+    σ = max ‖Kd‖/‖Jd‖: where that is unbounded, other fields have the same residual, and the
+    estimate is at least one.
     """
     model, task = bench.model_of(kept.design), bench.task
     if model.size > MOST_PARAMETERS:

@@ -46,9 +46,14 @@ def review(bench: Workbench, residual: float, stuck: bool) -> None:
 
 def made_whole(bench: Workbench, kept: Snapshot) -> Snapshot:
     """Return the same fields, on the network that the config asks for."""
-    whole = _whole(bench)
-    parameters = _widened(bench, kept.design, kept.parameters, whole)
-    return replace(kept, design=whole, parameters=parameters)
+    return on_wider(bench, kept, _whole(bench))
+
+
+def on_wider(bench: Workbench, kept: Snapshot, wide: Design) -> Snapshot:
+    """Return the same fields, on a network with up to twice the neurons in each layer."""
+    return replace(
+        kept, design=wide, parameters=_widened(bench, kept.design, kept.parameters, wide)
+    )
 
 
 def _whole(bench: Workbench) -> Design:
