@@ -101,6 +101,26 @@ def test_data_that_the_equations_cannot_explain_are_no_fit(tmp_path):
     assert result.converged is False and "did not converge" in result.warnings[0]
 
 
+def test_a_small_network_lets_the_corners_go_before_it_stops(tmp_path):
+    """The torsion of a square bar, from its Fourier series. It has r² log r at each corner."""
+    x, y = np.random.default_rng(0).uniform(-1, 1, (2, 100))
+    a = np.arange(1, 200, 2)[:, None] * np.pi / 2
+    series = 2 * np.sin(a) / a**3 * np.cos(a * x) * np.cosh(a * y) / np.cosh(a)
+    file = write_table(tmp_path / "u.csv", x=x, y=y, u=(1 - x**2) / 2 - series.sum(axis=0))
+    data = {
+        "domain": {"x": [-1, 1], "y": [-1, 1]},
+        "fields": {"u": {"trial": "net*(1 - x**2)*(1 - y**2)"}},
+        "unknowns": {"k": {"initial": 0}},
+        "equations": ["laplacian(u) + k = 0"],
+        "observations": {"file": file},
+        "network": {"hidden": [4, 4], "activation": "tanh"},
+        "collocation": {"points": 200},
+        "optimizer": {"max_iterations": 300},
+    }
+    run = pinnlm.solve(data, threads=1)
+    assert run.state["robust"] and run.result.unknowns["k"].value == pytest.approx(1, rel=2e-3)
+
+
 def test_an_unknown_function_of_one_coordinate():
     data = {
         "domain": {"x": [0, 1], "t": [0, 1]},

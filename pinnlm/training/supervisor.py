@@ -59,6 +59,10 @@ def reweigh(bench: Workbench, held_out: Array) -> None:
     bench.measure_terms()
 
 
+def _has_corners(bench: Workbench) -> bool:
+    return len(bench.task.problem.coordinates) > 1
+
+
 def _has_singularity(bench: Workbench, typical: float) -> bool:
     """Say whether the residual is high in a few places only, as on a corner.
 
@@ -66,8 +70,8 @@ def _has_singularity(bench: Workbench, typical: float) -> bool:
     let go. A front that is still forming looks the same, and would go astray. So unless
     observations anchor the solution, this is asked only after a stall.
     """
-    if len(bench.task.problem.coordinates) == 1:
-        return False  # an interval has no corners
+    if not _has_corners(bench):
+        return False
     system = bench.held_out
     overall = bench.relative_residual(system.term_losses(system.residual(bench.state.parameters)))
     return overall > max(HIGH / 3, 2 * typical)
@@ -118,6 +122,11 @@ def _after_stall(bench: Workbench, held_out: Array) -> Stop | None:
         return None
     unexplained = any(misfit.is_gross for misfit in misfits(bench, best))
     if not unexplained and estimate_error(bench, best).size <= LARGE_ERROR:
+        # A small network smears a corner until it no longer stands out, yet it bends the unknowns.
+        smeared = _has_corners(bench) and bench.relative_residual(held_out) > HIGH
+        if smeared and is_data.any() and not state.robust:
+            state.robust, state.trail = True, []
+            return None
         at_noise = bench.score(held_out * is_data) > 100 * bench.score(held_out * ~is_data)
         small = bench.relative_residual(best.held_out) < _SMALL
         return Stop.CONVERGED if at_noise or small else Stop.STALLED
