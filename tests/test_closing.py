@@ -1,11 +1,11 @@
 """The closing steps of `lm`, on more points."""
 
 import numpy as np
-from support import trainer_of
+from support import problem_of, trainer_of
 
 import pinnlm
 from pinnlm.stops import Stop
-from pinnlm.training import closing
+from pinnlm.training import closing, defaults
 
 # A front that steepens, on a network too small to hold it exactly.
 FRONT = {
@@ -41,3 +41,11 @@ def test_a_limit_on_time_or_loss_and_a_partial_run_get_no_closing_steps():
     list(trainer.steps())
     closes = {stop for stop in Stop if closing.step_count(trainer.bench, trainer.outcome(), stop)}
     assert closes == {Stop.MAX_ITERATIONS, Stop.STALLED, Stop.CONVERGED}
+
+
+def test_the_memory_estimate_counts_the_closing_steps_points():
+    def needed(points, **stage):
+        return defaults.memory_needed(problem_of(FRONT | {"optimizer": stage}), 235, points, 1)
+
+    assert needed([400, 50, 50]) == needed([1600, 200, 200], closing_steps=0)
+    assert needed([4000, 50, 50]) == needed([4000, 50, 50], closing_steps=0)  # ample, so none

@@ -14,28 +14,23 @@ from pinnlm.training.attempts import HIGH
 from pinnlm.training.state import Snapshot
 from pinnlm.training.workbench import Workbench
 
-_STEPS, _STEPS_A_DRAW, _POINT_FACTOR = 6, 2, 4
+_STEPS = 6
 _WORTHWHILE = 0.95  # steps go on while each draw leaves at most this much of the held-out loss
 _LEAST_ITERATIONS = 100  # a shorter run gains more from ordinary iterations
-_AMPLE_ROWS_PER_PARAMETER = 10
 _AFTER = (Stop.MAX_ITERATIONS, Stop.STALLED, Stop.CONVERGED)  # a limit on time or loss is kept to
 
 
 def step_count(bench: Workbench, kept: Snapshot, stop: Stop) -> int:
     """Return the most closing steps that a run gets. With observations, its error is theirs."""
     state, task, stage = bench.state, bench.task, bench.stage
-    rows = defaults.row_count(task.groups, bench.counts)
     if (
-        stage.method != "lm"
-        or stop not in _AFTER
-        or task.config.collocation.sampler != "adaptive"
-        or task.observations
+        stop not in _AFTER
+        or not defaults.may_close(task.problem, stage, bench.model.size, bench.counts)
         or state.iteration - state.stage_iteration < _LEAST_ITERATIONS
-        or rows >= _AMPLE_ROWS_PER_PARAMETER * bench.model.size
         or not bench.own_residual(kept) < HIGH
     ):
         return 0
-    return _STEPS if stage.closing_steps is None else stage.closing_steps
+    return stage.closing_steps or _STEPS
 
 
 def closed(original: Workbench, kept: Snapshot, steps: int) -> Snapshot:
@@ -50,11 +45,11 @@ def closed(original: Workbench, kept: Snapshot, steps: int) -> Snapshot:
     )
     bench = original.on(state)
     bench.measure_terms()
-    bench.counts = [_POINT_FACTOR * count for count in bench.counts]
+    bench.counts = [defaults.CLOSING_POINT_FACTOR * count for count in bench.counts]
     optimizer = TunedLM(bench.stage, state.optimizer)
-    for done in range(0, steps, _STEPS_A_DRAW):
+    for done in range(0, steps, optimizer.redraw_every):
         bench.draw(adapt=True)
-        for _ in range(min(_STEPS_A_DRAW, steps - done)):
+        for _ in range(min(optimizer.redraw_every, steps - done)):
             parameters, residual, _ = optimizer.step(bench.system, state.parameters)
             state.parameters = bench.model.within_bounds(parameters)
         latest = bench.snapshot(float(bench.system.plain_losses(residual).sum()), bench.held_out)

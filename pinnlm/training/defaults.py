@@ -18,6 +18,7 @@ from pinnlm.training.collocation import candidate_count
 from pinnlm.training.setup import Task
 
 _ROWS_PER_PARAMETER, _NARROW_ROWS_PER_PARAMETER = 2.5, 3.5
+_AMPLE_ROWS_PER_PARAMETER, CLOSING_POINT_FACTOR = 10, 4
 FREQUENCY = 3.0
 _PROGRAM_BYTES = 250e6
 _LM_WORK = 6e12  # floating-point operations; about two minutes on two cores
@@ -97,6 +98,17 @@ def row_count(groups: Sequence[Group], counts: Sequence[int]) -> int:
     return drawn + sum(len(g.terms) * len(g.where) for g in groups if isinstance(g.where, Points))
 
 
+def may_close(problem: Problem, stage: Stage, parameters: int, counts: Sequence[int]) -> bool:
+    """Say whether closing steps on more points suit a stage, as far as the config tells."""
+    return (
+        stage.method == "lm"
+        and stage.closing_steps != 0
+        and problem.config.collocation.sampler == "adaptive"
+        and not problem.config.observations
+        and row_count(problem.groups, counts) < _AMPLE_ROWS_PER_PARAMETER * parameters
+    )
+
+
 def first_size(problem: Problem) -> tuple[int, list[int]]:
     """Return the number of parameters and the point counts that training starts with."""
     parameters = parameter_count(problem, first_designs(problem)[0].hidden)
@@ -124,6 +136,8 @@ def iteration_budget(task: Task, stage: Stage) -> int:
 def memory_needed(problem: Problem, parameters: int, counts: Sequence[int], threads: int) -> float:
     """Return an estimate of the peak memory of training, in bytes."""
     config, dimensions = problem.config, len(problem.coordinates)
+    if may_close(problem, config.optimizer[-1], parameters, counts):
+        counts = [CLOSING_POINT_FACTOR * count for count in counts]
     hidden, rows = first_designs(problem)[0].hidden, row_count(problem.groups, counts)
     numbers = 30 * rows
     for group, count in zip(problem.groups, counts, strict=True):
