@@ -5,23 +5,11 @@ compile to vector instructions. They are accurate to a few units in the last pla
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
-from numba import njit
 
 from pinnlm.arrays import Array
-
-
-def kernel(function: Callable) -> Callable:
-    """Compile on first use, without the GIL, and keep the result on disk if that is possible."""
-    compiled = partial(njit, function, nogil=True, error_model="numpy", fastmath={"contract"})
-    try:
-        return compiled(cache=True)
-    except RuntimeError:  # no folder can be written
-        return compiled()
-
+from pinnlm.network.compiling import kernel
 
 # Taylor coefficients, highest first, of (eʳ − 1 − r)/r², (sin r − r)/r³ and (cos r − 1)/r².
 _EXPM1 = tuple(1 / math.factorial(k) for k in range(13, 1, -1))

@@ -13,8 +13,9 @@ Points run along the last axis everywhere, which makes each inner loop a vector 
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.network.activations import activate, kernel
+from pinnlm.network.activations import activate
 from pinnlm.network.channels import Rules
+from pinnlm.network.compiling import kernel
 
 TILE = 64
 

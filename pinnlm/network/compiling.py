@@ -1,0 +1,50 @@
+"""Compile the kernels with Numba, and keep them on disk. A bad disk costs time, never a run."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+from numba.core.caching import FunctionCache
+
+
+def kernel(function: Callable) -> Callable:
+    """Compile on first use, without the GIL, and keep the result on disk if that is possible."""
+    compiled = njit(function, nogil=True, error_model="numpy", fastmath={"contract"})
+    with suppress(RuntimeError):  # no folder can be written
+        compiled._cache = _KernelCache(function)  # what `cache=True` does, with Numba's own class
+    return compiled
+
+
+class _KernelCache(FunctionCache):
+    def __init__(self, function: Callable) -> None:
+        super().__init__(function)
+        self._sources = _digest(Path(inspect.getfile(function)).parent)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            try:
+                self.flush()
+            except OSError:
+                self.disable()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple:
+        """A kernel holds the code of those that it calls, but Numba watches its own file only."""
+        return (*super()._index_key(signature, codegen), self._sources)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()
