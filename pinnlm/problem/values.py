@@ -41,8 +41,8 @@ def bounded(expression: Expr) -> Expr:
         if id(node) not in sizes:
             if node.is_Number or node is sympy.S.ComplexInfinity:
                 _check_number(node)
-            if node.is_Pow and node.exp.is_Number and abs(node.exp) > limits.EXPONENT:
-                raise InputError(f"has an exponent beyond ±{limits.EXPONENT}")
+            if node.is_Pow and node.exp.is_Number:
+                _check_exponent(node.exp)
             if node is sympy.I:
                 raise InputError("takes the root of a negative number")
             parts = [measure(part) for part in node.args]
@@ -68,6 +68,11 @@ def _check_number(node: Expr) -> None:
     number(float(node))
     if node.is_Rational and max(abs(node.p), node.q).bit_length() > 4000:
         raise too_large()
+
+
+def _check_exponent(exponent: Expr) -> None:
+    if abs(exponent) > limits.EXPONENT:
+        raise InputError(f"has an exponent beyond ±{limits.EXPONENT}")
 
 
 def add(values: Sequence[Value]) -> Value:
@@ -110,8 +115,7 @@ def _real_power(base: Expr, exponent: Expr) -> Expr:
             return number(float(np.power(float(base), float(exponent))))
     if not exponent.is_Number:
         return call("pow", base, exponent)
-    if abs(exponent) > limits.EXPONENT:
-        raise InputError(f"has an exponent beyond ±{limits.EXPONENT}")
+    _check_exponent(exponent)
     twice = 2 * float(exponent)
     return base ** (sympy.Rational(int(twice), 2) if twice % 1 == 0 else exponent)
 
