@@ -3,7 +3,9 @@ import csv
 import io
 import json
 import re
+import shutil
 import statistics
+import subprocess
 
 import pytest
 
@@ -124,8 +126,8 @@ def test_csv_and_json_keep_every_digit(seeds):
     assert [run["loss"] for run in record["runs"]] == [run.result.loss for run in seeds]
 
 
-@pytest.mark.parametrize("width", [60, 80, 120])
-def test_a_terminal_gets_every_number_whole(seeds, width):
+@pytest.fixture(scope="module")
+def wide(seeds):
     runs = [
         varied(
             run,
@@ -137,10 +139,32 @@ def test_a_terminal_gets_every_number_whole(seeds, width):
         for n in range(2)
         for seed, run in enumerate(seeds)
     ]
-    text = render(compare(runs), "terminal", width)
+    return compare(runs)
+
+
+@pytest.mark.parametrize("width", [60, 80, 120])
+def test_a_terminal_gets_every_number_whole(wide, width):
+    text = render(wide, "terminal", width)
     assert max(map(len, text.splitlines())) <= width
     numbers = re.compile(r"-?\d+\.\d+(?:e[-+]\d+)?")
-    assert set(numbers.findall(text)) == set(numbers.findall(render(compare(runs), "markdown")))
+    assert set(numbers.findall(text)) == set(numbers.findall(render(wide, "markdown")))
+
+
+def test_latex_moves_columns_to_further_blocks_and_loses_no_number(wide):
+    text = render(wide, "latex")
+    assert text.split(r"\end{table}")[0].count("\nmethod & start & ") > 1
+    digits = re.compile(r"\d+\.\d+")
+    assert set(digits.findall(text)) == set(digits.findall(render(wide, "markdown")))
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_fits_the_page_of_a_plain_article(wide, seeds, tmp_path):
+    body = render([*wide, *compare(seeds)], "latex")
+    (tmp_path / "a.tex").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+    )
+    log = subprocess.check_output(["pdflatex", "-halt-on-error", "a.tex"], cwd=tmp_path)
+    assert b"Overfull" not in log and b"too large" not in log
 
 
 def test_a_script_can_add_a_column(seeds):

@@ -1,7 +1,8 @@
 """What people see of a table: its parts, each with the rows' labels, and numbers as text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import get_args
 
 from pinnlm.reports.comparison import Cell, Column, Part, Spread, Table
@@ -33,6 +34,12 @@ def sheets(table: Table) -> Iterator[Sheet]:
         first = [{labels[0].key: "true", **truth}] if truth and labels else []
         if columns := [column for column in columns if not (first and column in shared)]:
             yield Sheet(part, [*labels, *columns, *status], first + rows, len(labels))
+
+
+def kept_together(keys: Iterable[str]) -> list[list[str]]:
+    """Group the columns that a wide table does not part: an unknown's value and its errors."""
+    owners = groupby(keys, lambda key: key.split(".")[:2] if key.startswith("estimates.") else key)
+    return [list(group) for _, group in owners]
 
 
 def texts(cell: Cell, column: Column) -> list[str]:

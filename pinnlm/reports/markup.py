@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
-from pinnlm.reports.comparison import Table
-from pinnlm.reports.layout import Sheet, sheets, texts
+from pinnlm.reports.comparison import Column, Table
+from pinnlm.reports.layout import Sheet, kept_together, sheets, texts
 from pinnlm.text import printable
 
 # An underscore inside a word is no emphasis, and reads better as it is.
@@ -31,6 +32,8 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 _LATEX_RANGE = (
     r"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{}\\\scriptsize min {}\\\scriptsize max {}\end{{tabular}}"
 )
+# In points: the line of a plain `article`, a generous letter of \small, and a column's margins.
+_PAGE, _LETTER, _MARGINS = 345, 4.7, 6
 
 
 def markdown_text(tables: Sequence[Table]) -> str:
@@ -50,21 +53,57 @@ def latex_text(tables: Sequence[Table]) -> str:
     floats = []
     for table in tables:
         for position, sheet in enumerate(sheets(table)):
-            cells = _rows(sheet, _latex, _latex_number, _LATEX_RANGE)
-            header, *rows = (" & ".join(row) + r" \\" for row in cells)
-            sides = "".join("r" if sheet.is_numeric(column) else "l" for column in sheet.columns)
             about = table.notes if position == 0 else [f"Identified {sheet.part}."]
             lines = [
                 r"\begin{table}[htbp]",
-                r"\centering\small",
+                rf"\centering\small\setlength{{\tabcolsep}}{{{_MARGINS // 2}pt}}",
                 rf"\caption{{{_latex(' '.join([f'{table.title}.', *about]))}}}",
-                rf"\begin{{tabular}}{{{sides}}}",
-                *(r"\hline", header, r"\hline", *rows, r"\hline"),
-                r"\end{tabular}",
+                "\n\\par\\medskip\n".join(map(_tabular, _page_blocks(sheet))),
                 r"\end{table}",
             ]
             floats.append("".join(f"{line}\n" for line in lines))
     return "\n".join(floats)
+
+
+def _page_blocks(sheet: Sheet) -> Iterator[Sheet]:
+    """Move the columns that would run off the page to further blocks, under the same labels."""
+    labels, rest = sheet.columns[: sheet.labels], sheet.columns[sheet.labels :]
+    if _points(sheet, sheet.columns) > _PAGE and _points(sheet, labels) > _PAGE / 2:
+        rows = [row | {"#": str(number)} for number, row in enumerate(sheet.rows, start=1)]
+        sheet, labels, rest = replace(sheet, rows=rows), [Column("#", "#")], sheet.columns
+    by_key = {column.key: column for column in rest}
+    blocks: list[list[Column]] = [[]]
+    for keys in kept_together(by_key):
+        unit = [by_key[key] for key in keys]
+        if blocks[-1] and _points(sheet, labels + blocks[-1] + unit) > _PAGE:
+            blocks.append([])
+        blocks[-1] += unit
+    for block in blocks:
+        yield replace(sheet, columns=labels + block, labels=len(labels))
+
+
+def _points(sheet: Sheet, columns: Sequence[Column]) -> float:
+    """Return about how wide the columns are when set."""
+    total = 0.0
+    for column in columns:
+        cells = [texts(row.get(column.key), column) for row in sheet.rows]
+        # A power of ten takes two more letters, and the small "min" of a range one more.
+        extra = 2 + any(len(cell) > 1 for cell in cells) if sheet.is_numeric(column) else 0
+        letters = max(len(column.title), *(len(text) + extra for cell in cells for text in cell))
+        total += _LETTER * letters + _MARGINS
+    return total
+
+
+def _tabular(sheet: Sheet) -> str:
+    header, *rows = _rows(sheet, _latex, _latex_number, _LATEX_RANGE)
+    sides = "".join("r" if sheet.is_numeric(column) else "l" for column in sheet.columns)
+    if _points(sheet, sheet.columns) > _PAGE and sides[-1] == "l":  # a long text, so it is wrapped
+        room = max(_PAGE - _points(sheet, sheet.columns[:-1]) - _MARGINS, _PAGE / 4)
+        for row in (header, *rows):
+            row[-1] = rf"\parbox[t]{{{room:.0f}pt}}{{\raggedright\strut {row[-1]}\strut}}"
+    first, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
+    rules = (r"\hline", first, r"\hline", *body, r"\hline")
+    return "\n".join([rf"\begin{{tabular}}{{{sides}}}", *rules, r"\end{tabular}"])
 
 
 def _rows(

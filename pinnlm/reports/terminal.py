@@ -3,12 +3,11 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 from rich.cells import cell_len
 
 from pinnlm.reports.comparison import Column, Table
-from pinnlm.reports.layout import Sheet, sheets, texts
+from pinnlm.reports.layout import Sheet, kept_together, sheets, texts
 from pinnlm.text import printable
 
 _GAP = "  "
@@ -89,13 +88,7 @@ def _blocks(sheet: Sheet, width: int) -> Iterator[list[str]]:
         labels[0] = replace(labels[0], cells=cells)
         meanings = {s: t if t in _SIGNS else "some seeds not converged" for t, s in signs.items()}
         heading += _wrap("; ".join(map(" ".join, meanings.items())), width)
-    # An unknown's value and errors stay in one block.
-    units = [
-        [strips[key] for key in keys]
-        for _, keys in groupby(
-            strips, lambda k: (k.startswith("estimates.") and k.split(".")[1]) or k
-        )
-    ]
+    units = [[strips[key] for key in keys] for keys in kept_together(strips)]
     if too_wide() and _width(labels) > width // 2:
         numbers = _Strip("#", [[str(k + 1)] for k in range(len(sheet.rows))], True)
         labels, units = [numbers], [*([label] for label in labels), *units]
