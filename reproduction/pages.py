@@ -1,5 +1,6 @@
 """A study's page: its table with the paper's figures beside ours, its protocol and its figures."""
 
+import shlex
 from pathlib import Path
 
 from PIL import Image
@@ -30,7 +31,14 @@ def with_published(table: Table, published: dict[Path | None, Row]) -> Table:
     return table
 
 
-def write_page(study: Study, files: list[Path], protocol: str, statement: str) -> Path:
+def write_page(
+    study: Study,
+    files: list[Path],
+    protocol: str,
+    statement: str,
+    stops: dict[str, int] | None = None,
+) -> Path:
+    """Write the page. `stops` has the iterations of the methods that were stopped early."""
     runs = [pinnlm.open_run(file) for file in files]
     (table,) = compare(runs)
     table = with_published(table, dict(zip(files, PUBLISHED[study.name], strict=True)))
@@ -41,11 +49,16 @@ def write_page(study: Study, files: list[Path], protocol: str, statement: str) -
         " or ".join(sorted({str(run.environment[key]) for run in runs}))
         for key in ("threads", "cpu")
     )
+    arguments = study.name
+    for method, iterations in (stops or {}).items():
+        if any(run.config.optimizer[0].method == method for run in runs):
+            statement += f" **`{method}` was stopped after {iterations} iterations.**"
+            arguments += f" --stop {method}={iterations}"
     parts = [
         render([table], "markdown").strip(),
         f"A column `paper` has the paper's figure for the column before it. {statement}",
-        f"Made by `make {TARGETS[protocol]} ARGS={study.name}`, with seed {runs[0].config.seed}, "
-        f"on {threads} thread{'s' * (threads != '1')} ({cpus}).",
+        f"Made by `make {TARGETS[protocol]} ARGS={shlex.quote(arguments)}`, "
+        f"with seed {runs[0].config.seed}, on {threads} thread{'s' * (threads != '1')} ({cpus}).",
     ]
     if any("seconds" in row for row in PUBLISHED[study.name]):
         parts[-1] += " The paper's seconds are MATLAB's, on six cores of an Intel Core i5-10400."

@@ -1,5 +1,7 @@
 """The three ways to run the paper's studies."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -49,13 +51,29 @@ def study_under(protocol: str, name: str) -> tuple[Study, str]:
     return load_study(STUDIES[name], overrides), text
 
 
+def stopped_early(study: Study, stops: Mapping[str, int]) -> Study:
+    """Return the study with other budgets of iterations, by method. Its runs keep their files."""
+    variations = []
+    for variation in study.variations:
+        (stage,) = variation.config.optimizer
+        if stage.method in stops:
+            variation = replace(
+                variation, config=_with(variation.config, max_iterations=stops[stage.method])
+            )
+        variations.append(variation)
+    return replace(study, variations=variations)
+
+
+def _with(config: pinnlm.Config, **settings: int) -> pinnlm.Config:
+    (stage,) = config.optimizer
+    return config.model_copy(update={"optimizer": [stage.model_copy(update=settings)]})
+
+
 def expected_seconds(config: pinnlm.Config) -> float:
     """Time a few iterations, and scale to the budget. A run may stop sooner."""
     (stage,) = config.optimizer
-    whole = stage.model_copy(update={"narrow_iterations": 0})
-    config = config.model_copy(update={"optimizer": [whole]})
     with own_threads() as team:
-        task, _ = prepare(Problem(config), [])
+        task, _ = prepare(Problem(_with(config, narrow_iterations=0)), [])
         clock = [progress.seconds for progress in islice(starts.start(task, team).steps(), 5)]
     each = (clock[-1] - clock[0]) / max(1, len(clock) - 1)
     return min(each * defaults.iteration_budget(task, stage), stage.max_seconds or float("inf"))

@@ -12,7 +12,8 @@ from pinnlm import limits
 from pinnlm.config import schema
 from pinnlm.problem.values import CALLABLE
 from pinnlm.stops import Stop
-from reproduction.protocols import STUDIES, study_under
+from pinnlm.storage.identity import differences
+from reproduction.protocols import STUDIES, stopped_early, study_under
 from reproduction.published import PUBLISHED
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "results").rglob("*.md")]
@@ -99,3 +100,10 @@ def test_imports_run_down_the_architectures_list():
 def test_each_study_has_a_published_row_for_each_run(protocol):
     counts = {name: len(study_under(protocol, name)[0].variations) for name in STUDIES}
     assert counts == {name: len(rows) for name, rows in PUBLISHED.items()}
+
+
+def test_a_method_that_is_stopped_early_changes_only_its_budget():
+    study, _ = study_under("full", "optimizers-bratu")
+    pairs = zip(study.variations, stopped_early(study, {"adam": 7}).variations, strict=True)
+    changes = [differences(old.config, new.config) for old, new in pairs]
+    assert list(filter(None, changes)) == [{"optimizer.max_iterations": (None, 7)}]
