@@ -101,24 +101,35 @@ def test_data_that_the_equations_cannot_explain_are_no_fit(tmp_path):
     assert result.converged is False and "did not converge" in result.warnings[0]
 
 
-def test_a_small_network_lets_the_corners_go_before_it_stops(tmp_path):
+def torsion(tmp_path, count, noise, width):
     """The torsion of a square bar, from its Fourier series. It has r² log r at each corner."""
-    x, y = np.random.default_rng(0).uniform(-1, 1, (2, 100))
+    x, y = np.random.default_rng(0).uniform(-1, 1, (2, count))
     a = np.arange(1, 200, 2)[:, None] * np.pi / 2
     series = 2 * np.sin(a) / a**3 * np.cos(a * x) * np.cosh(a * y) / np.cosh(a)
-    file = write_table(tmp_path / "u.csv", x=x, y=y, u=(1 - x**2) / 2 - series.sum(axis=0))
-    data = {
+    u = (1 - x**2) / 2 - series.sum(axis=0) + noise * np.random.default_rng(1).normal(size=count)
+    return {
         "domain": {"x": [-1, 1], "y": [-1, 1]},
         "fields": {"u": {"trial": "net*(1 - x**2)*(1 - y**2)"}},
         "unknowns": {"k": {"initial": 0}},
         "equations": ["laplacian(u) + k = 0"],
-        "observations": {"file": file},
-        "network": {"hidden": [4, 4], "activation": "tanh"},
+        "observations": {"file": write_table(tmp_path / "u.csv", x=x, y=y, u=u)},
+        "network": {"hidden": [width, width], "activation": "tanh"},
         "collocation": {"points": 200},
         "optimizer": {"max_iterations": 300},
     }
-    run = pinnlm.solve(data, threads=1)
+
+
+def test_a_small_network_lets_the_corners_go_before_it_stops(tmp_path):
+    run = pinnlm.solve(torsion(tmp_path, 100, noise=0, width=4), threads=1)
     assert run.state["robust"] and run.result.unknowns["k"].value == pytest.approx(1, rel=2e-3)
+
+
+def test_a_smeared_corner_is_kept_where_noise_rules_the_loss(tmp_path, monkeypatch):
+    monkeypatch.setattr("pinnlm.training.supervisor._has_singularity", lambda *_: False)
+    run = pinnlm.solve(torsion(tmp_path, 400, noise=0.03, width=6), threads=1)
+    k = run.result.unknowns["k"]
+    assert run.result.relative_residual > 1e-3 and not run.state["robust"]
+    assert k.value == pytest.approx(1, abs=3 * k.standard_error)
 
 
 def test_an_unknown_function_of_one_coordinate():

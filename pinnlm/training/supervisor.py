@@ -122,12 +122,13 @@ def _after_stall(bench: Workbench, held_out: Array) -> Stop | None:
         return None
     unexplained = any(misfit.is_gross for misfit in misfits(bench, best))
     if not unexplained and estimate_error(bench, best).size <= LARGE_ERROR:
+        at_noise = bench.score(held_out * is_data) > 100 * bench.score(held_out * ~is_data)
         # A small network smears a corner until it no longer stands out, yet it bends the unknowns.
+        # Noise that dwarfs the residual does more harm, and would be fitted if the corner went.
         smeared = _has_corners(bench) and bench.relative_residual(held_out) > HIGH
-        if smeared and is_data.any() and not state.robust:
+        if smeared and is_data.any() and not (at_noise or state.robust):
             state.robust, state.trail = True, []
             return None
-        at_noise = bench.score(held_out * is_data) > 100 * bench.score(held_out * ~is_data)
         small = bench.relative_residual(best.held_out) < _SMALL
         return Stop.CONVERGED if at_noise or small else Stop.STALLED
     return None if attempts.recover(bench) else Stop.STALLED
