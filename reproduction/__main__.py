@@ -68,7 +68,7 @@ def main() -> None:
         reuse_twins(study, runs / study.name)
         sweep = run_study(study, runs / study.name)
         if sweep.failures:
-            sys.exit(f"{sweep.failures[0].file} failed, or holds another run")
+            sys.exit(f"{sweep.failures[0].file}: {sweep.failures[0].detail}")
         page = write_page(study, sweep.files, protocol, statement, stops)
         print(page.relative_to(ROOT), flush=True)
 
