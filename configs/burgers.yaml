@@ -2,7 +2,7 @@
 #
 #   u_t + u u_x = (0.01/π) u_xx,   u(x, 0) = −sin πx,   u(±1, t) = 0
 #
-# pinnlm run burgers.yaml   (about 40 s on one core)
+# pinnlm run burgers.yaml   (about 30 s on one core)
 domain: {x: [-1, 1], t: [0, 1]}
 constants: {nu: 0.01/pi}
 fields:
