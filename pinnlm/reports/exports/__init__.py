@@ -1,0 +1,1 @@
+"""Values of a run as files for other programs: CSV, netCDF, NumPy archives and VTK meshes."""
