@@ -45,6 +45,10 @@ paper-quick: $(VENV)/.base ## The same studies with the tuned lm
 paper-tiny: $(VENV)/.base ## The same with next to no training, as a check
 	$(BIN)/python -m reproduction tiny $(ARGS)
 
+.PHONY: gallery
+gallery: $(VENV)/.base ## Solve and draw every example, for docs/gallery.md
+	$(BIN)/python -m gallery
+
 schema: $(VENV)/.base
 	$(BIN)/pinnlm schema > docs/config.schema.json
 

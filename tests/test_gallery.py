@@ -1,0 +1,74 @@
+"""The gallery's script, and those of its examples that no other test solves."""
+
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.integrate import solve_ivp
+from support import CONFIGS, RATE, on_patches, write_config
+
+import pinnlm
+from gallery.__main__ import make
+
+SLOW = pytest.mark.accuracy
+
+
+def solved(name):
+    run = pinnlm.solve(pinnlm.load(CONFIGS / "examples" / f"{name}.yaml"), threads=1)
+    assert run.result.converged and not run.result.warnings
+    return run
+
+
+@pytest.mark.parametrize(
+    ("name", "bound"),
+    [
+        ("wake", 4e-10),
+        ("front", 3e-9),
+        pytest.param("drum", 2e-6, marks=SLOW),
+        pytest.param("hole", 2e-7, marks=SLOW),
+    ],
+)
+def test_an_example_meets_its_closed_form(name, bound):
+    assert solved(name).result.error < bound
+
+
+def test_the_levels_of_a_morse_well():
+    n = np.arange(4) + 0.5
+    assert solved("morse").eigenvalues == pytest.approx(8 * n - n**2 / 2, rel=5e-12)
+
+
+@SLOW
+def test_the_levels_of_a_triangle():
+    levels = 16 * np.pi**2 / 9 * np.array([3, 7, 7, 12])
+    assert solved("dot").eigenvalues == pytest.approx(levels, rel=5e-10)
+
+
+def test_the_enzyme_agrees_with_a_classical_solver():
+    def rates(_, amounts):
+        substrate, bound, _ = amounts
+        binding = 30 * (0.25 - bound) * substrate
+        return [2 * bound - binding, binding - 3 * bound, bound]
+
+    times = [0.02, 1, 10]
+    peer = solve_ivp(rates, (0, 10), [1, 0, 0], "DOP853", times, rtol=1e-12, atol=1e-13)
+    assert np.abs(solved("enzyme").evaluate("P", t=times) - peer.y[2]).max() < 1e-13
+
+
+def test_an_example_that_the_script_does_not_know_gets_a_place(tmp_path):
+    (examples := tmp_path / "examples").mkdir()
+    (pictures := tmp_path / "gallery").mkdir()
+    (pictures / "removed.png").touch()
+    shutil.copy(CONFIGS / "examples" / "creep.yaml", examples / "unlisted.yaml")
+    rate = write_config(examples / "rate.yaml", on_patches(RATE))
+    rate.write_text("# A rate from data.\n" + rate.read_text())
+    make(examples, tmp_path)
+    page = (tmp_path / "gallery.md").read_text("utf-8")
+    headings = [line for line in page.splitlines() if line.startswith("##")]
+    assert headings == ["## Fitting", "### rate", "## Other problems", "### unlisted"]
+    assert "\n\nA rate from data.\n\n" in page and "`k` = 1.5" in page
+    assert "fields: [strain]" in page and "pinnlm run creep" not in page
+    assert {p.name: Image.open(p).format for p in pictures.iterdir()} == {
+        "rate.png": "PNG",
+        "unlisted.png": "PNG",
+    }
