@@ -7,17 +7,20 @@ BIN := $(VENV)/$(SCRIPTS)
 CONFIG ?= configs/burgers.yaml
 ARGS ?=
 
-.PHONY: run compare plot test test-lowest lint accuracy bench paper paper-quick paper-tiny schema
+.PHONY: run compare plot report test test-lowest lint accuracy bench paper paper-quick paper-tiny schema
 
-run: $(VENV)/.base ## Solve CONFIG (Burgers by default), then make its table and figures
+run: $(VENV)/.base ## Solve CONFIG (Burgers by default), then make its table, figures and page
 	$(BIN)/pinnlm run $(CONFIG) $(ARGS)
-	$(MAKE) --no-print-directory compare plot
+	$(MAKE) --no-print-directory compare plot report
 
 compare: $(VENV)/.base ## Tabulate the runs in results/
 	$(BIN)/pinnlm compare
 
 plot: $(VENV)/.base ## Draw the runs in results/
 	$(BIN)/pinnlm plot
+
+report: $(VENV)/.base ## Write results/report.html, the page of the runs in results/
+	$(BIN)/pinnlm report
 
 test: $(VENV)/.dev ## The quick tests
 	$(BIN)/python -m pytest

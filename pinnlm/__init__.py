@@ -13,12 +13,27 @@ from pinnlm.errors import InputError, PinnlmError, RunError
 if TYPE_CHECKING:
     from pinnlm.config.loading import load
     from pinnlm.config.schema import Config
+    from pinnlm.reports.page.document import report
+    from pinnlm.reports.page.notebook import summary_html
+    from pinnlm.reports.page.picture import plot
     from pinnlm.runs.run import Run
     from pinnlm.runs.runfile import open_run
     from pinnlm.solving.solve import solve
 
 __version__ = "0.1.0"
-__all__ = ["Config", "InputError", "PinnlmError", "Run", "RunError", "load", "open_run", "solve"]
+__all__ = [
+    "Config",
+    "InputError",
+    "PinnlmError",
+    "Run",
+    "RunError",
+    "load",
+    "open_run",
+    "plot",
+    "report",
+    "solve",
+    "summary_html",
+]
 
 # Imported on first use, so that `pinnlm --help` does not wait for SymPy and Numba.
 _HOMES = {
@@ -26,7 +41,10 @@ _HOMES = {
     "Run": "runs.run",
     "load": "config.loading",
     "open_run": "runs.runfile",
+    "plot": "reports.page.picture",
+    "report": "reports.page.document",
     "solve": "solving.solve",
+    "summary_html": "reports.page.notebook",
 }
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from pinnlm import __version__
-from pinnlm.cli import check, compare, evaluate, init, plot, run, schema, sweep
+from pinnlm.cli import check, compare, evaluate, init, plot, report, run, schema, sweep
 from pinnlm.cli.terminal import tell
 from pinnlm.errors import PinnlmError
 
@@ -25,6 +25,7 @@ for _command in (
     evaluate.evaluate,
     compare.compare,
     plot.plot,
+    report.report,
     sweep.sweep,
     schema.schema,
 ):
