@@ -19,6 +19,7 @@ _MOST_VALUES = 2_500_000  # more would take long to compute, and a phone long to
 _LEAST_VALUES = 2000
 _BYTES_PER_VALUE = 1.2  # the first guess; smooth fields take less, and residuals more
 _FRAME = 5000  # bytes of headings and fixed sentences, beside the notes of the charts
+_PICTURED = {1: 12, 2: 4, 3: 1}  # fields in the still picture, by the number of coordinates
 _TOO_LONG = Markup('<p class="note">This part is too long for the page. The run file holds it.</p>')
 
 
@@ -63,5 +64,9 @@ def _picture(run: Run) -> Markup:
     """Return the solution as an image, since previews of mail and of files run no scripts."""
     if not run.has_values:
         return Markup()
-    image = base64.b64encode(image_of(plot(run), "webp")).decode()
+    # No more fields than one figure holds, as the others would be computed and not shown.
+    fields = list(run.problem.fields)
+    most = _PICTURED[min(len(run.problem.coordinates), 3)]
+    figure = plot(run, fields[:most] if len(fields) > most else ())
+    image = base64.b64encode(image_of(figure, "webp")).decode()
     return Markup('<img alt="The solution" src="data:image/webp;base64,{}">').format(image)

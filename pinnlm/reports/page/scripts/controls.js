@@ -58,17 +58,6 @@ function stretchSwitch(state) {
   return html("label", {}, box, "Stretch thin layers");
 }
 
-// Moves the sliders to where a chart of sizes has its largest value.
-function largestButton(state, { name, largest, lattice }) {
-  const button = html("button", { type: "button" }, `Largest ${name}`);
-  button.onclick = () => {
-    state.case = largest.case;
-    lattice.axes.slice(0, -2).forEach(({ name, nodes }, a) => state.at.set(name, nodes[largest.index[a]]));
-    state.changed();
-  };
-  return button;
-}
-
 // Returns how to draw a chart: each way with the number of axes that it draws.
 function waysOf(chart, group) {
   const { axes, hasCurves } = chart.lattice;
@@ -87,7 +76,6 @@ function controlsOf(state, panels) {
   const controls = [...slid.values()].map((axis) => axisSlider(state, axis));
   const charts = panels.map(({ chart }) => chart);
   if (state.choice?.labels.length > 1 && !charts.every(({ isShared }) => isShared)) controls.unshift(caseChooser(state));
-  if (controls.length) controls.push(...charts.filter(({ largest }) => largest).map((chart) => largestButton(state, chart)));
   if (charts.some(({ lattice }) => lattice.axes.some(({ edges }) => edges))) controls.push(stretchSwitch(state));
   return controls.length ? [html("div", { class: "controls" }, ...controls)] : [];
 }

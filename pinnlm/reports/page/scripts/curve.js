@@ -69,8 +69,7 @@ function drawCurve(figure, chart, state) {
     const bars = dots.length <= 200 && dots.some(({ sigma }) => sigma) ? " ± σ" : "";
     frame.explain("dot", `measured${bars}${cut.fixed.length ? ", nearby" : ""}`);
   }
-  const [largest] = cut.largest() ?? [];
-  if (largest !== undefined) frame.markLargest(places[largest], values[largest]);
+  cut.markLargest(frame, (k) => [places[k], values[k]]);
 
   frame.listen((x, y) => {
     const dot = frame.nearest(dots, x, y, dots.length > 200 ? 3 : 9);

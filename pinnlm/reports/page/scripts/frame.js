@@ -113,11 +113,6 @@ class Frame {
     return found;
   }
 
-  markLargest(x, y) {
-    this.add("circle", { class: "largest", cx: this.x(x), cy: this.y(y), r: 7 });
-    this.explain("largest", "largest");
-  }
-
   // `read(x, y)` returns the place to mark and the lines to show for a place, or nothing.
   listen(read) {
     const cursor = this.add("circle", { class: "cursor", r: 4.5, visibility: "hidden" });

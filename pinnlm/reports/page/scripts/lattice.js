@@ -62,11 +62,22 @@ class Cut {
       .filter((k) => measured.cases[k] === this.state.case && (!onlyNear || isNear(k)));
   }
 
-  // Returns the index of the largest value along the drawn axes, if the cut passes through it.
-  largest() {
-    const { largest } = this.chart;
-    const isHere = largest?.case === this.state.case && this.index.every((k, a) => k === largest.index[a]);
-    return isHere ? largest.index.slice(this.index.length) : null;
+  // Marks the largest of a chart's sizes, or offers to move the sliders there if it is off the cut.
+  // `placeOf` takes its index along the drawn axes.
+  markLargest(frame, placeOf) {
+    const { chart: { largest }, state, index } = this;
+    if (!largest) return;
+    if (largest.case === state.case && index.every((k, a) => k === largest.index[a])) {
+      const [x, y] = placeOf(...largest.index.slice(index.length));
+      frame.add("circle", { class: "largest", cx: frame.x(x), cy: frame.y(y), r: 7 });
+      frame.explain("largest", "largest");
+      return;
+    }
+    frame.key.appendChild(html("button", { type: "button" }, "Go to the largest")).onclick = () => {
+      state.case = largest.case;
+      this.fixed.forEach(({ name, nodes }, a) => state.at.set(name, nodes[largest.index[a]]));
+      state.changed();
+    };
   }
 
   // Returns the lines of text for the value at a position within the cut.

@@ -174,8 +174,7 @@ function drawMap(figure, chart, state) {
       frame.add("line", { class: kind, x1: frame.x(x1), x2: frame.x(x2), y1: frame.y(y1), y2: frame.y(y2) });
     }
   }
-  const largest = cut.largest();
-  if (largest) frame.markLargest(...turned(plane.placesIn(largest[0])[largest[1]], rows.nodes[largest[0]]));
+  cut.markLargest(frame, (row, column) => turned(plane.placesIn(row)[column], rows.nodes[row]));
 
   frame.listen((...place) => {
     const dot = frame.nearest(dots, ...place, 4);
