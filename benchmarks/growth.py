@@ -61,7 +61,7 @@ def _on_grid(columns: int, rows: int) -> Run:
         setting = Setting(prepare(Problem(from_data(config)), [])[0], team)
         trainer = PatchTrainer(setting, Start(guess.first_guess(setting, partition)), Clock())
         list(trainer.steps())
-        model, weights, result, history, state = trainer.outcome(trainer.stop)
+        model, weights, result, history, state, *_ = trainer.outcome(trainer.stop)
     return Run(model, weights, result, history, [], None, {}, state)
 
 

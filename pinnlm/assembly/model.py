@@ -8,6 +8,7 @@ import numpy as np
 from pinnlm.arrays import Array
 from pinnlm.geometry.places import Points
 from pinnlm.linalg import Team
+from pinnlm.problem.pooling import Pool
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Formulas
 from pinnlm.problem.unknowns import Unknown
@@ -23,7 +24,7 @@ class UnknownBlock:
         self.size, self.steps = len(unknowns), steps
         table = np.array([(u.initial, u.log, u.low, u.high) for u in unknowns], dtype=np.float64)
         self._initial, self._log, self._low, self._high = table.reshape(-1, 4).T
-        self._least, self._most = np.sort([self.encode(self._low), self.encode(self._high)], axis=0)
+        self.least, self.most = np.sort([self.encode(self._low), self.encode(self._high)], axis=0)
 
     def of(self, parameters: Array) -> Array:
         """Return this block's part of a vector."""
@@ -47,13 +48,18 @@ class UnknownBlock:
 
     def within_bounds(self, parameters: Array) -> Array:
         weights, raw = np.split(parameters, [len(parameters) - self.size])
-        return np.concatenate([weights, np.clip(raw, self._least, self._most)])
+        return np.concatenate([weights, np.clip(raw, self.least, self.most)])
 
     def pinned(self, parameters: Array, gradient: Array) -> Array:
         """Return the positions of unknowns at a bound that descent would push them through."""
         raw, slope = self.of(parameters), self.of(gradient)
-        stuck = ((raw <= self._least) & (slope > 0)) | ((raw >= self._most) & (slope < 0))
+        stuck = ((raw <= self.least) & (slope > 0)) | ((raw >= self.most) & (slope < 0))
         return len(parameters) - self.size + np.flatnonzero(stuck)
+
+
+def pooled_block(pool: Pool, models: Sequence["Model"]) -> UnknownBlock:
+    """Return the block of the numbers that all experiments seek together."""
+    return UnknownBlock(pool.sought, pool.gathered([model.unknowns.steps for model in models]))
 
 
 class Model(Protocol):

@@ -83,13 +83,9 @@ class Reader:
         )
 
     def _varying(self, formulas: Formulas, points: Points) -> Inputs:
-        names = [
-            *self._problem.config.unknowns,
-            EIGENVALUE.name,
-            *(jet.key for jet in formulas.jets),
-        ]
+        problem, names = self._problem, [EIGENVALUE.name, *(jet.key for jet in formulas.jets)]
         if self._solution is None:
-            return dict.fromkeys(names, np.nan)
+            return dict.fromkeys([*problem.spans, *names], np.nan)
         model, parameters, team = self._solution
         inside = Points(sites.within(self._problem, points.coordinates), parts=points.parts)
         channels = (
@@ -97,12 +93,8 @@ class Reader:
             if formulas.jets and len(points)
             else np.empty((len(formulas.jets), 0))
         )
-        values = (
-            *model.unknowns.decode(parameters)[0],
-            getattr(model, "eigenvalue", np.nan),
-            *channels,
-        )
-        return dict(zip(names, values, strict=True))
+        found = zip(names, (getattr(model, "eigenvalue", np.nan), *channels), strict=True)
+        return problem.sought_inputs(model.unknowns.decode(parameters)[0]) | dict(found)
 
     def _read(self, reading: Reading, inputs: Inputs, count: int) -> Array:
         if not count or (reading.moves and self._solution is None):

@@ -30,6 +30,7 @@ from pinnlm.config.tables import (
     ReferenceSettings,
     TableSettings,
 )
+from pinnlm.config.unknowns import ExperimentSettings, UnknownSettings
 from pinnlm.errors import InputError
 
 Method = Literal["lm", "lm-classic", "bfgs", "lbfgs", "adam"]
@@ -58,19 +59,6 @@ class EigenvalueSettings(Settings):
     """How many modes to find."""
     near: Expression | None = None
     """Find the modes nearest to this value, and not the lowest."""
-
-
-class UnknownSettings(Settings):
-    initial: Expression
-    """The first guess."""
-    truth: Expression | None = None
-    """The true value. It only scores the run and makes synthetic observations."""
-    scale: Literal["linear", "log"] = "linear"
-    """`log` keeps the sign and searches over orders of magnitude."""
-    bounds: Annotated[list[float | Expression | None], Field(min_length=2, max_length=2)] | None = (
-        None
-    )
-    """[low, high]; null leaves a side open."""
 
 
 class NetworkSettings(Settings):
@@ -160,7 +148,7 @@ class Config(Settings):
     constants: dict[str, Constant] = {}
     """Name → number or expression, or part → either."""
     functions: Annotated[dict[str, FunctionSettings], Field(max_length=limits.FUNCTIONS)] = {}
-    """Name → a table that expressions may call."""
+    """Name → a table that expressions may call, or an unknown function."""
     fields: Annotated[
         dict[str, FieldSettings],
         Field(min_length=1, max_length=limits.FIELDS),
@@ -190,6 +178,8 @@ class Config(Settings):
         ),
     ] = []
     """Tables of measurements, or synthetic ones."""
+    experiments: ExperimentSettings | None = None
+    """Several runs of an experiment, which each have their own fields and share the unknowns."""
     reference: ReferenceSettings | None = None
     """A known solution. It only scores the run and makes synthetic observations."""
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
@@ -241,7 +231,11 @@ class Config(Settings):
     @property
     def own_tables(self) -> dict[str, TableSettings]:
         """The tables that are part of the mathematics, under their keys."""
-        tables: dict[str, TableSettings] = {f"functions.{n}": f for n, f in self.functions.items()}
+        tables: dict[str, TableSettings] = {
+            f"functions.{name}": given
+            for name, given in self.functions.items()
+            if given.source_name
+        }
         for section, shapes in (("region", self.region), ("parts", self.parts)):
             for name, shape in shapes.items():
                 if not isinstance(shape, str) and isinstance(shape.polygon, TableSettings):

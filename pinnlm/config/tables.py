@@ -18,6 +18,9 @@ from pinnlm.config.base import (
     Settings,
 )
 from pinnlm.config.cells import Columns, Criterion, Marks, TimeUnit
+from pinnlm.config.unknowns import UnknownFunctionSettings
+
+ErrorModel = Literal["additive", "relative", "log"]
 
 
 class TableSettings(Settings):
@@ -68,6 +71,10 @@ class TableSettings(Settings):
 class ObservationSettings(TableSettings):
     sigma: Positive | str | dict[str, Positive | str] | None = None
     """The measurements' standard deviation: a number or a column, or one for each quantity."""
+    error_model: ErrorModel = "additive"
+    """Whether the noise adds to the value, grows in proportion to it, or adds to its logarithm."""
+    experiment: Expression | None = None
+    """The label of the experiment that the whole table belongs to."""
     source: Literal["reference"] | None = Field(None, alias="from")
     """`reference` draws synthetic observations from the reference solution."""
     points: Count | None = None
@@ -114,11 +121,15 @@ class FunctionSettings(TableSettings):
     """How values between the table's rows are found."""
     outside: Literal["error", "hold", "extend"] = "error"
     """Beyond the table: fail, keep the last value, or go on with the last slope."""
+    unknown: UnknownFunctionSettings | None = None
+    """Find the function from the observations, in place of reading it from a table."""
 
     @model_validator(mode="after")
     def _has_rows(self) -> Self:
-        if not self.source_name:
-            raise ValueError("needs either 'file' or 'data'")
+        if (self.source_name is None) == (self.unknown is None):
+            raise ValueError("needs either 'file' or 'data', or else 'unknown'")
+        if self.unknown and self.reading:
+            raise ValueError(f"{next(iter(self.reading))!r} goes with 'file'")
         if len(set(self.of)) < len(self.of):
             raise ValueError("'of' names an argument twice")
         return self

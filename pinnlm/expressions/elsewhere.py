@@ -32,9 +32,9 @@ def call(scope: "Scope", node: Node, context: "Context") -> Value | None:
         part = scope.part(name)
         inner = scope.convert(node.operands[0], context._replace(part=part))
         return _at(scope, inner, Site(None, part=part))
-    if name == "integral" and name not in (*scope.names, *scope.tables):
+    if name == "integral" and name not in (*scope.names, *scope.callable):
         return _integral(scope, node, context)
-    is_function = name in (*CALLABLE, "diff", "laplacian", *scope.tables)
+    is_function = name in (*CALLABLE, "diff", "laplacian", *scope.callable)
     if all(map(_is_keyword, node.operands)) and (name in scope.names or not is_function):
         return _moved(scope, node, context)
     return None

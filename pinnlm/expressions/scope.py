@@ -17,6 +17,7 @@ from pinnlm.expressions.calculus import Calculus, normal_key, symbols_in
 from pinnlm.expressions.functions import EIGENVALUE, PART, Expr, number, pick
 from pinnlm.expressions.interpolation import Interpolant
 from pinnlm.expressions.moving import MovingEnds, moving_ends
+from pinnlm.expressions.series import UnknownFunction
 from pinnlm.expressions.syntax import Node
 from pinnlm.expressions.tabulated import tabulated
 from pinnlm.expressions.values import Value, bounded
@@ -91,7 +92,12 @@ class Scope:
         self.start = sympy.S.Zero  # the first time, if there is a history
         # The ends and the history may use constants, and other constants may use them.
         ends = [text for bounds in config.domain.values() for text in bounds]
+        sought = {name: given for name, given in config.functions.items() if given.unknown}
+        for unknown in filter(None, (given.unknown for given in sought.values())):
+            ends += [unknown.initial, *(text for bounds in unknown.range or () for text in bounds)]
+        self.functions: dict[str, UnknownFunction] = {}
         self._define(config, [*ends, *config.conditions.get(elsewhere.HISTORY, ())])
+        self.functions = {name: self._unknown_function(name, config) for name in sought}
         if moving := moving_ends(config, self):
             self.moving = moving
             for declared in self._declared:
@@ -108,6 +114,26 @@ class Scope:
                     if (text := str(given) if texts is None else texts[part]) is not None:
                         with names.unless_undefined():
                             declared[name] = self.convert(syntax.parse(text), Context(part, {}))
+
+    def _unknown_function(self, name: str, config: Config) -> UnknownFunction:
+        arguments, given = config.functions[name].of, config.functions[name].unknown
+        assert given is not None
+        with at_key(f"functions.{name}.unknown.range"):
+            bounds = given.range or [config.domain.get(a, []) for a in arguments]
+            if len(bounds) != len(arguments) or not all(bounds):
+                raise InputError(f"must give [low, high] for {' and for '.join(arguments)}")
+            low, high = (tuple(map(self.constant, ends)) for ends in zip(*bounds, strict=True))
+            if not all(map(float.__lt__, low, high)):
+                raise InputError("each low end must be below the high one")
+        with at_key(f"functions.{name}.unknown.initial"):
+            if (initial := self.constant(given.initial)) == 0 and given.scale == "log":
+                raise InputError("can't be zero on a log scale")
+        return UnknownFunction(name, tuple(arguments), low, high, initial, given.scale == "log")
+
+    @property
+    def callable(self) -> list[str]:
+        """The names of the config's own functions."""
+        return [*self.tables, *self.functions]
 
     def axis(self, name: str) -> int:
         if name not in self.coordinates:
@@ -237,7 +263,7 @@ class Scope:
     def _unknown_name(self, name: str) -> str:
         if name == "net":
             return "'net' has a meaning only in a field's trial form"
-        if name in values.CALLABLE or name in self.tables:
+        if name in values.CALLABLE or name in self.callable:
             return f"{name} is a function; write {name}(...)"
         if name == "i":
             return "unknown name 'i'; the imaginary unit needs a field with 'complex: true'"
@@ -273,8 +299,10 @@ class Scope:
         if name in self.names:
             hint = f"; write {name}({self.coordinates[0]}=...) for its value elsewhere"
             raise InputError(f"{name!r} is declared in this config and can't be called{hint}")
-        if name in self.tables:
+        if name in self.callable:
             arguments = [self.convert(operand, context).real() for operand in node.operands]
+            if name in self.functions:
+                return Value(self.functions[name](arguments))
             return Value(tabulated(self.tables[name], arguments))
         if name == "diff":
             return self.derivative(self.convert(first, context), self._diff_axes(rest))
@@ -284,7 +312,7 @@ class Scope:
             inner = self.convert(first, context)
             return values.add([self.derivative(inner, (a, a)) for a in self.space])
         if name not in values.CALLABLE:
-            known = [*values.CALLABLE, "diff", "laplacian", "integral", *self.tables, *self.parts]
+            known = [*values.CALLABLE, "diff", "laplacian", "integral", *self.callable, *self.parts]
             raise InputError(f"unknown function {name!r:.80}{suggest(name, known)}")
         return values.apply(name, [self.convert(operand, context) for operand in node.operands])
 

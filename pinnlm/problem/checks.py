@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import sympy
 
+from pinnlm import limits
 from pinnlm.arrays import Array
 from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.calculus import normal_key, symbols_in
@@ -42,6 +43,20 @@ def _check_use(problem: Problem) -> None:
     for name in config.unknowns:
         if name not in names:
             raise InputError("is used in no equation, condition or observation", f"unknowns.{name}")
+    for name, function in problem.functions.items():
+        if function.key not in names:
+            raise InputError(
+                "is used in no equation, condition or observation", f"functions.{name}"
+            )
+        if not config.observations:
+            raise InputError("nothing determines it: add 'observations'", f"functions.{name}")
+    own = sum(unknown.each for unknown in problem.unknowns) * (len(problem.experiments) - 1)
+    if len(problem.sought) + own > limits.SOUGHT:
+        raise InputError(f"come to more than {limits.SOUGHT:,} numbers in all", "unknowns")
+    if problem.experiments and problem.domain.unbounded:
+        raise InputError(
+            "need a bounded domain; cut it off where the fields have died", "experiments"
+        )
     used = {jet.component for jet in scope.calculus.jets(everything).values() if not jet.of_network}
     for name, field in problem.fields.items():
         if not used.intersection(field.components):
@@ -78,7 +93,7 @@ def _unobserved(problem: Problem) -> Iterator[str]:
 def too_few_conditions(problem: Problem) -> Iterator[str]:
     if problem.config.observations:
         return  # data can stand in for conditions
-    if len(problem.groups[0].terms) + _fixed_by_conditions(problem) < len(problem.components):
+    if lacks_equations(problem):
         yield "There are fewer equations than fields, so the solution may not be unique."
     for axis, needed, given in _condition_counts(problem):
         if given < needed:
@@ -87,6 +102,11 @@ def too_few_conditions(problem: Problem) -> Iterator[str]:
                 f"The equations look to need {needed} condition{'s' * (needed > 1)} along {name}, "
                 f"and the config gives {given}. The solution may not be unique."
             )
+
+
+def lacks_equations(problem: Problem) -> bool:
+    """Say whether some field has neither an equation nor a spare condition to determine it."""
+    return len(problem.groups[0].terms) + _fixed_by_conditions(problem) < len(problem.components)
 
 
 def has_all_conditions(problem: Problem) -> bool:
@@ -153,7 +173,8 @@ def _built_in(problem: Problem, component: int, axis: int, order: int) -> int:
     points = rng.uniform(domain.low, domain.high, (3, 16, len(domain.low))).transpose(2, 0, 1)
     points[axis, 0], points[axis, 1] = domain.low[axis], domain.high[axis]
     for _ in range(order):
-        known = {u.name: u.initial or 1.0 for u in problem.unknowns} | {PART.name: 0}
+        guesses = np.array([unknown.initial or 1.0 for unknown in problem.sought])
+        known = problem.sought_inputs(guesses) | {PART.name: 0}
         known |= dict(zip(problem.coordinates, points, strict=True))
         one, other = (
             Program([form])(
@@ -192,7 +213,7 @@ def _is_at_infinity(place: Place) -> bool:
 def _check_term(problem: Problem, term: Term, solution: list[Expr | None], points: Points) -> None:
     calculus, expression = problem.scope.calculus, term.expression
     names = {symbol.name for symbol in symbols_in(expression)}
-    if any(unknown.truth is None and unknown.name in names for unknown in problem.unknowns):
+    if names & problem.spans.keys() - {u.name for u in problem.unknowns if u.truth is not None}:
         return
     if any(solution[jet.component] is None for jet in calculus.jets(expression).values()):
         return

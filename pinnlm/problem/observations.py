@@ -1,6 +1,6 @@
 """Observations: measured values of expressions, from tables or drawn from a reference."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.config.tables import ObservationSettings, TableSettings
+from pinnlm.config.tables import ErrorModel, ObservationSettings, TableSettings
 from pinnlm.errors import InputError, at_key, suggest
 from pinnlm.expressions.functions import PART
 from pinnlm.geometry.places import Points
+from pinnlm.problem import noise_models
+from pinnlm.problem.experiments import label_column, rows_by_label
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.problem.terms import Group
@@ -23,13 +25,15 @@ _TRIALS = 1000  # points of a region, from which a row's unneeded coordinates ar
 
 @dataclass(frozen=True)
 class Observations:
-    """Measurements of one quantity, from one source."""
+    """Measurements of one quantity, from one source and one experiment."""
 
     key: str
     quantity: str
     points: Array  # (coordinates, measurements)
     values: Array
     sigma: Array | None = None
+    error_model: ErrorModel = "additive"
+    experiment: str | None = None
 
     @property
     def typical_sigma(self) -> float | None:
@@ -43,14 +47,22 @@ class Observations:
         complex_ = np.iscomplexobj(self.values)
         data = np.array([self.values.real, self.values.imag] if complex_ else [self.values])
         weights = None if self.sigma is None else self.typical_sigma / self.sigma
-        return problem.observed(self.key, self.quantity, Points(self.points, None, data, weights))
+        points = Points(self.points, None, data, weights)
+        return problem.observed(self.key, self.quantity, points, self.error_model)
 
 
 def gather(
-    problem: Problem, reference: Samples | None, rng: np.random.Generator, notes: list[str]
+    problem: Problem,
+    reference: Samples | None,
+    rng: np.random.Generator,
+    notes: list[str],
+    others: Sequence[Problem] = (),
 ) -> list[Observations]:
-    """Return all that the config observes. What the user should know goes to `notes`."""
-    found = []
+    """Return all that the config observes. What the user should know goes to `notes`.
+
+    `others` are the problems of the further experiments.
+    """
+    found, by_label = [], {own.label: own for own in (problem, *others)}
     origins: dict[str, ObservationSettings] = {}
     for position, source in enumerate(problem.config.observations):
         key = f"observations[{position}]"
@@ -58,14 +70,15 @@ def gather(
             if source.source_name:
                 given = source.sigma.values() if isinstance(source.sigma, dict) else [source.sigma]
                 beside = {_sigma_key(sigma): sigma for sigma in given if isinstance(sigma, str)}
-                table = open_table(problem, source, beside=beside)
+                label = label_column(problem.config, source)
+                table = open_table(problem, source, beside=beside, label=label)
                 notes += [
                     note
                     for text in table.notes
                     if (note := f"{source.source_name}: {text}") not in notes
                 ]
                 origins |= dict.fromkeys(table.origins.values(), source)
-                found += _measured(problem, key, source, table)
+                found += _measured(by_label, key, source, table)
             elif reference is None:
                 raise InputError("'from: reference' needs a reference")
             else:
@@ -83,6 +96,7 @@ def open_table(
     settings: TableSettings,
     fields_only: bool = False,
     beside: Mapping[str, str] | None = None,
+    label: str | None = None,
 ) -> Table:
     """Read a table whose headers, unless `columns` is given, are expressions of the fields."""
 
@@ -108,6 +122,7 @@ def open_table(
         quantities=quantity,
         beside=beside,
         needs=needs,
+        label=label,
         **settings.reading,
     )
     given = [table.columns[name] for name in problem.coordinates if name in table.columns]
@@ -146,8 +161,9 @@ def _sigma_key(column: str) -> str:
 
 
 def _measured(
-    problem: Problem, key: str, source: ObservationSettings, table: Table
+    problems: Mapping[str | None, Problem], key: str, source: ObservationSettings, table: Table
 ) -> list[Observations]:
+    problem, rows = next(iter(problems.values())), rows_by_label(source, table)
     points = np.array([table.columns[name] for name in problem.coordinates])
     quantities = {
         name: values
@@ -161,7 +177,9 @@ def _measured(
         raise InputError(
             f"{name!r} is not observed here{suggest(name, quantities)}", f"{key}.sigma"
         )
-    outside = ~problem.domain.contains(points, TABLE_SLACK)
+    outside = np.zeros(points.shape[1], dtype=bool)
+    for label, own in rows.items():
+        outside[own] = ~problems[label].domain.contains(points[:, own], TABLE_SLACK)
     found = []
     for quantity, values in quantities.items():
         known = ~np.isnan(values)
@@ -174,9 +192,19 @@ def _measured(
                 f"{source.source_name}: {len(stray)} of {known.sum()} observations lie outside the "
                 f"domain, first on {first}" + "".join(f". Note that {note}" for note in causes)
             )
+        unfit, demand = noise_models.unfit(source.error_model, values)
+        if len(bad := np.flatnonzero(known & unfit)):
+            raise InputError(
+                f"{source.source_name}: {table.where(bad[0])}: {quantity!r} is {values[bad[0]]:g}, "
+                f"and error_model: {source.error_model} needs values that are {demand}; leave the "
+                "row out with `missing` or `where`, or use the additive model"
+            )
         with at_key(f"{key}.sigma"):
             sigma = _sigma(source, sigmas.get(quantity), known, table)
-        found.append(Observations(key, quantity, points[:, known], values[known], sigma))
+        for label, own in rows.items():
+            if len(used := own[known[own]]):
+                data = points[:, used], values[used], None if sigma is None else sigma[used]
+                found.append(Observations(key, quantity, *data, source.error_model, label))
     return found
 
 
@@ -184,7 +212,7 @@ def _sigma(
     source: ObservationSettings, given: float | str | None, known: Array, table: Table
 ) -> Array | None:
     if not isinstance(given, str):
-        return None if given is None else np.full(known.sum(), given)
+        return None if given is None else np.full(len(known), given)
     sigma = table.columns[_sigma_key(given)]
     if np.iscomplexobj(sigma):
         raise InputError(
@@ -194,7 +222,7 @@ def _sigma(
         raise InputError(
             f"{source.source_name}: {table.where(bad[0])}: {given!r} must be above zero"
         )
-    return sigma[known]
+    return sigma
 
 
 def _synthetic(
@@ -220,9 +248,11 @@ def _synthetic(
     if count > len(candidates):
         raise InputError(f"the reference has only {len(candidates):,} points", f"{key}.points")
     points, exact = reference.take(rng.choice(candidates, count, replace=False))
-    return [
-        Observations(
-            key, name, points, exact[name] * (1 + source.noise * rng.uniform(-1, 1, count))
-        )
-        for name in dict.fromkeys(names)
-    ]
+    found = []
+    for name in dict.fromkeys(names):
+        values = exact[name] * (1 + source.noise * rng.uniform(-1, 1, count))
+        unfit, demand = noise_models.unfit(source.error_model, values)
+        if unfit.any():
+            raise InputError(f"needs values of {name} that are {demand}", f"{key}.error_model")
+        found.append(Observations(key, name, points, values, None, source.error_model))
+    return found

@@ -1,26 +1,33 @@
 """A problem: the mathematics of a config, as groups of terms."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import sympy
 
 from pinnlm import limits
 from pinnlm.arrays import Array
 from pinnlm.config.schema import Config
+from pinnlm.config.tables import ErrorModel
 from pinnlm.errors import InputError, at_key
-from pinnlm.expressions.calculus import Site, data_key, normal_key
+from pinnlm.expressions.calculus import Site, normal_key
 from pinnlm.expressions.functions import PART, Expr, number
 from pinnlm.expressions.scope import Field, Scope
+from pinnlm.expressions.series import UnknownFunction
 from pinnlm.expressions.values import Value
-from pinnlm.geometry import parts, places
+from pinnlm.geometry import designs, parts, places
 from pinnlm.geometry.domain import build_domain
 from pinnlm.geometry.places import Place, Points
-from pinnlm.problem import materials
+from pinnlm.problem import materials, noise_models, smoothed
 from pinnlm.problem.conditions import conditions
+from pinnlm.problem.experiments import Experiment, read_experiments
 from pinnlm.problem.tables import interpolants, read_tables
 from pinnlm.problem.terms import Formulas, Group, Kind, Term, build_group
-from pinnlm.problem.unknowns import build_unknown
+from pinnlm.problem.unknowns import Unknown, build_unknown
+
+_CONSTRAINT_POINTS = 200  # of a place, for a condition on unknown functions alone
 
 
 class Problem:
@@ -28,15 +35,30 @@ class Problem:
 
     A *component* is a real field, or one part of a complex one; each has its own network.
     `groups` holds the equations first, and then the conditions, a group for each place.
-    An unbounded coordinate is cut off at `widening` times its first reach.
+    An unbounded coordinate is cut off at `widening` times its first reach. With `is_smoothed`,
+    what the terms leave free becomes unknown functions; see `problem.smoothed`.
+
+    With experiments, this is the problem of the one at `number`. `config` then holds that one's
+    constants, and `stated` is the config as it was written.
     """
 
     def __init__(
-        self, config: Config, tables: Mapping[str, Array] | None = None, widening: float = 1.0
+        self,
+        config: Config,
+        tables: Mapping[str, Array] | None = None,
+        widening: float = 1.0,
+        is_smoothed: bool = False,
+        experiments: Sequence[Experiment] | None = None,
+        number: int = 0,
     ) -> None:
-        self.config, self.widening, self.notes = config, widening, list[str]()
+        self.stated, self.widening, self.notes = config, widening, list[str]()
+        self.is_smoothed, self.number = is_smoothed, number
         self._boundaries: dict[str, Place] = {}
         with config.blamed():
+            self.experiments = read_experiments(config) if experiments is None else experiments
+            self.config = config = (
+                self.experiments[number].stated(config) if self.experiments else config
+            )
             self.tables = read_tables(config, self.notes) if tables is None else tables
             self.scope = Scope(config, tables=interpolants(config, self.tables))
             self.fields = self.scope.fields
@@ -48,15 +70,62 @@ class Problem:
             if sum(map(len, [config.equation_texts, *config.conditions.values()])) > limits.TERMS:
                 raise InputError(f"more than {limits.TERMS} equations and conditions", "equations")
             equations = self._equations()
-            self.groups = [self._build("equations", equations, self.interior)]
-            self.groups += [
-                self._build("conditions", *pair) for pair in conditions(self, equations)
-            ]
+            terms = smoothed.Smoothed(equations, conditions(self, equations))
+            if is_smoothed:
+                terms = smoothed.smoothed(self, equations, terms.conditions)
+            self.functions = self.scope.functions
+            self.series = [*self.functions.values(), *terms.functions]
+            self.groups = [self._build("equations", terms.equations, self.interior)]
+            self.groups += [self._build("conditions", *pair) for pair in terms.conditions]
+            self.constraints = [self._constraint(*pair) for pair in terms.constraints]
             self.outputs = {name: self._output(name, text) for name, text in config.outputs.items()}
 
     @property
     def coordinates(self) -> tuple[str, ...]:
         return self.domain.coordinates
+
+    @property
+    def label(self) -> str | None:
+        """The experiment's, if there are experiments."""
+        return self.experiments[self.number].label if self.experiments else None
+
+    def changed(self, **changes: Any) -> "Problem":
+        """Return the problem with another `widening`, `is_smoothed` or `number`."""
+        names = "tables", "widening", "is_smoothed", "experiments", "number"
+        return Problem(self.stated, **{name: getattr(self, name) for name in names} | changes)
+
+    @cached_property
+    def sought(self) -> list[Unknown]:
+        """The numbers that a fit finds: the unknowns, and then the coefficients of each series."""
+        coefficients = (
+            Unknown(f"{function.name}:{k}", 0.0)
+            for function in self.series
+            for k in range(len(function.frequencies))
+        )
+        return [*self.unknowns, *coefficients]
+
+    @cached_property
+    def spans(self) -> dict[str, int | slice]:
+        """The symbol of each unknown, and of each series' coefficients → its place in `sought`."""
+        spans: dict[str, int | slice] = {name: k for k, name in enumerate(self.config.unknowns)}
+        start = len(spans)
+        for function in self.series:
+            spans[function.key] = slice(start, start := start + len(function.frequencies))
+        return spans
+
+    def reported_names(self, unknowns: Sequence[Unknown]) -> Iterator[str]:
+        """Yield the name of each shared unknown, and NAME[LABEL] for those of each experiment."""
+        for unknown in unknowns:
+            labels = [f"[{e.label}]" for e in self.experiments] if unknown.each else [""]
+            yield from (unknown.name + label for label in labels)
+
+    def span(self, function: UnknownFunction) -> slice:
+        assert isinstance(span := self.spans[function.key], slice)
+        return span
+
+    def sought_inputs(self, values: Array) -> dict[str, Any]:
+        """Return the values of `sought` as the inputs of formulas."""
+        return {key: values[span] for key, span in self.spans.items()}
 
     def quantity(self, text: str, as_equation: bool = False) -> Formulas:
         """Compile an expression of the fields: one formula if it is real, two if complex."""
@@ -69,9 +138,11 @@ class Problem:
         )
 
     def formulas(self, expressions: Sequence[Expr]) -> Formulas:
-        return Formulas(expressions, self.scope.calculus, list(self.config.unknowns))
+        return Formulas(expressions, self.scope.calculus, list(self.spans))
 
-    def observed(self, key: str, text: str, points: Points) -> Group:
+    def observed(
+        self, key: str, text: str, points: Points, error_model: ErrorModel = "additive"
+    ) -> Group:
         """Return the terms that compare the expression `text` with `points.data`."""
         with at_key(key):
             value = self.scope.value(text)
@@ -92,7 +163,7 @@ class Problem:
                     f"{text!r} and its measurements must both be real or both complex; "
                     "observe re(...), im(...) or abs(...)"
                 )
-            misfit = Value(*(part - sympy.Symbol(data_key(k)) for k, part in enumerate(parts)))
+            misfit = Value(*noise_models.misfits(error_model, parts))
             return self._build(
                 "observations", self._terms(f"{key}: {text}", key, text, misfit), points
             )
@@ -240,12 +311,19 @@ class Problem:
         for term in terms:
             whole = self.scope.calculus.opened(term.expression)
             names = {symbol.name for symbol in whole.free_symbols}
-            if not self.scope.calculus.jets(whole) and not names & {*self.config.unknowns}:
+            sought = {*self.config.unknowns, *(f.key for f in self.scope.functions.values())}
+            if not self.scope.calculus.jets(whole) and not names & sought:
                 raise InputError(f"{text!r} does not depend on any field or unknown")
         return terms
 
+    def _constraint(self, terms: Sequence[Term], place: Place) -> Group:
+        """A fit takes a condition on unknown functions alone as exact observations of zero."""
+        points = place.sample(np.random.default_rng(0), _CONSTRAINT_POINTS, designs.lattice)
+        zeros = np.zeros((len(terms), len(points)))
+        return self._build("conditions", terms, Points(points.coordinates, points.normals, zeros))
+
     def _build(self, kind: Kind, terms: Sequence[Term], where: Place | Points) -> Group:
-        unknowns = list(self.config.unknowns)
+        unknowns = list(self.spans)
         for term in terms:
             with at_key(term.key):
                 self._check_sites(term.expression)

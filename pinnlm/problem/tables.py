@@ -54,7 +54,8 @@ def interpolants(config: Config, tables: Mapping[str, Array]) -> dict[str, Inter
         with at_key(key := f"functions.{name}"):
             if name in settings.of:
                 raise InputError("can't be its own argument")
-            found[name] = Interpolant(
-                name, settings.of, tables[key], settings.interpolation, settings.outside
-            )
+            if not settings.unknown:
+                found[name] = Interpolant(
+                    name, settings.of, tables[key], settings.interpolation, settings.outside
+                )
     return found

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from pinnlm.config.schema import UnknownSettings
+from pinnlm.config.unknowns import UnknownSettings
 from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.scope import Scope
 
@@ -12,10 +12,12 @@ from pinnlm.expressions.scope import Scope
 class Unknown:
     name: str
     initial: float
-    truth: float | None  # for scoring and synthetic observations only
-    log: bool
-    low: float
-    high: float
+    truth: float | None = None  # for scoring and synthetic observations only
+    log: bool = False
+    low: float = -math.inf
+    high: float = math.inf
+    each: bool = False  # whether each experiment has its own
+    prior: tuple[float, float] | None = None  # the mean and the standard deviation
 
 
 def build_unknown(name: str, settings: UnknownSettings, scope: Scope) -> Unknown:
@@ -37,4 +39,12 @@ def build_unknown(name: str, settings: UnknownSettings, scope: Scope) -> Unknown
             raise InputError(f"the low bound, {low:g}, must be below the high one, {high:g}")
         if not low <= initial <= high:
             raise InputError(f"the first guess, {initial:g}, lies outside [{low:g}, {high:g}]")
-    return Unknown(name, initial, truth, settings.scale == "log", low, high)
+    prior = None
+    if settings.prior:
+        with at_key(f"{key}.prior.mean"):
+            mean = scope.constant(settings.prior.mean)
+        with at_key(f"{key}.prior.sd"):
+            if not (deviation := scope.constant(settings.prior.sd)) > 0:
+                raise InputError("must be above zero; a value that is known exactly is a constant")
+        prior = mean, deviation
+    return Unknown(name, initial, truth, settings.scale == "log", low, high, settings.each, prior)

@@ -1,15 +1,15 @@
 """A run: a trained model with its config, data, history and results."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel
 
-from pinnlm.arrays import Array
+from pinnlm.arrays import Array, rms
+from pinnlm.assembly import responses
 from pinnlm.assembly.model import Model
 from pinnlm.assembly.patches.model import PatchModel
 from pinnlm.assembly.reader import Reader
@@ -17,88 +17,36 @@ from pinnlm.config.schema import Config
 from pinnlm.errors import InputError, suggest
 from pinnlm.geometry.places import Points
 from pinnlm.linalg import Team, own_threads
+from pinnlm.problem import noise_models
 from pinnlm.problem.observations import Observations, coordinates_of
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.problem.terms import Formulas
-from pinnlm.stops import Stop
+from pinnlm.runs.results import Estimate, History, Output, Result
+from pinnlm.tables.table import listed
+
+__all__ = ["Copy", "Estimate", "History", "Misfits", "Output", "Result", "Run"]
 
 
-class Estimate(BaseModel):
-    """An unknown's value. `low` and `high` bound its 95% interval."""
+class Copy(NamedTuple):
+    """One experiment's fields, with the members of a `Run` that differ between experiments."""
 
-    value: float
-    standard_error: float | None = None
-    low: float | None = None
-    high: float | None = None
-    truth: float | None = None
-
-    @property
-    def error_percent(self) -> float | None:
-        return 100 * abs(self.value / self.truth - 1) if self.truth else None
-
-    def rounded(self, number: float | None) -> str:
-        """Write a number near the value, to the second digit of the standard error."""
-        ratio = abs(self.value) / self.standard_error if self.standard_error else math.nan
-        digits = min(12, max(3, int(math.log10(ratio)) + 3)) if 0 < ratio < math.inf else 7
-        return f"{number:.{digits}g}"
-
-    def __str__(self) -> str:
-        spread = "" if self.standard_error is None else f" ± {self.standard_error:#.2g}".rstrip(".")
-        return self.rounded(self.value) + spread
+    model: Model
+    parameters: Array
+    observations: list[Observations]
+    responses: Array | None = None
 
 
-class Output(BaseModel):
-    """A number that the config asks for. It has no value where the solution gives none."""
-
-    value: float | None = None
-    standard_error: float | None = None
-
-    def __str__(self) -> str:
-        if self.value is not None and self.standard_error is not None:
-            return str(Estimate(value=self.value, standard_error=self.standard_error))
-        return "no value" if self.value is None else f"{self.value:.10g}"
-
-
-class Result(BaseModel):
-    """What a run came to. The losses are those of the weights that it returned."""
-
-    method: str
-    iterations: int
-    seconds: float
-    stop_reason: Stop
-    loss: float  # the paper's: each term's mean square residual, summed
-    held_out_loss: float
-    relative_residual: float  # on held-out points, as a fraction of the terms' own sizes
-    estimated_error: float | None = None  # the solver's own, found without the reference
-    uncertainty: dict[str, float] | None = None  # of each field, from the data's noise
-    converged: bool | None = None
-    error: float | None = None  # over all fields together
-    errors: dict[str, float] = {}
-    unknowns: dict[str, Estimate] = {}
-    outputs: dict[str, Output] = {}
-    warnings: list[str] = []
-
-
-@dataclass(frozen=True)
-class History:
-    """One row for the start, and one for each iteration. NaN marks what was not computed."""
-
-    terms: list[str]
-    loss: Array
-    term_losses: Array  # (rows, terms)
-    held_out_loss: Array
-    seconds: Array
-    damping: Array
-    unknowns: Array  # (rows, unknowns)
-    # Only on patches: how many the iteration had, the error so far, and the time of a march.
-    patches: Array | None = None
-    estimated_error: Array | None = None
-    reached: Array | None = None
+class Misfits(NamedTuple):
+    observations: Observations
+    predicted: Array
+    scaled: Array  # measured less predicted, in units of the noise
 
 
 @dataclass
 class Run:
+    """With experiments, its fields and observations are the first one's; see `experiment`."""
+
     model: Model
     parameters: Array
     result: Result
@@ -108,6 +56,8 @@ class Run:
     environment: dict[str, Any]
     state: dict[str, Any] = field(repr=False)  # all that training needs to go on
     file: Path | None = None
+    responses: Array | None = field(default=None, repr=False)  # see assembly.responses
+    copies: Sequence[Copy] = field(default=(), repr=False)  # of all experiments, if there are any
 
     @property
     def problem(self) -> Problem:
@@ -115,7 +65,30 @@ class Run:
 
     @property
     def config(self) -> Config:
-        return self.problem.config
+        return self.problem.stated
+
+    @property
+    def experiments(self) -> list[str]:
+        """The labels of the experiments, if the config has any."""
+        return [experiment.label for experiment in self.problem.experiments]
+
+    def experiment(self, label: str) -> "Run":
+        """Return the run with the fields and the observations of one of its experiments."""
+        if (label := str(label)) not in self.experiments:
+            known = listed(self.experiments) or "none"
+            cause = f"has no experiment {label!r} (it has {known})"
+            raise InputError(cause + suggest(label, self.experiments), file=self._name)
+        return replace(self, **self.copies[self.experiments.index(label)]._asdict())
+
+    @property
+    def all_observations(self) -> list[Observations]:
+        """Those of all experiments."""
+        return [entry for copy in self.copies for entry in copy.observations] or self.observations
+
+    @property
+    def has_bands(self) -> bool:
+        """Whether the run knows how the data's noise moves its fields."""
+        return self.responses is not None
 
     @property
     def has_values(self) -> bool:
@@ -150,6 +123,15 @@ class Run:
         The coordinates broadcast against each other, and the result has their shape. One on which
         the expression does not depend may be left out.
         """
+        points = self._points(expression, coordinates)
+        return self.at(self.problem.quantity(expression), points)
+
+    def standard_error(self, expression: str, /, **coordinates: ArrayLike) -> Array:
+        """Return the standard error that the data's noise gives to what `evaluate` returns."""
+        points = self._points(expression, coordinates)
+        return self.spread(self.problem.quantity(expression), points)
+
+    def _points(self, expression: str, coordinates: dict[str, ArrayLike]) -> Array:
         names = self.problem.coordinates
         for name in coordinates.keys() - set(names):
             raise InputError(f"{name!r} is not a coordinate{suggest(name, names)}")
@@ -159,7 +141,7 @@ class Run:
         coordinates = dict(zip(names, self.problem.domain.low, strict=True)) | coordinates
         points = np.array(np.broadcast_arrays(*(coordinates[n] for n in names)), dtype=np.float64)
         self.require_reached(points)
-        return self.at(self.problem.quantity(expression), self.in_box(points))
+        return self.in_box(points)
 
     def _ends(self, points: Array) -> Array:
         """Return the two moving ends at points, (coordinates, ...)."""
@@ -229,6 +211,55 @@ class Run:
             real, *imaginary = self.model.evaluate(quantity, flat, self.parameters, team)
         return (real + 1j * imaginary[0] if imaginary else real).reshape(points.shape[1:])
 
+    def spread(self, quantity: Formulas, points: Array, team: Team | None = None) -> Array:
+        """Return the standard errors of what `at` returns; of both parts, if that is complex."""
+        if self.responses is None:
+            raise InputError(
+                "has no error bands; a finished fit to observations has them, if it was made by "
+                "this version",
+                file=self._name,
+            )
+        if team is None:
+            with own_threads() as team:
+                return self.spread(quantity, points, team)
+        return responses.spread(
+            lambda moved: replace(self, parameters=moved).at(quantity, points, team),
+            self.parameters,
+            self.responses,
+        )
+
+    def function(self, name: str, *arguments: ArrayLike) -> tuple[Array, Array | None]:
+        """Return an unknown function's values, and their standard errors if the run has bands."""
+        problem = self.problem
+        if (function := problem.functions.get(name)) is None:
+            cause = f"has no unknown function {name!r}{suggest(name, problem.functions)}"
+            raise InputError(cause, file=self._name)
+        grid = np.array(np.broadcast_arrays(*arguments), dtype=np.float64)
+        cosines = function.cosines(grid.reshape(len(grid), -1))
+
+        def values(parameters: Array) -> Array:
+            coefficients = self.model.unknowns.decode(parameters)[0][problem.span(function)]
+            return function.of_series(coefficients @ cosines).reshape(grid.shape[1:])
+
+        if self.responses is None:
+            return values(self.parameters), None
+        return values(self.parameters), responses.spread(values, self.parameters, self.responses)
+
+    def misfits(self) -> list[Misfits]:
+        """Compare the solution with each measured quantity, in this run's experiment."""
+        found, fit = [], self.result.fit
+        levels = {(n.key, n.quantity): n.sigma for n in fit.noise} if fit else {}
+        for entry in self.observations:
+            predicted = self.at(self.problem.quantity(entry.quantity), entry.points)
+            with np.errstate(all="ignore"):
+                misses = noise_models.between(entry.error_model, entry.values, predicted)
+                # Tables that each hold one experiment share their noise, under the first one's key.
+                known = [s for (_, text), s in levels.items() if text == entry.quantity]
+                level = levels.get((entry.key, entry.quantity), [*known, rms(np.abs(misses))][0])
+                scaled = misses / (level if entry.sigma is None else entry.sigma)
+            found.append(Misfits(entry, predicted, scaled))
+        return found
+
     def summary(self) -> dict[str, Any]:
         """Return what `pinnlm run --json` prints."""
         result = self.result
@@ -238,8 +269,14 @@ class Run:
                 "standard_error": estimate.standard_error,
                 "interval": None if estimate.low is None else [estimate.low, estimate.high],
                 "error_percent": estimate.error_percent,
+                "profiled": estimate.profiled,
             }
             for name, estimate in result.unknowns.items()
+        }
+        outputs = {
+            name: {"value": output.value, "standard_error": output.standard_error}
+            | ({} if output.low is None else {"interval": [output.low, output.high]})
+            for name, output in result.outputs.items()
         }
         return {
             "name": self.config.name,
@@ -254,6 +291,6 @@ class Run:
             "errors": result.errors or None,
             "unknowns": unknowns or None,
             "eigenvalues": self.eigenvalues or None,
-            "outputs": {name: output.model_dump() for name, output in result.outputs.items()}
-            or None,
+            "outputs": outputs or None,
+            "experiments": self.experiments or None,
         }

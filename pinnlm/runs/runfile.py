@@ -18,16 +18,17 @@ from pinnlm.assembly.single import SingleModel
 from pinnlm.config.loading import from_data
 from pinnlm.errors import InputError, RunError
 from pinnlm.files import Rescued, replacing
+from pinnlm.problem.experiments import Experiment
 from pinnlm.problem.observations import Observations
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.runs import journal, patches, single, tree
 from pinnlm.runs.migrations import migrated
-from pinnlm.runs.run import History, Result, Run
+from pinnlm.runs.run import Copy, History, Result, Run
 from pinnlm.runs.tree import shaped
 
 FORMAT = "pinnlm run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Unreadable(InputError):
@@ -119,27 +120,57 @@ def _check_format(file: h5py.File) -> None:
 
 
 def _to_tree(run: Run) -> dict[str, Any]:
-    model, reference = run.model, run.reference
-    assert isinstance(model, SingleModel | PatchModel)
-    if isinstance(model, SingleModel):
-        weights = {"networks": single.to_tree(model, run.parameters)}
-    else:
-        weights = {"patches": patches.to_tree(model, run.parameters)}
+    first, *others = run.copies or [
+        Copy(run.model, run.parameters, run.observations, run.responses)
+    ]
+    problem, reference, result = first.model.problem, run.reference, run.result
+    constants = [list(experiment.constants.values()) for experiment in problem.experiments]
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "config": [json.dumps(run.config.to_data(), indent=1)],
-        "tables": tree.numbered(run.problem.tables.values()) or None,
-        "result": run.result.model_dump()
-        | {"outputs": tree.numbered(o.model_dump() for o in run.result.outputs.values())},
-        **weights,
-        "unknown_parameters": model.unknowns.of(run.parameters),
-        "unknown_steps": model.unknowns.steps,
+        "tables": tree.numbered(problem.tables.values()) or None,
+        "smoothed": problem.is_smoothed or None,
+        "result": result.model_dump()
+        | {
+            "unknowns": {_group_name(name): e.model_dump() for name, e in result.unknowns.items()},
+            "outputs": tree.numbered(
+                output.model_dump() | {"name": name} for name, output in result.outputs.items()
+            ),
+            "fit": result.fit and [json.dumps(result.fit.model_dump())],
+        },
+        **_copy_to_tree(first),
+        "experiments": {
+            "labels": run.experiments,
+            "constants": np.array(constants, dtype=float),
+            "others": tree.numbered(map(_copy_to_tree, others)),
+        }
+        if run.experiments
+        else None,
         "history": vars(run.history),
-        "observations": tree.numbered(map(vars, run.observations)),
         "reference": reference and vars(reference) | {"axes": tree.numbered(reference.axes or ())},
         "environment": run.environment,
         "training": run.state,
+    }
+
+
+def _group_name(name: str) -> str:
+    """An experiment's label, in the name of an unknown, may hold what parts a path in HDF5."""
+    return name.replace("%", "%25").replace("/", "%2F").replace("\0", "%00")
+
+
+def _copy_to_tree(copy: Copy) -> dict[str, Any]:
+    model, parameters = copy.model, copy.parameters
+    assert isinstance(model, SingleModel | PatchModel)
+    if isinstance(model, SingleModel):
+        weights = {"networks": single.to_tree(model, parameters)}
+    else:
+        weights = {"patches": patches.to_tree(model, parameters)}
+    return weights | {
+        "unknown_parameters": model.unknowns.of(parameters),
+        "unknown_steps": model.unknowns.steps,
+        "responses": copy.responses,
+        "observations": tree.numbered(map(vars, copy.observations)),
     }
 
 
@@ -147,24 +178,21 @@ def _from_tree(content: dict[str, Any]) -> Run:
     config = from_data(json.loads(content["config"][0]))
     stored = zip(config.own_tables, tree.in_order(content.get("tables", {})), strict=True)
     tables = {key: shaped(rows, *rows.shape[:2]) for key, rows in stored}
-    problem = Problem(config, tables, float(content.get("patches", {}).get("widening", [1.0])[0]))
-    unknowns = UnknownBlock(
-        problem.unknowns, shaped(content["unknown_steps"], len(problem.unknowns))
-    )
-    model: Model
-    if "patches" in content:
-        model, weights = patches.from_tree(content["patches"], problem, unknowns)
-    else:
-        model, weights = single.from_tree(content["networks"], problem, unknowns)
-    raw = shaped(content["unknown_parameters"], unknowns.size)
-    parameters = np.concatenate([weights, raw], dtype=np.float64)
-    outputs = dict(
-        zip(config.outputs, tree.in_order(content["result"].get("outputs", {})), strict=False)
-    )
-    result = Result.model_validate(content["result"] | {"outputs": outputs})
-    if list(result.unknowns) != list(problem.config.unknowns):
-        raise ValueError("its unknowns are not the config's")
-    history = History(**content["history"])
+    widening = float(content.get("patches", {}).get("widening", [1.0])[0])
+    experiments, others = [], []
+    if config.experiments:
+        entry, names = content["experiments"], list(config.experiments.constants)
+        rows = shaped(entry["constants"], len(entry["labels"]), len(names)).tolist()
+        others = tree.in_order(entry["others"])
+        for label, row, _ in zip(entry["labels"], rows, [content, *others], strict=True):
+            experiments.append(Experiment(label, dict(zip(names, row, strict=True))))
+    problem = Problem(config, tables, widening, bool(content.get("smoothed")), experiments)
+    first = _copy_from_tree(content, problem)
+    copies = [
+        first,
+        *(_copy_from_tree(own, problem.changed(number=k)) for k, own in enumerate(others, start=1)),
+    ]
+    result, history = _read_result(problem, content["result"]), History(**content["history"])
     rows = result.iterations + 1
     for column in (history.loss, history.held_out_loss, history.seconds, history.damping):
         shaped(column, rows)
@@ -173,6 +201,26 @@ def _from_tree(content: dict[str, Any]) -> Run:
             shaped(optional, rows)
     shaped(history.term_losses, rows, len(history.terms))
     shaped(history.unknowns, rows, len(problem.unknowns))
+    reference = _read_reference(problem, content["reference"]) if "reference" in content else None
+    return Run(
+        **first._asdict(),
+        result=result,
+        history=history,
+        reference=reference,
+        environment=dict(content["environment"]),
+        state=dict(content["training"]),
+        copies=copies if experiments else (),
+    )
+
+
+def _copy_from_tree(content: dict[str, Any], problem: Problem) -> Copy:
+    unknowns = UnknownBlock(problem.sought, shaped(content["unknown_steps"], len(problem.sought)))
+    model: Model
+    if "patches" in content:
+        model, weights = patches.from_tree(content["patches"], problem, unknowns)
+    else:
+        model, weights = single.from_tree(content["networks"], problem, unknowns)
+    raw = shaped(content["unknown_parameters"], unknowns.size)
     observations = [Observations(**entry) for entry in tree.in_order(content["observations"])]
     for entry in observations:
         count = len(entry.values)
@@ -180,9 +228,21 @@ def _from_tree(content: dict[str, Any]) -> Run:
         if entry.sigma is not None:
             shaped(entry.sigma, count)
         entry.group(problem)  # its quantity is an expression too
-    reference = _read_reference(problem, content["reference"]) if "reference" in content else None
-    environment, state = dict(content["environment"]), dict(content["training"])
-    return Run(model, parameters, result, history, observations, reference, environment, state)
+    if (responses := content.get("responses")) is not None:
+        shaped(responses, len(responses), model.size)
+    return Copy(model, np.concatenate([weights, raw], dtype=np.float64), observations, responses)
+
+
+def _read_result(problem: Problem, entry: dict[str, Any]) -> Result:
+    """Before format 3, outputs were in the config's order, and had no names of their own."""
+    names = list(problem.reported_names(problem.unknowns))
+    if list(entry["unknowns"]) != list(map(_group_name, names)):
+        raise ValueError("its unknowns are not the config's")
+    plain = iter(problem.config.outputs)
+    outputs = {o.get("name") or next(plain): o for o in tree.in_order(entry.get("outputs", {}))}
+    unknowns = dict(zip(names, entry["unknowns"].values(), strict=True))
+    fit = json.loads(entry["fit"][0]) if "fit" in entry else None
+    return Result.model_validate(entry | {"unknowns": unknowns, "outputs": outputs, "fit": fit})
 
 
 def _read_reference(problem: Problem, entry: dict[str, Any]) -> Samples:

@@ -1,6 +1,6 @@
 """The checks of a problem's sites and tables, before training and after it; and its outputs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from pinnlm.assembly.reader import Reader
 from pinnlm.errors import InputError, at_key
 from pinnlm.geometry.places import Place, Points
 from pinnlm.linalg import Team
+from pinnlm.problem.pooling import reported_outputs
 from pinnlm.problem.terms import Formulas
 from pinnlm.runs.run import Output, Run
 from pinnlm.training.task import Task
@@ -65,12 +66,17 @@ def check_reach(task: Task) -> None:
 
 def conclude(task: Task, run: Run, team: Team) -> None:
     """Add the outputs to a finished run's result, and what its solution asks for in vain."""
-    problem, result = run.problem, run.result
-    solution, slack = (
-        (run.model, run.parameters, team),
-        _OVERSHOOT * min(result.estimated_error or 0.0, 1e-4),
-    )
-    if problem.widening != task.problem.widening:
+    runs = list(map(run.experiment, run.experiments)) or [run]
+    slack = _OVERSHOOT * min(run.result.estimated_error or 0.0, 1e-4)
+    for own, solved in zip(task.experiments, runs, strict=True):
+        if not _is_in_reach(own, solved, slack, team):
+            break
+    _add_outputs(runs, slack, team)
+
+
+def _is_in_reach(task: Task, run: Run, slack: float, team: Team) -> bool:
+    problem, result, solution = run.problem, run.result, (run.model, run.parameters, team)
+    if (problem.widening, problem.is_smoothed) != (task.problem.widening, task.problem.is_smoothed):
         task = replace(task, problem=problem)
     for key, formulas, points in _trials(task, True):
         (reader := Reader(problem, solution, slack, as_trained=True)).values(formulas, points)
@@ -82,17 +88,24 @@ def conclude(task: Task, run: Run, team: Team) -> None:
             result.warnings.append(
                 f"The run did not converge to a solution: in {key}, {reader.complaints[0]}."
             )
-            break
+            return False
     if problem.ends:
         points = problem.interior.sample(np.random.default_rng(0), _POINTS)
         low, high = run.model.evaluate(problem.ends, points, run.parameters, team)
         if (high <= low).any():
             result.converged = False
             result.warnings.append("The run did not converge to a solution: the moving ends cross.")
+            return False
+    return True
+
+
+def _add_outputs(runs: Sequence[Run], slack: float, team: Team) -> None:
+    result = runs[0].result
     bars, result.outputs = result.outputs, {}
-    for name in problem.outputs:
-        reader = Reader(problem, solution, slack)
-        value = float(reader.outputs([name])[0])
+    for name, number, stated in reported_outputs([run.problem for run in runs]):
+        run = runs[number]
+        reader = Reader(run.problem, (run.model, run.parameters, team), slack)
+        value = float(reader.outputs([stated])[0])
         if reader.quadrature_error > _POOR_RULE:
             result.warnings.append(
                 f"The output {name} {_SINGULAR.format(reader.quadrature_error)}."
@@ -104,5 +117,4 @@ def conclude(task: Task, run: Run, team: Team) -> None:
             result.warnings.append(f"The output {name} has no value: {cause}.")
             result.outputs[name] = Output()
         else:
-            spread = bars.get(name, Output()).standard_error
-            result.outputs[name] = Output(value=value, standard_error=spread)
+            result.outputs[name] = bars.get(name, Output()).model_copy(update={"value": value})

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 from pinnlm.config.schema import CollocationSettings, Config, NetworkSettings, Stage
 from pinnlm.errors import InputError, at_key
 from pinnlm.network.chebyshev import AXES
-from pinnlm.problem.checks import has_all_conditions
+from pinnlm.problem.checks import has_all_conditions, lacks_equations
 from pinnlm.problem.problem import Problem
 
 Kind: TypeAlias = Literal["single", "patches"]
@@ -47,6 +47,12 @@ def _patches_only(problem: Problem) -> Iterator[tuple[str, str]]:
     config = problem.config
     if config.parts:
         yield "parts", "parts"
+    if config.experiments:
+        yield "experiments", "experiments"
+    for name in problem.functions:
+        yield "unknown functions", f"functions.{name}"
+    for unknown in (unknown for unknown in problem.unknowns if unknown.prior):
+        yield "priors", f"unknowns.{unknown.name}.prior"
     if config.eigenvalues:
         yield "eigenvalues", "eigenvalues"
     for axis in problem.domain.unbounded:
@@ -63,18 +69,26 @@ def _patches_only(problem: Problem) -> Iterator[tuple[str, str]]:
 
 
 def _better(problem: Problem) -> Kind:
-    """Patches, unless a function is left to the data: an unknown one, or a boundary's values.
+    """Patches, unless nothing but the values on a boundary is left to the data.
 
-    A single network's own smoothness holds such a function to few data. It also keeps close to its
-    guess where conditions alone determine an unknown, which then has many possible values.
+    A single network's own smoothness holds those to few data, however sharp they are. It also keeps
+    close to its guess where conditions alone determine an unknown, which has many possible values.
     """
-    if problem.scope.moving:
+    if problem.scope.moving or needs_smoothing(problem):
         return "patches"
     if not problem.config.observations:
         return "single" if problem.unknowns else "patches"
     has_function = len(problem.groups[0].terms) < len(problem.components)
     is_open = len(problem.coordinates) > 1 and not has_all_conditions(problem)
     return "single" if has_function or is_open else "patches"
+
+
+def needs_smoothing(problem: Problem) -> bool:
+    """Say whether patches should make series of what a fit's terms leave free."""
+    domain = problem.domain
+    is_plain = not (problem.scope.moving or domain.parts or domain.unbounded)
+    has_function = bool(problem.functions) or lacks_equations(problem)
+    return is_plain and has_function and bool(problem.config.observations)
 
 
 def single_keys(config: Config) -> Iterator[str]:

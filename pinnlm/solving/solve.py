@@ -17,7 +17,7 @@ from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.runs import identity
 from pinnlm.runs.guard import claimed
-from pinnlm.runs.run import Run
+from pinnlm.runs.run import Copy, Run
 from pinnlm.runs.runfile import Unreadable, checkpoints, open_run, save_run
 from pinnlm.signals import deferred_signals, immediate_signals
 from pinnlm.solving import conclusions, starts
@@ -140,9 +140,17 @@ class Job:
         return None
 
     def _outcome(self, trainer: Trainer, stop: Stop, team: Team) -> Run:
-        model, parameters, result, history, state = trainer.outcome(stop)
-        observations, machine = self.task.observations, environment.describe(self.threads)
-        run = Run(model, parameters, result, history, observations, self._thinned, machine, state)
+        model, parameters, result, history, state, responses, others = trainer.outcome(stop)
+        first = Copy(model, parameters, self.task.observations, responses)
+        run = Run(
+            **first._asdict(),
+            result=result,
+            history=history,
+            reference=self._thinned,
+            environment=environment.describe(self.threads),
+            state=state,
+            copies=[first, *others] if model.problem.experiments else (),
+        )
         if not stop.is_partial and run.has_values:
             conclusions.conclude(self.task, run, team)
         if not stop.is_partial and self._reference is not None and model.until is None:

@@ -1,5 +1,6 @@
 """Where a run starts, and whether a stored one may go on. This picks the kind of network."""
 
+from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 
@@ -15,7 +16,7 @@ from pinnlm.runs import identity
 from pinnlm.runs.run import Run
 from pinnlm.runs.runfile import open_run
 from pinnlm.solving import conclusions
-from pinnlm.solving.kinds import Kind, kind_for
+from pinnlm.solving.kinds import Kind, kind_for, needs_smoothing
 from pinnlm.training.single import defaults, weighting
 from pinnlm.training.task import Task, prepare
 from pinnlm.training.trainer import Trainer
@@ -26,6 +27,8 @@ def checked_task(problem: Problem, threads: int, notes: list[str]) -> tuple[Task
     is_single = kind_of(problem) == "single"
     if is_single:
         defaults.check_size(problem, threads)
+    elif needs_smoothing(problem):
+        problem = problem.changed(is_smoothed=True)
     task, reference = prepare(problem, notes)
     conclusions.check_reach(task)
     weighting.fixed_weights(task)  # refuses names that are no term's
@@ -67,6 +70,8 @@ def trainer_for(task: Task, team: Team, run: Run | None) -> Trainer:
         raise InputError(
             "can't be resumed, as the observations have changed, or a table has", file=str(run.file)
         )
+    if task.problem.is_smoothed and run.model.patches is None:  # once the default for such fits
+        task = replace(task, problem=task.problem.changed(is_smoothed=False))
     return _training(_kind_of_run(run)).resume(task, team, run)
 
 
@@ -90,7 +95,10 @@ def same_data(task: Task, run: Run) -> bool:
     tables = task.problem.tables.items()
     if not all(np.array_equal(rows, run.problem.tables.get(key, ())) for key, rows in tables):
         return False
-    if len(task.observations) != len(run.observations):
+    ours = [entry for own in task.experiments for entry in own.observations]
+    if task.problem.experiments != run.problem.experiments or len(ours) != len(
+        run.all_observations
+    ):
         return False
 
     def table(entry: Observations) -> Array:
@@ -101,5 +109,5 @@ def same_data(task: Task, run: Run) -> bool:
     # Synthetic values may differ by rounding, where the reference was solved on another machine.
     return all(
         a.shape == b.shape and (np.abs(a - b) <= 1e-12 * np.abs(a).max(axis=1, keepdims=True)).all()
-        for a, b in zip(map(table, task.observations), map(table, run.observations), strict=True)
+        for a, b in zip(map(table, ours), map(table, run.all_observations), strict=True)
     )

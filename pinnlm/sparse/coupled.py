@@ -42,6 +42,10 @@ class CoupledMatrix(Matrix):
     def pull(self, by_row: Array) -> Array:
         return super().pull(by_row) + (by_row @ self._slopes) @ self._gradients
 
+    def shared_columns(self) -> Array:
+        far = self._slopes @ self._gradients[:, self.pattern.columns[-1] :]
+        return super().shared_columns() + self.pattern.average_halves(far.toarray()).T
+
     @cached_property
     def column_squares(self) -> Array:
         is_finite = np.isfinite(self._gradients.data).all()

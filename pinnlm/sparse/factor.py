@@ -1,7 +1,7 @@
 """The factor RᵀR of JᵀJ + D, for a block-sparse J and a diagonal D."""
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,32 @@ class Matrix:
         """Return Jᵀ·by_row, for a vector whose halves are equal."""
         by_column = np.zeros(self.pattern.size)
         kernels.multiply(*self._elements, by_row, by_column, True)
+        return by_column
+
+    def _blocks(self) -> Iterator[tuple[slice, slice, Array]]:
+        """Yield each element's rows, its own columns, and its transposed matrix."""
+        pattern = self.pattern
+        for element in range(len(pattern.rows) - 1):
+            rows, columns = (
+                slice(*b[element : element + 2]) for b in (pattern.rows, pattern.columns)
+            )
+            yield rows, columns, pattern.matrix(self.entries, element)
+
+    def shared_columns(self) -> Array:
+        """Return the columns that all elements share, (columns, rows)."""
+        parts = [block[own.stop - own.start :] for _, own, block in self._blocks()]
+        return self.pattern.average_halves(np.hstack(parts).T).T
+
+    def push_own(self, by_column: Array) -> Array:
+        """Do `push` for many vectors, (count, columns), leaving out the shared columns."""
+        parts = [by_column[:, own] @ b[: own.stop - own.start] for _, own, b in self._blocks()]
+        return self.pattern.average_halves(np.hstack(parts).T).T
+
+    def pull_own(self, by_row: Array) -> Array:
+        """Do `pull` for many vectors, (count, rows), with zeros for the shared columns."""
+        by_column = np.zeros((len(by_row), self.pattern.size))
+        for rows, own, block in self._blocks():
+            by_column[:, own] = by_row[:, rows] @ block[: own.stop - own.start].T
         return by_column
 
     @cached_property
@@ -77,11 +103,38 @@ class Factor:
         self._finished.clear()
 
     def solve(self, right: Array) -> Array:
+        """`right` is a vector, or several, (count, columns)."""
         ranks = self._pattern.ranks
+        if right.ndim > 1:
+            return self._solve_many(right)
         vector = np.zeros(len(ranks))
         vector[ranks[: len(right)]] = right
         kernels.substitute(self._rows, *self._pattern.layout, vector)
         return vector[ranks[: len(right)]]
+
+    def _solve_many(self, right: Array) -> Array:
+        from scipy.linalg import solve_triangular  # slow to import
+
+        ranks, starts, fronts = self._pattern.ranks[: right.shape[1]], self._pattern.layout[0], []
+        for start, stop, front in zip(starts, starts[1:], self._pattern.fronts, strict=False):
+            if count := front.pivots:
+                rows, first = self._rows[start:stop].reshape(count, -1), front.variables[0]
+                fronts.append(
+                    (
+                        slice(first, first + count),
+                        front.variables[count:],
+                        *np.hsplit(rows, [count]),
+                    )
+                )
+        vectors = np.zeros((len(self._pattern.ranks), len(right)))
+        vectors[ranks] = right.T
+        for own, later, upper, side in fronts:
+            vectors[own] = solve_triangular(upper, vectors[own], trans="T", check_finite=False)
+            vectors[later] -= side.T @ vectors[own]
+        for own, later, upper, side in reversed(fronts):
+            rest = vectors[own] - side @ vectors[later]
+            vectors[own] = solve_triangular(upper, rest, check_finite=False)
+        return vectors[ranks].T
 
     def _eliminate_subtrees(self, subtrees: list[range]) -> None:
         starts, fronts = self._pattern.layout[0], self._pattern.fronts

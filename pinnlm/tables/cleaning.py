@@ -16,7 +16,7 @@ from pinnlm.errors import InputError
 from pinnlm.tables.names import folded
 from pinnlm.tables.numbers import is_censored, is_missing
 from pinnlm.tables.selection import equal, is_label, matching
-from pinnlm.tables.table import Cells, Request, Table, Timescale, counted, quoted
+from pinnlm.tables.table import LABEL, Cells, Request, Table, Timescale, counted, quoted
 from pinnlm.tables.times import SECONDS, read_times, stamp
 
 NO_DATES = "`time_unit` and `time_origin` are not used: there are no dates"
@@ -63,7 +63,21 @@ def cleaned(cells: Cells, request: Request) -> Table:
         raise InputError("every measurement is missing")
     for key in kept if request.missing != [] else ():
         _note_likely_marks(table, key, chosen)
-    return _rows(replace(table, columns={key: table.columns[key] for key in kept}), chosen)
+    labels = _labels(cells, chosen) if LABEL in table.columns else None
+    return _rows(replace(table, columns={k: table.columns[k] for k in kept}, labels=labels), chosen)
+
+
+def _labels(cells: Cells, chosen: Array) -> Array:
+    """Return each row's label, as it is written. A file of arrays has numbers for labels."""
+    numbers, texts = cells.table.columns[LABEL].real.tolist(), cells.texts.get(LABEL, {})
+    labels = np.array(
+        [texts.get(row) or ("" if n != n else _short(n)) for row, n in enumerate(numbers)], object
+    )
+    if (blank := chosen & (labels == "")).any():
+        raise InputError(
+            f"{cells.place(LABEL)(int(blank.argmax()))}: is empty; give each row a label"
+        )
+    return labels
 
 
 def _without_marks(cells: Cells, key: str, request: Request) -> dict[int, str]:
@@ -231,4 +245,5 @@ def _rows(table: Table, chosen: Array) -> Table:
         axes=axes,
         lines=None if table.lines is None else table.lines[chosen],
         entries=np.flatnonzero(chosen) + 1,
+        labels=None if table.labels is None else table.labels[chosen],
     )

@@ -16,7 +16,7 @@ from pinnlm.tables.archives import open_npz
 from pinnlm.tables.cleaning import cleaned
 from pinnlm.tables.decoding import decode
 from pinnlm.tables.matlab import open_mat
-from pinnlm.tables.table import Cells, Request, Table
+from pinnlm.tables.table import LABEL, Cells, Request, Table
 from pinnlm.tables.text import read_text
 from pinnlm.tables.variables import read_arrays
 
@@ -48,6 +48,7 @@ def read_table(
     date_order: str | None = None,
     beside: Mapping[str, str | int] | None = None,
     needs: Callable[[str | None], Collection[str]] | None = None,
+    label: str | None = None,
 ) -> Table:
     """Read the coordinates and the measured quantities from a table or a file of arrays.
 
@@ -58,6 +59,8 @@ def read_table(
 
     `needs(key)` gives the coordinates that a measurement depends on, and `needs(None)` those that
     any row must have; by default, all. One that is not needed may be NaN, or have no column.
+
+    `label` names a column whose cells are kept as text, as the table's `labels`.
 
     A table that is written in place is given as a mapping of its columns, and is called `data`.
 
@@ -70,6 +73,7 @@ def read_table(
         for name, criterion in (where or {}).items()
     }
     helpers = {key: name for key, (name, _) in selectors.items() if key not in sources}
+    helpers |= {LABEL: label} if label else {}
     request = Request(
         coordinates=coordinates,
         sources={**sources, **helpers, **(beside or {})},

@@ -8,6 +8,8 @@ from pinnlm import limits
 from pinnlm.arrays import Array
 from pinnlm.errors import InputError
 
+LABEL = "label of the row"  # the key of the column that `read_table` reads as `label`
+
 
 @dataclass(frozen=True)
 class Table:
@@ -16,7 +18,7 @@ class Table:
     If the file held a grid, `axes` has each coordinate's axis, and `columns` are that grid
     flattened in C order. `lines` has each row's line in a text file; `entries` its place in the
     file's arrays, where rows were dropped. `origins` has the date or the clock time at which a
-    coordinate that was read from such times is zero.
+    coordinate that was read from such times is zero. `labels` has a text for each row, if asked for.
     """
 
     columns: dict[str, Array]
@@ -25,6 +27,7 @@ class Table:
     lines: Array | None = field(default=None, repr=False)
     entries: Array | None = field(default=None, repr=False)
     origins: dict[str, str] = field(default_factory=dict)
+    labels: Array | None = field(default=None, repr=False)
 
     def where(self, row: int) -> str:
         """Say where the row with index `row` stands in the file, counting from 1."""

@@ -15,7 +15,7 @@ from pinnlm.tables.names import match
 from pinnlm.tables.numbers import NumberReader, is_number
 from pinnlm.tables.rows import rows_of, with_dates, without_totals
 from pinnlm.tables.selection import is_label
-from pinnlm.tables.table import Cells, Request, Table, check_size, counted, listed, quoted
+from pinnlm.tables.table import LABEL, Cells, Request, Table, check_size, counted, listed, quoted
 
 _CELLS_AT_ONCE = 6000
 _CODE_PAGE = "the file is not UTF-8 and is read as Windows-1252; set `encoding` if that is wrong"
@@ -90,7 +90,7 @@ def _read_columns(
     titles = {
         key: f"column {quoted(header[at]) if header[at] else at + 1}" for key, at in places.items()
     }
-    labels = [
+    labels = [LABEL] + [
         k
         for k, (_, wanted) in request.selectors.items()
         if k in request.helpers and is_label(wanted)

@@ -11,6 +11,7 @@ class Stream(IntEnum):
     NOISE = 2
     HELD_OUT = 3
     PROBES = 4
+    GUESSES = 5
 
     def generator(self, seed: int, draw: int = 0) -> np.random.Generator:
         """A draw's numbers depend on its number alone, so a resumed run needs no stored state."""

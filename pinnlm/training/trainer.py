@@ -1,7 +1,7 @@
 """What `solve` knows of training, whatever the kind of network."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from pinnlm.arrays import Array
 from pinnlm.assembly.model import Model
 from pinnlm.network.compiling import compiling_seconds
-from pinnlm.runs.run import History, Result
+from pinnlm.runs.run import Copy, History, Result
 from pinnlm.stops import Stop
 
 
@@ -53,6 +53,8 @@ class Outcome(NamedTuple):
     result: Result  # with the verdict, unless the run is partial
     history: History
     state: dict[str, Any]  # all that training needs to go on
+    responses: Array | None = None  # see assembly.responses
+    others: Sequence[Copy] = ()  # the experiments after the first
 
 
 class Trainer(Protocol):

@@ -1,9 +1,11 @@
 """The verdict on a result, and its warnings in words."""
 
-from pinnlm.runs.run import Output, Result
+from pinnlm.arrays import rms
+from pinnlm.runs.results import Result
 from pinnlm.verdict.error import LARGE_ERROR, ErrorEstimate
-from pinnlm.verdict.evidence import Terms
+from pinnlm.verdict.evidence import Scatter, Terms
 from pinnlm.verdict.misfit import Misfit
+from pinnlm.verdict.statistics import statistics
 from pinnlm.verdict.uncertainty import ErrorBars
 
 _ABOVE_SIGMA = 2  # a misfit of this many sigmas is no chance
@@ -25,6 +27,7 @@ def judge(
     task: Terms,
     estimate: ErrorEstimate,
     misfits: list[Misfit],
+    scatter: Scatter | None,
     bars: ErrorBars,
     remedies: list[str],
 ) -> None:
@@ -35,8 +38,13 @@ def judge(
     is_accurate = estimate.size <= (tolerance or LARGE_ERROR) and not (doubts or bars.doubts)
     result.estimated_error = estimate.size
     result.unknowns, result.uncertainty = bars.unknowns, bars.fields
-    result.outputs = {name: Output(standard_error=size) for name, size in bars.outputs.items()}
-    result.converged = is_accurate and not any(m.is_gross for m in misfits)
+    result.outputs = bars.outputs
+    if scatter is not None:
+        result.fit = statistics(misfits, scatter.leverages)
+        result.fit.correlations = bars.correlations
+    # Where no fit on patches vouches for the optimum, a gross misfit may be the network's own.
+    is_vouched = estimate.is_unique is not None
+    result.converged = is_accurate and (is_vouched or not any(m.is_gross for m in misfits))
     if not is_accurate:
         result.warnings.append(_not_converged(result, estimate, doubts, bars, tolerance, remedies))
     else:
@@ -44,7 +52,7 @@ def judge(
     if estimate.is_zero:
         result.warnings.append(_ZERO)
     for m in misfits:
-        result.warnings += _about_misfit(task.terms[m.term].name, m, task.sigmas[m.term])
+        result.warnings += _about_misfit(m, is_vouched)
     result.warnings += bars.notes
 
 
@@ -83,16 +91,18 @@ def _not_converged(
     )
 
 
-def _about_misfit(name: str, misfit: Misfit, sigma: float) -> list[str]:
+def _about_misfit(misfit: Misfit, is_vouched: bool) -> list[str]:
     missed = (
-        f"The solution misses {name} by {misfit.size:.2g} ({misfit.fraction:.1%} of its spread)"
+        f"The solution misses {misfit.name} by {misfit.size:.2g} "
+        f"({misfit.fraction:.1%} of its spread)"
     )
     if misfit.is_gross:
         return [
-            f"The run did not converge to a fit. {missed}, and not at random. The equations may "
-            "not describe these data; or else try other first guesses for the unknowns."
+            f"{'The model does not fit the data' if is_vouched else 'The run did not converge to a fit'}"
+            f". {missed}, and not at random, so the error bars mean little. Check the equations "
+            "against the data; or else try other first guesses for the unknowns."
         ]
-    if misfit.size > _ABOVE_SIGMA * sigma:
+    if misfit.sigma is not None and rms(misfit.misses / misfit.sigma) > _ABOVE_SIGMA:
         return [
             f"{missed}, well above its sigma. The error bars trust sigma, so they are too small."
         ]

@@ -1,11 +1,16 @@
 """What the verdict needs to know of a fit, whatever the kind of network."""
 
-from typing import Protocol
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, TypeAlias
 
 from pinnlm.arrays import Array
 from pinnlm.assembly.model import Model
 from pinnlm.config.schema import Config
-from pinnlm.problem.terms import Term
+from pinnlm.problem.observations import Observations
+from pinnlm.problem.pooling import Pool
+from pinnlm.problem.terms import Group, Term
+
+Solutions: TypeAlias = Sequence[tuple[Model, Array]]  # of each experiment
 
 
 class Terms(Protocol):
@@ -19,7 +24,28 @@ class Terms(Protocol):
     def is_data(self) -> Array: ...
     @property
     def sigmas(self) -> Array: ...
+    @property
+    def groups(self) -> list[Group]: ...
+    @property
+    def owners(self) -> Array: ...
+    @property
+    def experiments(self) -> Sequence["Terms"]: ...
+    @property
+    def quantities(self) -> list[list[tuple[int, int]]]: ...
+    @property
+    def pool(self) -> Pool: ...
+    def source(self, term: int) -> Observations | None: ...
     def measured(self, term: int) -> tuple[Array, Array]: ...
+
+
+class Scatter(NamedTuple):
+    """How the data's noise moves a fit."""
+
+    factor: Array  # (count, pooled numbers): F, whose FᵀF is the covariance of their parameters
+    tangled: Array  # whether each has a part in a combination that the data leave free
+    freedom: float  # the degrees of freedom of the noise levels that were estimated
+    responses: list[Array]  # of each experiment; see assembly.responses
+    leverages: Array  # of each of the `quantities`: how many parameters its data determine
 
 
 class Rows(Protocol):

@@ -6,7 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pinnlm.arrays import Array, rms
-from pinnlm.verdict.evidence import Rows, Terms
+from pinnlm.assembly.reader import Reader
+from pinnlm.geometry.places import Points
+from pinnlm.linalg import Team
+from pinnlm.problem.observations import Observations
+from pinnlm.verdict.evidence import Solutions, Terms
 
 _SYSTEMATIC = 0.5  # the correlation between neighbouring misfits
 _LEAST_VALUES = 8  # fewer are that correlated by chance
@@ -14,28 +18,73 @@ _GROSS = 0.25  # of the data's variation: the solution has another shape
 
 
 class Misfit(NamedTuple):
-    term: int
-    size: float  # root mean square
-    fraction: float  # of the data's own variation
+    """One measured quantity, over all experiments. Arrays have an entry for each measurement."""
+
+    name: str
+    quantity: int  # its position among the task's
+    source: Observations  # the first
+    values: Array  # on the scale of the misses
+    misses: Array
+    sigma: Array | None
     is_systematic: bool
+
+    @property
+    def size(self) -> float:
+        """The root mean square, in which a measurement counts by its `sigma`."""
+        if self.sigma is None:
+            return float(rms(self.misses))
+        return float(rms(self.misses / self.sigma) / rms(1 / self.sigma))
+
+    @property
+    def fraction(self) -> float:
+        """That, over the data's own variation."""
+        return self.size / float(self.values.std() or rms(self.values) or math.inf)
 
     @property
     def is_gross(self) -> bool:
         return self.is_systematic and self.fraction > _GROSS
 
 
-def misfits(task: Terms, system: Rows, parameters: Array) -> list[Misfit]:
-    """Measure each misfit, on rows of weight one. Noise is unrelated from a point to the next."""
-    from scipy.spatial import KDTree  # slow to import
-
-    residual, found = system.residual(parameters), []
-    for term in np.flatnonzero(task.is_data).tolist():
-        rows, (points, data) = np.nan_to_num(residual[system.rows_of(term)]), task.measured(term)
-        size, unit = float(np.linalg.norm(rows)), points.T / system.model.problem.domain.width
-        correlation = 0.0
-        if len(rows) >= _LEAST_VALUES and size:
-            pairs: Array = KDTree(unit).query(unit, k=2)[1]
-            correlation = rows[pairs[:, 0]] @ rows[pairs[:, 1]] / (rows @ rows)
-        spread = float(data.std() or rms(data) or math.inf)
-        found.append(Misfit(term, size, size / spread, correlation > _SYSTEMATIC))
+def misfits(task: Terms, solutions: Solutions, team: Team) -> list[Misfit]:
+    """Measure each misfit. Noise is unrelated from a point to the next."""
+    found = []
+    for quantity, members in enumerate(task.quantities):
+        number, first = members[0]
+        if (source := task.experiments[number].source(first)) is None:
+            continue
+        values, misses, sigmas, products = [], [], [], np.zeros(2)
+        for number, term in members:
+            own, (model, parameters) = task.experiments[number], solutions[number]
+            group = own.groups[own.owners[term]]
+            assert isinstance(group.where, Points) and (entry := own.source(term))
+            rows = Reader(model.problem, (model, parameters, team)).values(
+                group.formulas, group.where
+            )
+            misses.append(np.nan_to_num(rows[group.terms.index(own.terms[term])]))
+            values.append(own.measured(term)[1])
+            sigmas += [] if entry.sigma is None else [entry.sigma]
+            unit = entry.points.T / model.problem.domain.width
+            products += _neighbouring(misses[-1] / (sigmas[-1] if sigmas else 1), unit)
+        is_systematic = sum(map(len, misses)) >= _LEAST_VALUES and bool(
+            products[0] > _SYSTEMATIC * products[1]
+        )
+        name = task.experiments[members[0][0]].terms[first].name
+        arrays = np.concatenate(values), np.concatenate(misses)
+        sigma = np.concatenate(sigmas) if sigmas else None
+        found.append(Misfit(name, quantity, source, *arrays, sigma, is_systematic))
     return found
+
+
+def _neighbouring(misses: Array, points: Array) -> Array:
+    """Return the sum of each miss times its nearest neighbour's, and the sum of their squares."""
+    if len(misses) < 2:
+        return np.zeros(2)
+    if points.shape[1] == 1:
+        order = np.argsort(points[:, 0], kind="stable")
+        pairs = np.column_stack([order, np.append(order[1:], order[-2])])
+    else:
+        from scipy.spatial import KDTree  # slow to import
+
+        pairs = KDTree(points).query(points, k=2)[1]
+    with np.errstate(all="ignore"):
+        return np.array([misses[pairs[:, 0]] @ misses[pairs[:, 1]], misses @ misses])

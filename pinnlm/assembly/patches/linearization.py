@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.optimizers.interface import Factors
+from pinnlm.optimizers.interface import Factors, Solve
 from pinnlm.sparse.factor import CHOLESKY_RIDGES, QR_COST, Matrix, NotPositive
 
 if TYPE_CHECKING:
     from pinnlm.assembly.patches.system import PatchSystem
+
+_MANY = 12  # vectors: from here on, matrix products are quicker than one kernel call for each
 
 
 class SparseLinearization:
@@ -23,7 +25,10 @@ class SparseLinearization:
         self._system, self._matrix, self.residual = system, matrix, residual
         self.pinned = np.empty(0, dtype=int)
         self.gradient = self.pull(residual)
-        self.pinned = system.model.unknowns.pinned(parameters, self.gradient)
+        if system.statement.holds_unknowns:
+            self.pinned = np.arange(matrix.pattern.columns[-1], len(parameters))
+        else:
+            self.pinned = system.model.unknowns.pinned(parameters, self.gradient)
         self.gradient[self.pinned] = 0.0
         finite = np.isfinite(self.gradient).all() and np.isfinite(matrix.column_squares).all()
         self.largest = float(matrix.column_squares.max()) if finite else math.inf
@@ -37,6 +42,34 @@ class SparseLinearization:
     def push(self, change: Array) -> Array:
         """Return J·change."""
         return np.concatenate([self._matrix.push(change), self._system.penalties * change])
+
+    def unknown_columns(self) -> Array:
+        """Return J's columns for the unknowns, (unknowns, rows)."""
+        columns = self._matrix.shared_columns()
+        return np.hstack([columns, np.zeros((len(columns), len(self.gradient)))])
+
+    def fitted(self, solve: Solve, columns: Array, passes: int) -> tuple[Array, Array]:
+        """Return the changes of the weights that come closest to columns, and what they leave.
+
+        The unknowns must be held. Passes after the first make up for the factor's rounding.
+        """
+        changes, left = np.zeros((len(columns), len(self.gradient))), columns.copy()
+        rows, penalties, matrix = (
+            len(self._matrix.pattern.signs),
+            self._system.penalties,
+            self._matrix,
+        )
+        for _ in range(passes):
+            if len(columns) >= _MANY and type(matrix) is Matrix:
+                steps = solve(matrix.pull_own(left[:, :rows]) + penalties * left[:, rows:])
+                changes += steps
+                left -= np.hstack([matrix.push_own(steps), penalties * steps])
+                continue
+            for change, column in zip(changes, left, strict=True):
+                change += (step := solve(self.pull(column)))
+                column -= self.push(step)
+        changes[:, self.pinned] = 0.0
+        return changes, left
 
     def factors(self, dampings: Sequence[float], precise: bool = False) -> Factors:
         """`precise` takes QR. So does a matrix on which Cholesky's method breaks down."""

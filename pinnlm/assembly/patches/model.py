@@ -102,8 +102,7 @@ class PatchModel:
         self, formulas: Formulas, points: Array, patches: Array, parameters: Array
     ) -> dict[str, Any]:
         """Run the networks forward, and return the varying inputs of the formulas."""
-        values, _ = self.unknowns.decode(parameters)
-        inputs: dict[str, Any] = dict(zip(self.problem.config.unknowns, values, strict=True))
+        inputs = self.problem.sought_inputs(self.unknowns.decode(parameters)[0])
         inputs[EIGENVALUE.name] = self.eigenvalue
         for component, (keys, orders) in formulas.derivatives.items():
             channels = self.networks[component].channels(parameters, orders, points, patches)

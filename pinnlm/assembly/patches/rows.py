@@ -78,13 +78,14 @@ class Rows:
         by_unknown = np.zeros((self.model.unknowns.size, terms, points))
         labels, program = self.formulas.partials
         slopes = program.run(self._prepared_partials, inputs)
+        spans = list(self.model.problem.spans.values())
         for (row, variable), slope in zip(labels, slopes, strict=True):
             if isinstance(variable, Jet):
                 component = variable.component
                 position = derivatives[component][0].index(variable.key)
                 by_field[component][row, position] = slope * self.model.sizes[component]
             else:
-                by_unknown[variable, row] = slope
+                by_unknown[spans[variable], row] = slope
         return by_field, by_unknown
 
     def _variations(self, component: int, widths: Array) -> Array:

@@ -43,6 +43,7 @@ class Statement:
     given: Mapping[str, Any] = field(default_factory=dict)  # further inputs of the equations
     equation_weight: float = 1.0
     penalty: float = 1.0
+    holds_unknowns: bool = False  # whether a step leaves them as they are
 
 
 @dataclass
@@ -61,10 +62,12 @@ class _Set:
 class PatchSystem:
     """With `continued`, the patches are a slab, and `set_past` gives the values at its start.
 
-    The rows are scaled anew by each `linearize`, which must come before `residual`.
+    The rows are scaled anew by each `linearize`, which must come before `residual`, unless
+    `keeps_scales` is set. Then losses at different parameters can be compared.
     """
 
     count = 1
+    keeps_scales = False
 
     def __init__(
         self, model: PatchModel, statement: Statement, team: Team, continued: bool = False
@@ -155,6 +158,18 @@ class PatchSystem:
             penalties[positions] = _LEAST_PENALTY * (_EDGE_PENALTY / _LEAST_PENALTY) ** reach
         return self.statement.penalty * penalties
 
+    def scale_data(self, factors: Array) -> None:
+        """Multiply the weight of each observation's term by a factor."""
+        first = 0
+        for entry in (entry for entry in self._sets if not entry.scaled):
+            own = factors[first : (first := first + entry.rows.shape[0]), None]
+            entry.weight, entry.factors = entry.weight * own, entry.factors * own
+
+    @cached_property
+    def data_rows(self) -> list[Array]:
+        """The rows of each observation's term, in the order of its table."""
+        return [rows for group in self._orders for rows in self.rows_of(group)]
+
     def set_past(self, model: PatchModel, parameters: Array) -> None:
         if self._start is not None:
             rows, time = self._start.rows, model.problem.domain.time
@@ -216,32 +231,12 @@ class PatchSystem:
         rows, model, pattern = entry.rows, self.model, self.pattern
         values, (by_field, by_unknown) = rows.values(inputs), rows.seeds(inputs)
         by_unknown *= model.unknowns.decode(parameters)[1][:, None, None]
-        entry.factors = entry.weight * np.sqrt(rows.weights)
-        if entry.scaled:
-            scales = rows.scales(
-                by_field, None if entry.axis is None else self._couplings[entry.axis]
-            )
-            if rows.links:
-                scales = np.hypot(scales, rows.links.scales(inputs))
-            if entry is self._sets[0]:
-                stiffness, self._couplings = rows.stiffness(by_field)
-                # Patches that double in width for many octaves all count the same.
-                if not model.problem.domain.unbounded:
-                    self.patch_weights = np.sqrt(self.shares * stiffness)
-                by_weight = self.patch_weights.repeat(np.diff(model.columns))
-                self.penalties = self._penalties * np.append(
-                    by_weight, np.zeros(model.unknowns.size)
+        if not self.keeps_scales:
+            entry.factors = entry.weight * np.sqrt(rows.weights)
+            if entry.scaled:
+                entry.factors = entry.factors / self._scales(
+                    entry, inputs, values, by_field, by_unknown
                 )
-            if not scales.all():  # a term in unknowns alone, or one that is flat just here
-                others = np.abs(by_unknown).sum(axis=0) + np.abs(values)
-                scales = np.where(scales > 0, scales, np.where(others > 0, others, 1.0))
-            scales = scales / self.patch_weights[rows.patches]
-            if entry.halves is not None:
-                lower, upper = entry.halves
-                scales[:, lower] = np.sqrt(scales[:, lower] * scales[:, upper] / 2)
-                # A join is the difference of its halves. On an interface, each is the whole row.
-                scales[:, upper] = scales[:, lower] * (1 if entry.group else -1)
-            entry.factors = entry.factors / scales
         heights, patches = np.diff(pattern.rows), rows.patches
         places = entry.places + (pattern.starts[:-1] - pattern.rows[:-1])[patches]
         shares = (
@@ -266,10 +261,40 @@ class PatchSystem:
                 )
 
         self.team.map(work, [slice(*pair) for pair in zip(cuts, [*cuts[1:], None], strict=True)])
-        for position, slopes in enumerate(by_unknown):
-            column = (np.diff(model.columns) + position) * heights
-            entries[places + column[patches]] = slopes * entry.factors
+        columns = (np.diff(model.columns) + np.arange(len(by_unknown))[:, None]) * heights
+        entries[places + columns[:, None, patches]] = by_unknown * entry.factors
         return values
+
+    def _scales(
+        self,
+        entry: _Set,
+        inputs: dict[str, Any],
+        values: Array,
+        by_field: dict[int, Array],
+        by_unknown: Array,
+    ) -> Array:
+        """Return what a set's rows are divided by. The equations also set the patches' weights."""
+        rows, model = entry.rows, self.model
+        scales = rows.scales(by_field, None if entry.axis is None else self._couplings[entry.axis])
+        if rows.links:
+            scales = np.hypot(scales, rows.links.scales(inputs))
+        if entry is self._sets[0]:
+            stiffness, self._couplings = rows.stiffness(by_field)
+            # Patches that double in width for many octaves all count the same.
+            if not model.problem.domain.unbounded:
+                self.patch_weights = np.sqrt(self.shares * stiffness)
+            by_weight = self.patch_weights.repeat(np.diff(model.columns))
+            self.penalties = self._penalties * np.append(by_weight, np.zeros(model.unknowns.size))
+        if not scales.all():  # a term in unknowns alone, or one that is flat just here
+            others = np.abs(by_unknown).sum(axis=0) + np.abs(values)
+            scales = np.where(scales > 0, scales, np.where(others > 0, others, 1.0))
+        scales = scales / self.patch_weights[rows.patches]
+        if entry.halves is not None:
+            lower, upper = entry.halves
+            scales[:, lower] = np.sqrt(scales[:, lower] * scales[:, upper] / 2)
+            # A join is the difference of its halves. On an interface, each is the whole row.
+            scales[:, upper] = scales[:, lower] * (1 if entry.group else -1)
+        return scales
 
     @cached_property
     def shares(self) -> Array:

@@ -75,5 +75,5 @@ def _equations(problem: Problem) -> Group:
     for k, (row, jet) in enumerate(_highest(problem)):
         more = given("diffusion", k) * calculus.symbol(jet)
         terms[row] = replace(terms[row], expression=terms[row].expression + more)
-    unknowns = list(problem.config.unknowns)
+    unknowns = list(problem.spans)
     return build_group("equations", terms, problem.interior, calculus, problem.trials, unknowns)

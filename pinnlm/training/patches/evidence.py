@@ -50,9 +50,7 @@ class Richer:
         aim: float,
         past: Fields | None = None,
     ) -> None:
-        self._setting, old = setting, fields.model.partition
-        partition = replace(old, degrees=old.degrees + _more_degrees(fields))
-        model, self.before = fields.model.embedded(fields.parameters, partition)
+        self._setting, (model, self.before) = setting, enriched(fields)
         self.system = setting.system(model, statement, past)
         self.fit = setting.fit(self.system, importance, self.before, aim, _STEPS)
         self.fields = Fields(model, self.fit.parameters)
@@ -124,6 +122,13 @@ class Richer:
             return f"the join of two patches, near {setting.domain.describe(point)}"
         named = setting.task.groups[group].terms[term]
         return f"{named.key} ({named.text}), near {setting.domain.describe(point)}"
+
+
+def enriched(fields: Fields) -> Fields:
+    """Return the same fields, on the same patches with more neurons."""
+    old = fields.model.partition
+    partition = replace(old, degrees=old.degrees + _more_degrees(fields))
+    return Fields(*fields.model.embedded(fields.parameters, partition))
 
 
 def _more_degrees(fields: Fields) -> Array:

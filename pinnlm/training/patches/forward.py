@@ -18,8 +18,8 @@ _WORK = DEFAULT_WORK / 100
 
 def marched(setting: Setting, guesses: Mapping[str, float]) -> Fields | None:
     """Return the forward solution, unless the conditions alone don't lead to one quickly."""
-    config = setting.task.config
-    if setting.domain.time is None:
+    config = setting.problem.config
+    if setting.domain.time is None or setting.problem.series:
         return None
     if not config.observations:
         return (
@@ -29,6 +29,7 @@ def marched(setting: Setting, guesses: Mapping[str, float]) -> Fields | None:
         )
     constants = config.constants | {name: repr(value) for name, value in guesses.items()}
     known = {"constants": constants, "unknowns": {}, "observations": [], "tolerance": _AIM}
+    known["experiments"] = None
     try:
         task = Task(
             Problem(

@@ -9,6 +9,7 @@ import numpy as np
 from pinnlm.arrays import Array
 from pinnlm.assembly.model import Model
 from pinnlm.assembly.patches import joins
+from pinnlm.assembly.patches.model import PatchModel
 from pinnlm.assembly.patches.system import PatchSystem
 from pinnlm.expressions.calculus import Jet
 from pinnlm.geometry import quadrature
@@ -41,7 +42,7 @@ def first_guess(
     fields = _sized(setting, setting.blank(partition))
     if origin is not None:
         fields = _sized(setting, _copied(setting, origin, fields, guesses or {}))
-    elif not setting.is_linear:
+    elif not setting.is_linear or setting.task.observations:
         if any(
             g.formulas.has_integrals and not g.formulas.is_linear
             for g in setting.problem.groups[1:]
@@ -56,15 +57,23 @@ def first_guess(
                 own = parameters[: len(model.components)][model.components == component]
                 parameters[network.starts] += np.abs(own).max() < sizes.LEAST_SIZE
     _check(setting, fields)
-    if setting.problem.unknowns:
+    if setting.problem.sought:
         fields = Fields(*sizes.with_steps(setting.system(fields.model), fields.parameters))
-        if origin is None:
+        if origin is None and not setting.task.observations:
             # A term that is far too large sets its rows' scale, so each search goes only so far.
             system = setting.system(fields.model)
             for _ in range(_SEARCHES):
                 if not _search_decades(system, fields.parameters):
                     break
     return fields
+
+
+def copied(setting: Setting, origin: Origin, guesses: Mapping[str, float] | None = None) -> Fields:
+    """Return a guess from another solution, on its patches if they cover the same domain."""
+    partition = None
+    if isinstance(origin[0], PatchModel):
+        partition = setting.layout.adopted(origin[0].partition, origin[0].problem)
+    return first_guess(setting, partition or setting.layout.first(), origin, guesses)
 
 
 def _sized(setting: Setting, fields: Fields) -> Fields:
@@ -120,8 +129,8 @@ def _copied(setting: Setting, origin: Origin, blank: Fields, known: Mapping[str,
     networks = old.formulas([old.scope.calculus.function(k, True) for k in range(len(model.sizes))])
     values = source.evaluate(networks, Points(points, parts=sides), weights, setting.team)
     parameters = model.interpolated(nodes, np.nan_to_num(values) / model.sizes[:, None])
-    found = dict(zip(old.config.unknowns, source.unknowns.decode(weights)[0], strict=True))
-    guesses = [found.get(u.name, known.get(u.name, u.initial)) for u in setting.problem.unknowns]
+    found = dict(zip((u.name for u in old.sought), source.unknowns.decode(weights)[0], strict=True))
+    guesses = [found.get(u.name, known.get(u.name, u.initial)) for u in setting.problem.sought]
     model.unknowns.of(parameters)[:] = np.nan_to_num(
         model.unknowns.encode(np.array(guesses)), neginf=0
     )

@@ -1,16 +1,17 @@
 """The verdict on networks on patches: its evidence, and its words."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from pinnlm.assembly.patches.terms import TermRows
+from pinnlm.arrays import Array
 from pinnlm.runs.run import Result
 from pinnlm.stops import Stop
 from pinnlm.training.patches.evidence import Assessment
-from pinnlm.training.patches.fit import Fields
-from pinnlm.training.patches.phase import Phase
 from pinnlm.training.patches.setting import Setting
 from pinnlm.verdict import diagnosis, misfit, uncertainty
 from pinnlm.verdict.error import ErrorEstimate
+from pinnlm.verdict.evidence import Scatter, Solutions
 
 _REMEDIES = {
     Stop.MAX_ITERATIONS: "a larger budget with --resume",
@@ -20,28 +21,28 @@ _REMEDIES = {
 }
 
 
-def judge(setting: Setting, phase: Phase, solution: Fields, result: Result) -> None:
+def conclude(
+    setting: Setting,
+    found: Assessment,
+    solutions: Solutions,
+    result: Result,
+    scatter: Scatter | None = None,
+    profiles: Mapping[int, Array] | None = None,
+) -> None:
     """Fill in the result's verdict, error bars and warnings."""
-    task, found, misfits, rows = setting.task, phase.assessment(setting), [], None
+    task = setting.task
     result.held_out_loss, result.relative_residual = found.held_out_loss, found.residual
     notes = list(found.notes)
     if result.stop_reason is Stop.MEMORY:
         notes.append(
             "Finer patches would not fit in memory, so the run kept the answer that it had."
         )
-    if task.observations:
-        plain = TermRows(
-            setting.system(solution.model, setting.weighted(np.ones(len(setting.data_sizes)))),
-            task.owners,
-        )
-        misfits = misfit.misfits(task, plain, solution.parameters)
-        weights = getattr(phase, "data_weights", setting.statement.data_weights)
-        rows = TermRows(setting.system(solution.model, setting.weighted(weights)), task.owners)
     remedies = [_REMEDIES.get(result.stop_reason, "a looser tolerance or a shorter interval")]
     remedies[:0] = ["other first guesses for the unknowns"] * bool(task.problem.unknowns)
     estimate = _estimate(setting, found, result.stop_reason)
-    bars = uncertainty.error_bars(task, *solution, rows, estimate, setting.team)
-    diagnosis.judge(result, task, estimate, misfits, bars, remedies)
+    bars = uncertainty.error_bars(task, solutions, scatter, estimate, setting.team, profiles)
+    misfits = misfit.misfits(task, solutions, setting.team)
+    diagnosis.judge(result, task, estimate, misfits, scatter, bars, remedies)
     result.warnings += notes
 
 

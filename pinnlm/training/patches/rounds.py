@@ -38,12 +38,16 @@ class Round:
 
     @property
     def tail(self) -> float:
-        """How far the fields are from being resolved, whatever the residual."""
-        tails = np.linalg.norm(spectrum(*self.fields, 0 * self.residuals).tails, axis=1)
-        return float(np.linalg.norm(np.minimum(tails, self.residuals)))
+        return unresolved(self.fields, self.residuals)
 
     def on(self, partition: Partition) -> Fields:
         return Fields(*self.fields.model.fitted(self.fields.parameters, partition))
+
+
+def unresolved(fields: Fields, residuals: Array) -> float:
+    """Return how far the fields are from being resolved, whatever else is in the residual."""
+    tails = np.linalg.norm(spectrum(*fields, 0 * residuals).tails, axis=1)
+    return float(np.linalg.norm(np.minimum(tails, residuals)))
 
 
 def solve(setting: Setting, guess: Fields, statement: Statement, aim: float) -> tuple[Round, Fit]:

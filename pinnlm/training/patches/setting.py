@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pinnlm.arrays import Array, rms
+from pinnlm.arrays import Array
 from pinnlm.assembly.model import UnknownBlock
 from pinnlm.assembly.patches import joins
 from pinnlm.assembly.patches.model import PatchModel
@@ -30,6 +30,7 @@ _STEP_WORK, _ENTRY_WORK = 5e7, 150  # what else a step costs; and each entry of 
 # Of the Jacobian and its factor, for each square of a patch's weights; by the coordinates.
 _BYTES = {1: 60, 2: 90, 3: 120}
 _CUBE_WORK = 20  # of a solve and its check, for each cube of a patch's weights; as measured
+_EXPERIMENTS_A_BUDGET = 10
 _MEMORY_SHARE = 0.7  # the rest is left to the run's other arrays, and to other programs
 
 
@@ -58,7 +59,9 @@ def evolving_axis(task: Task) -> int | None:
 
 
 class Setting:
-    def __init__(self, task: Task, team: Team) -> None:
+    """Those of further experiments count their work with the `first` one's."""
+
+    def __init__(self, task: Task, team: Team, first: "Setting | None" = None) -> None:
         self.task, self.problem, self.domain, self.team = (
             task,
             task.problem,
@@ -71,37 +74,61 @@ class Setting:
                 _FAR_SHARE if any(o.has_integrals for o in self.problem.outputs.values()) else 1
             )
         own_budget = task.config.tolerance or task.config.optimizer[0].max_iterations
-        self.budget = math.inf if own_budget else DEFAULT_WORK
-        self.work = 0.0  # so far; the trainer keeps it across checkpoints
+        shares = max(1.0, len(task.problem.experiments) / _EXPERIMENTS_A_BUDGET)
+        self.budget = math.inf if own_budget else DEFAULT_WORK * shares
+        self._first, self._work = first or self, 0.0
+        self.may_restart = True  # whether a fit may look for other optima
         self._memory = _MEMORY_SHARE * available_memory()
         self.time = marching_axis(task)
         self.layout = Layout(task.problem, self.time)
         self.field_formulas = task.problem.formulas(task.problem.trials)
         self.is_linear = all(group.formulas.is_linear for group in task.groups)
 
+    @property
+    def work(self) -> float:
+        """So far. The trainer keeps it across checkpoints."""
+        return self._first._work
+
+    @work.setter
+    def work(self, value: float) -> None:
+        self._first._work = value
+
+    @cached_property
+    def experiments(self) -> list["Setting"]:
+        return [self, *(Setting(task, self.team, self) for task in self.task.others)]
+
     @cached_property
     def data_sizes(self) -> Array:
-        """The root mean square of each observation's term."""
+        """The misfit of each observation's term that is as large as its data."""
         terms = np.flatnonzero(self.task.is_data).tolist()
-        return np.array([float(rms(self.task.measured(term)[1])) or 1.0 for term in terms])
+        return np.array([self.task.size_of(term) for term in terms])
+
+    @cached_property
+    def is_measured(self) -> Array:
+        """Which of those terms are real observations, and no constraints."""
+        terms = np.flatnonzero(self.task.is_data).tolist()
+        return np.array([self.task.source(term) is not None for term in terms], dtype=bool)
 
     @cached_property
     def statement(self) -> Statement:
         axes = range(len(self.problem.coordinates))
         continuous = [joins.continuous(self.problem, axis, self.task.fluxes) for axis in axes]
         # On a line no patch is cut, and penalties would outweigh a stiff system's slow part.
-        penalty = float(len(axes) > 1 or bool(self.task.observations))
-        return Statement(self.task.groups, continuous, 1 / self.data_sizes, penalty=penalty)
+        is_fit = bool(self.task.observations)
+        penalty, weights = float(len(axes) > 1 or is_fit), 1 / self.data_sizes
+        return Statement(
+            self.task.groups, continuous, weights, penalty=penalty, holds_unknowns=is_fit
+        )
 
     def weighted(self, data_weights: Array) -> Statement:
         """The penalties must not count for more as the observations come to count for less."""
-        level = float((data_weights * self.data_sizes).max(initial=0.0)) or 1.0
+        level = float((data_weights * self.data_sizes)[self.is_measured].max(initial=0.0)) or 1.0
         penalty = min(1.0, level) * self.statement.penalty
         return replace(self.statement, data_weights=data_weights, penalty=penalty)
 
     def blank(self, partition: Partition) -> Fields:
         """Return fields of zero, with the unknowns at their first guesses."""
-        unknowns = UnknownBlock(self.problem.unknowns, np.ones(len(self.problem.unknowns)))
+        unknowns = UnknownBlock(self.problem.sought, np.ones(len(self.problem.sought)))
         model = PatchModel(self.problem, partition, np.ones(len(self.problem.components)), unknowns)
         return Fields(model, np.zeros(model.size))
 
@@ -118,9 +145,13 @@ class Setting:
     ) -> Fit:
         """Solve a system, and count the work."""
         fit = Fit(Norm(system, self.field_formulas, importance), guess, aim, steps)
-        assembly = _STEP_WORK + _ENTRY_WORK * float(system.pattern.starts[-1])
-        self.work += system.work + fit.solution.steps * assembly
+        self.count(system, fit.solution.steps)
         return fit
+
+    def count(self, system: PatchSystem, steps: int) -> None:
+        """Count the work of some steps, and of the system's factorisations since the last count."""
+        assembly = _STEP_WORK + _ENTRY_WORK * float(system.pattern.starts[-1])
+        self.work, system.work = self.work + (system.work + steps * assembly), 0.0
 
     def _weights(self, partition: Partition, more_degrees: int) -> Array:
         return len(self.problem.components) * neuron_counts(partition.degrees + more_degrees) * 1.0

@@ -97,7 +97,7 @@ def settled(system: PatchSystem, parameters: Array, measured: Array) -> Array:
 
 def with_steps(system: PatchSystem, parameters: Array) -> tuple[PatchModel, Array]:
     """Return the model with, as each unknown's step, the change that moves a term by its size."""
-    model, unknowns = system.model, system.model.problem.unknowns
+    model, unknowns = system.model, system.model.problem.sought
     effects = np.zeros(len(unknowns))
     with np.errstate(all="ignore"):
         for _, rows, values in system.term_values(parameters):
@@ -108,7 +108,11 @@ def with_steps(system: PatchSystem, parameters: Array) -> tuple[PatchModel, Arra
             moved = np.nan_to_num(rms(by_unknown, axis=2) / sizes, posinf=0)
             effects = np.maximum(effects, moved.max(axis=1))
         guesses = np.array([abs(unknown.initial) or 1.0 for unknown in unknowns])
-        block = UnknownBlock(unknowns, np.where(effects > 1e-12 / guesses, 1 / effects, guesses))
+        steps = np.where(effects > 1e-12 / guesses, 1 / effects, guesses)
+    for function in model.problem.series:  # a series is in the function's own units throughout
+        span = model.problem.span(function)
+        steps[span] = 1.0 if function.log else abs(function.initial) or steps[span.start]
+    block = UnknownBlock(unknowns, steps)
     parameters = parameters.copy()
     block.of(parameters)[:] = block.encode(model.unknowns.decode(parameters)[0])
     return replace(model, unknowns=block), parameters

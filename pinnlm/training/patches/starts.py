@@ -7,11 +7,10 @@ import numpy as np
 from pinnlm.assembly.patches.model import PatchModel
 from pinnlm.errors import InputError
 from pinnlm.linalg import Team
-from pinnlm.optimizers.interface import square
-from pinnlm.problem.problem import Problem
-from pinnlm.runs.run import Run
+from pinnlm.runs.run import History, Run
 from pinnlm.training.patches import forward, guess, state
 from pinnlm.training.patches.fit import Fields
+from pinnlm.training.patches.fitting.guessing import Guessing
 from pinnlm.training.patches.marching import Marching
 from pinnlm.training.patches.modes import Modes
 from pinnlm.training.patches.setting import Setting
@@ -42,54 +41,46 @@ def on_box(task: Task, team: Team, origin: Run | None) -> PatchTrainer:
             return PatchTrainer(setting, Modes.start(setting), Clock())
         if setting.time is not None:  # its first values decide all, so it needs no other run's
             return PatchTrainer(setting, Marching.start(setting), Clock())
-        first = _from(setting, (origin.model, origin.parameters)) if origin else _fresh(setting)
+        if task.observations:
+            return PatchTrainer(
+                setting, Guessing.start(setting, origin and _solutions(origin)), Clock()
+            )
+        known = (origin.model, origin.parameters) if origin else forward.marched(setting, {})
+        first = (
+            guess.copied(setting, known)
+            if known
+            else guess.first_guess(setting, setting.layout.first())
+        )
         return PatchTrainer(setting, Start(first), Clock())
 
 
-def _from(
-    setting: Setting, known: guess.Origin | None, guesses: dict[str, float] | None = None
-) -> Fields:
-    partition = None
-    if known and isinstance(known[0], PatchModel):
-        partition = setting.layout.adopted(known[0].partition, known[0].problem)
-    return guess.first_guess(setting, partition or setting.layout.first(), known, guesses)
+def _solutions(run: Run) -> list[guess.Origin]:
+    return [copy[:2] for copy in run.copies] or [(run.model, run.parameters)]
 
 
-def _fresh(setting: Setting) -> Fields:
-    """Return the forward solution that is nearest to the data, or else the smoothest fields.
-
-    A log-scale unknown may be guessed so many decades off that it has no effect on a march. The
-    smoothest fields follow the data, and so suggest its order of magnitude.
-    """
-    unknowns, smoothest = setting.problem.unknowns, None
-    candidates = [{unknown.name: unknown.initial for unknown in unknowns}]
-    if any(unknown.log for unknown in unknowns):
-        smoothest = _from(setting, None)
-        values = smoothest.model.unknowns.decode(smoothest.parameters)[0].tolist()
-        if not np.allclose(values, list(candidates[0].values()), atol=0):
-            candidates.append(dict(zip(candidates[0], values, strict=True)))
-    marches = [(forward.marched(setting, guesses), guesses) for guesses in candidates]
-    starts = [_from(setting, march, guesses) for march, guesses in marches if march]
-    if len(starts) > 1:
-        starts.sort(key=lambda s: square(setting.system(s.model).linearize(s.parameters).residual))
-    return starts[0] if starts else smoothest or _from(setting, None)
+def _with_terms(history: History, task: Task) -> History:
+    """Return a history with a column for each term that smoothing has added."""
+    known = dict(zip(history.terms, history.term_losses.T, strict=True))
+    columns = [known.get(term.name, np.nan * history.loss) for term in task.terms]
+    return replace(history, term_losses=np.column_stack(columns))
 
 
 def resume(task: Task, team: Team, run: Run) -> Trainer:
     """Return the trainer that wrote `run`."""
     assert isinstance(run.model, PatchModel)
     if task.problem.domain.unbounded:
-        task = replace(
-            task, problem=Problem(task.config, task.problem.tables, run.problem.widening)
-        )
-    setting, solution = Setting(task, team), Fields(run.model, run.parameters)
+        task = replace(task, problem=task.problem.changed(widening=run.problem.widening))
+    setting = Setting(task, team)
+    solutions = [Fields(m, p) for m, p in _solutions(run) if isinstance(m, PatchModel)]
 
     def restored() -> PatchTrainer:
-        setting.work, phase = (
-            float(run.state["work"]),
-            state.from_tree(run.state["phase"], setting, solution),
-        )
-        return PatchTrainer(setting, phase, Clock(**run.state["clock"]), run.history)
+        setting.work, tree = float(run.state["work"]), run.state["phase"]
+        if task.observations and tree["class"] not in ("Guessing", "Polish"):
+            # A fit of format 2 had other phases, and goes on from its fields.
+            phase, past = Guessing.start(setting, _solutions(run)), _with_terms(run.history, task)
+        else:
+            phase, past = state.from_tree(tree, setting, solutions), run.history
+        return PatchTrainer(setting, phase, Clock(**run.state["clock"]), past)
 
     try:  # the state is checked by taking one step with a copy
         trial = restored()

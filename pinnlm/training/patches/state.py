@@ -1,5 +1,6 @@
 """A phase as a tree of plain values, for the run file, and back. Only listed classes are made."""
 
+from collections.abc import Sequence
 from dataclasses import fields, is_dataclass, replace
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -10,45 +11,52 @@ from pinnlm.assembly.model import UnknownBlock
 from pinnlm.assembly.patches.model import joined
 from pinnlm.geometry.partition import Partition
 from pinnlm.runs.patches import checked
-from pinnlm.runs.tree import shaped
+from pinnlm.runs.tree import numbered, shaped
 from pinnlm.stops import Stop
 from pinnlm.training.patches.evidence import Assessment
 from pinnlm.training.patches.fit import Fields
+from pinnlm.training.patches.fitting.candidate import Candidate, Record
+from pinnlm.training.patches.fitting.guessing import Guessing
+from pinnlm.training.patches.fitting.polish import Polish
 from pinnlm.training.patches.growth import Growth
 from pinnlm.training.patches.marching import Marching
 from pinnlm.training.patches.modes import ModeRound, Modes
 from pinnlm.training.patches.rounds import Round
 from pinnlm.training.patches.setting import Setting
 from pinnlm.training.patches.shifts import Search
-from pinnlm.training.patches.steady import Continuation, Refinement, Start, Weighing
+from pinnlm.training.patches.steady import Continuation, Refinement, Start
 from pinnlm.training.patches.stepping import Stepper
 
-_PHASES = Start, Weighing, Continuation, Refinement, Marching, Modes
-_CLASSES = {
-    kind.__name__: kind
-    for kind in (*_PHASES, Round, Stepper, Growth, Assessment, Partition, ModeRound, Search)
-}
+_PHASES = Start, Continuation, Refinement, Marching, Modes, Guessing, Polish
+_PARTS = Round, Stepper, Growth, Assessment, Partition, ModeRound, Search, Candidate, Record
+_CLASSES = {kind.__name__: kind for kind in (*_PHASES, *_PARTS)}
 
 
-def to_tree(value: Any, solution: Fields) -> Any:
-    """Fields that are the run's own `solution` are only named, so that the file holds them once."""
+def to_tree(value: Any, solutions: Sequence[Fields]) -> Any:
+    """Fields that are the run's own solution are only named, so that the file holds them once.
+
+    A tuple has an entry for each experiment, as `solutions` has.
+    """
+    if type(value) is tuple:
+        entries = (to_tree(own, solutions[k:]) for k, own in enumerate(value))
+        return {"class": "experiments"} | numbered(entries)
     if isinstance(value, list) and value and isinstance(value[0], Fields):
-        return {"class": "slabs", "joined": to_tree(Fields(*joined(value)), solution)}
+        return {"class": "slabs", "joined": to_tree(Fields(*joined(value)), solutions)}
     if isinstance(value, list):
         is_text = value and isinstance(value[0], str)
         return {"class": "list", "items": list(value) if is_text else np.array(value)}
     if isinstance(value, Fields):
-        if all(map(np.array_equal, _arrays(value), _arrays(solution))):
+        if all(map(np.array_equal, _arrays(value), _arrays(solutions[0]))):
             return {"class": "solution"}
         return {
             "class": "Fields",
-            "partition": to_tree(value.model.partition, solution),
+            "partition": to_tree(value.model.partition, solutions),
             "sizes": value.model.sizes,
             "steps": value.model.unknowns.steps,
             "parameters": value.parameters,
         }
     if is_dataclass(value):
-        members = {f.name: to_tree(getattr(value, f.name), solution) for f in fields(value)}
+        members = {f.name: to_tree(getattr(value, f.name), solutions) for f in fields(value)}
         return {"class": type(value).__name__} | members
     return value
 
@@ -65,14 +73,18 @@ def _arrays(value: Fields) -> list[Any]:
     ]
 
 
-def from_tree(tree: Any, setting: Setting, solution: Fields) -> Any:
+def from_tree(tree: Any, setting: Setting, solutions: Sequence[Fields]) -> Any:
     """Undo `to_tree`. An entry that is missing gets its default, and damage raises an error."""
     if not isinstance(tree, dict):
         return tree
-    members = {key: from_tree(value, setting, solution) for key, value in tree.items()}
+    if tree.get("class") == "experiments":
+        settings = setting.experiments if len(tree) > 1 else []
+        return tuple(from_tree(tree[str(k)], own, solutions[k:]) for k, own in enumerate(settings))
+    members = {key: from_tree(value, setting, solutions) for key, value in tree.items()}
     match members.pop("class"):
         case "solution":
-            return Fields(replace(solution.model, until=None, modes=None), solution.parameters)
+            model, parameters = solutions[0]
+            return Fields(replace(model, until=None, modes=None), parameters)
         case "slabs":
             return [members["joined"]]
         case "list":
@@ -81,7 +93,7 @@ def from_tree(tree: Any, setting: Setting, solution: Fields) -> Any:
         case "Partition":
             return checked(Partition(**members), setting.problem)
         case "Fields":
-            blank, unknowns = setting.blank(members["partition"]).model, setting.problem.unknowns
+            blank, unknowns = setting.blank(members["partition"]).model, setting.problem.sought
             block = UnknownBlock(unknowns, shaped(members["steps"], len(unknowns)))
             model = replace(blank, sizes=shaped(members["sizes"], len(blank.sizes)), unknowns=block)
             return Fields(model, shaped(members["parameters"], model.size))
@@ -99,8 +111,8 @@ def _suits(value: Any, hint: Any) -> bool:
     kind = get_origin(hint) or hint
     if kind is UnionType:
         return any(_suits(value, option) for option in get_args(hint))
-    if kind is list:
-        return isinstance(value, list) and all(_suits(item, get_args(hint)[0]) for item in value)
+    if kind in (list, tuple):
+        return isinstance(value, kind) and all(_suits(item, get_args(hint)[0]) for item in value)
     return isinstance(value, int | float if kind in (bool, float) else kind)
 
 
@@ -115,7 +127,7 @@ def _with_shapes(part: Any, setting: Setting) -> Any:
         shaped(part.losses, terms)
     elif isinstance(part, Assessment):
         shaped(part.errors, components)
-    elif isinstance(part, Weighing | Continuation | Refinement):
+    elif isinstance(part, Continuation | Refinement):
         shaped(part.data_weights, len(setting.data_sizes))
     elif isinstance(part, Stepper):
         for array in (part.floors, part.sizes, part.peaks):

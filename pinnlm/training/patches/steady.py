@@ -1,7 +1,7 @@
 """The phases of a problem that is solved on its whole domain at once.
 
-A run goes from `Start` to `Refinement`. With observations, `Weighing` comes between them. If
-refinement does not take hold, `Continuation` starts over with added diffusion, and hands back.
+A run goes from `Start` to `Refinement`. If refinement does not take hold, `Continuation` starts
+over with added diffusion, and hands back. A fit has phases of its own, in `fitting`.
 """
 
 import math
@@ -13,7 +13,7 @@ from pinnlm.arrays import Array
 from pinnlm.assembly.patches.system import Statement
 from pinnlm.geometry.partition import Partition
 from pinnlm.stops import Stop
-from pinnlm.training.patches import diffusion, evidence, rounds, weighting
+from pinnlm.training.patches import diffusion, evidence, rounds
 from pinnlm.training.patches.evidence import Assessment
 from pinnlm.training.patches.fit import Fields
 from pinnlm.training.patches.phase import Phase, Status
@@ -26,6 +26,7 @@ _TELLING, _CAUTION = 3.0, 1.5  # the gain of a round that tells the error too; a
 _TAKES_HOLD = 20  # the least gain of two rounds, in a problem that needs no continuation
 _PATIENCE, _PROGRESS = 8, 1.5  # so many rounds must lower the indicator by this factor
 _RESOLVED, _UNMET_ROUNDS = 1e-5, 3  # a tail this far below the residual is not its cause
+_LIGHTER = 10  # the observations count this much less in a check, so that their pull shows
 _ROUNDED = 1e-11  # a residual that may be rounding's
 _NEXT_ROUNDS = 4  # the work of one more round and of its check, in units of the last round's
 # A stage of continuation is resolved to this much of the change that it makes, in so many rounds.
@@ -59,7 +60,7 @@ class _Rounds:
         return self._assessed(setting, self.last)
 
     def _assessed(self, setting: Setting, judged: Round) -> Assessment:
-        return rounds.assess(setting, judged, setting.weighted(self.data_weights / weighting.STAGE))
+        return rounds.assess(setting, judged, setting.weighted(self.data_weights / _LIGHTER))
 
     def _refined(self, setting: Setting, goal: float) -> Partition | None:
         partition = rounds.refined(setting, self.last, goal)
@@ -79,8 +80,6 @@ class Start:
     def advance(self, setting: Setting) -> Phase:
         weights = setting.statement.data_weights
         last, _ = rounds.solve(setting, self.guess, setting.statement, setting.aim)
-        if setting.task.observations:
-            return Weighing(last, weights)
         return Refinement(last, weights, guess=self.guess).reviewed(setting)
 
     def stop(self, setting: Setting) -> Stop | None:
@@ -96,35 +95,6 @@ class Start:
     def assessment(self, setting: Setting) -> Assessment:
         loss = float(self.status(setting).losses.sum())
         return Assessment(np.ones(len(self.guess.model.sizes)), loss, 1.0)
-
-
-@dataclass
-class Weighing(_Rounds):
-    """Lower the observations' weight in stages, until the equations are a constraint.
-
-    Loose equations at first give a wide basin. The fields must stay resolved on the way, or a
-    field of zero would soon be the best fit.
-    """
-
-    refinements: int = 0  # at this weight
-
-    def advance(self, setting: Setting) -> Phase:
-        last, level = self.last, weighting.level(setting, self.data_weights)
-        partition = None
-        if last.tail > weighting.RESOLVED * level and self.refinements < _STAGE_ROUNDS:
-            goal = last.indicator * weighting.RESOLVED * level / last.tail
-            partition = self._refined(setting, goal)
-        if partition is None:
-            self.data_weights = weighting.following(setting, last.losses, level / weighting.STAGE)
-        guess = last.fields if partition is None else last.on(partition)
-        self.last, _ = rounds.solve(setting, guess, self._statement(setting), setting.aim)
-        self.refinements = 0 if partition is None else self.refinements + 1
-        gain = last.indicator / max(self.last.indicator, 1e-300)
-        if partition is None and weighting.is_constraint(
-            setting, self.data_weights, self.last.losses, gain
-        ):
-            return Refinement(self.last, self.data_weights).reviewed(setting)
-        return self
 
 
 @dataclass

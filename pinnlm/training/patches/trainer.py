@@ -6,10 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pinnlm.runs.run import History, Result
+from pinnlm.runs.run import Copy, History, Result
 from pinnlm.stops import Stop
 from pinnlm.training.history import Recorder
 from pinnlm.training.patches import judging, state
+from pinnlm.training.patches.fitting import judging as fits
+from pinnlm.training.patches.fitting.guessing import Guessing
+from pinnlm.training.patches.fitting.polish import Polish
 from pinnlm.training.patches.phase import Phase, Status
 from pinnlm.training.patches.setting import Setting
 from pinnlm.training.trainer import Clock, Outcome, Progress
@@ -20,7 +23,8 @@ class PatchTrainer:
     """Implements training.trainer.Trainer.
 
     An iteration solves the problem on one partition, or on one slab of time. An initial-value
-    problem has the one phase `Marching`, and any other has those in `steady`.
+    problem has the one phase `Marching`, a fit has those in `fitting`, and any other has those in
+    `steady`.
     """
 
     def __init__(
@@ -51,7 +55,8 @@ class PatchTrainer:
 
     def _record(self) -> Status:
         status = self.phase.status(self.setting)
-        unknowns = status.latest.model.unknowns.decode(status.latest.parameters)[0]
+        model, parameters = status.latest
+        unknowns = model.unknowns.decode(parameters)[0][: len(model.problem.unknowns)]
         self.recorder.add(status.losses, self.clock.seconds, status.damping or math.nan, unknowns)
         self.recorder.columns["held_out_loss"][-1] = status.held_out_loss
         patches = status.latest.model.patches
@@ -70,11 +75,16 @@ class PatchTrainer:
 
     def outcome(self, stop: Stop) -> Outcome:
         setting, phase, started = self.setting, self.phase, time.perf_counter()
-        solution, status = phase.solution(setting), phase.status(setting)
+        status, responses = phase.status(setting), None
+        solutions = (
+            phase.solutions()
+            if isinstance(phase, Guessing | Polish)
+            else (phase.solution(setting),)
+        )
         tree = {
             "clock": dict(vars(self.clock)),
             "work": setting.work,
-            "phase": state.to_tree(phase, solution),
+            "phase": state.to_tree(phase, solutions),
         }
         result = Result(
             method="lm",
@@ -84,11 +94,19 @@ class PatchTrainer:
             loss=float(status.losses.sum()),
             held_out_loss=status.held_out_loss,
             relative_residual=math.nan,
-            unknowns=plain_estimates(*solution),
+            unknowns=plain_estimates(setting.task.pool, solutions),
         )
         if not stop.is_partial:
             with np.errstate(all="ignore"):
-                judging.judge(setting, phase, solution, result)
+                phase = phase.polish() if isinstance(phase, Guessing) else phase
+                if isinstance(phase, Polish):
+                    responses = fits.judge(setting, phase, result)
+                else:
+                    judging.conclude(setting, phase.assessment(setting), solutions, result)
             setting.work = tree["work"]
             result.seconds += time.perf_counter() - started
-        return Outcome(*solution, result, self.recorder.history(), tree)
+        first, *others = (
+            Copy(*solutions[k], task.observations, responses[k] if responses else None)
+            for k, task in enumerate(setting.task.experiments)
+        )
+        return Outcome(*first[:2], result, self.recorder.history(), tree, first.responses, others)

@@ -104,7 +104,7 @@ class Widening:
                     return
             elif before.widening or now.widening >= _WIDEST_UNSOLVED:
                 return
-            problem = Problem(setting.task.config, setting.problem.tables, now.widening * factor)
+            problem = setting.problem.changed(widening=now.widening * factor)
             run = Run(*outcome[:4], [], None, {}, {})
             task = replace(setting.task, problem=problem)
             self.inner = self._begin(task, run, self.inner, is_solved)

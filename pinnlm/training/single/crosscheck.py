@@ -19,6 +19,7 @@ from pinnlm.stops import Stop
 from pinnlm.training.history import Recorder
 from pinnlm.training.patches import singularities, starts
 from pinnlm.training.patches.fit import Fields
+from pinnlm.training.patches.fitting.polish import Polish
 from pinnlm.training.patches.marching import Marching
 from pinnlm.training.patches.phase import Phase
 from pinnlm.training.patches.setting import Setting
@@ -49,7 +50,9 @@ class Crosscheck:
 def crosscheck(fit: Fit, kept: Snapshot, budget: float) -> Crosscheck | None:
     """Solve until the patches are clearly the better of the two, or have done `budget` of work."""
     model = fit.model_of(kept.design)
-    found = Result.model_construct(unknowns=plain_estimates(model, kept.parameters))
+    found = Result.model_construct(
+        unknowns=plain_estimates(fit.task.pool, [(model, kept.parameters)])
+    )
     origin = Run(model, kept.parameters, found, Recorder([]).history(), [], None, {}, {})
     aim = max(_TIGHTEST, float(np.fmin(fit.own_residual(kept) / _MARGIN, _LOOSEST)))
     is_linear = all(group.formulas.is_linear for group in fit.task.groups)
@@ -74,7 +77,7 @@ def crosscheck(fit: Fit, kept: Snapshot, budget: float) -> Crosscheck | None:
 def _start(fit: Fit, origin: Run | None, aim: float, budget: float) -> tuple[Setting, Phase]:
     trainer = starts.on_box(fit.task, fit.team, origin)
     setting, phase = trainer.setting, trainer.phase
-    setting.aim, setting.budget = aim, budget
+    setting.aim, setting.budget, setting.may_restart = aim, budget, False
     if isinstance(phase, Marching):  # an accurate part of the interval says more than a rough whole
         phase, setting.budget = Marching.start(setting), math.inf
     return setting, phase
@@ -88,14 +91,13 @@ def _solve(setting: Setting, phase: Phase, budget: float) -> tuple[Phase, Stop]:
         if setting.work > budget:
             return phase, Stop.MAX_WORK
         phase = phase.advance(setting)
-    # Observations pull on the equations, and so leave a small residual that no refinement lowers.
-    if stop is Stop.NO_SOLUTION and setting.task.observations and isinstance(phase, Refinement):
-        stop = Stop.STALLED if phase.last.indicator < setting.aim else stop
     return phase, stop
 
 
 def _compared(setting: Setting, phase: Phase, stop: Stop, run: Run) -> Crosscheck | None:
-    if not isinstance(phase, Refinement | Marching):  # they have yet to take on the problem itself
+    if not isinstance(
+        phase, Refinement | Marching | Polish
+    ):  # they have yet to take on the problem itself
         return None
     solution, found = phase.solution(setting), replace(phase.assessment(setting))
     names, until = [field.name for field in setting.problem.components], solution.model.until

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pinnlm.arrays import rms
+from pinnlm.arrays import Array, rms
 from pinnlm.assembly.block import Block
 from pinnlm.linalg import Cholesky
 from pinnlm.network.chebyshev import AXES
@@ -15,7 +15,7 @@ from pinnlm.training.single import defaults, narrow, residuals, weighting
 from pinnlm.training.single.fit import Fit
 from pinnlm.training.single.state import Snapshot
 from pinnlm.training.streams import Stream
-from pinnlm.verdict import diagnosis, misfit, uncertainty
+from pinnlm.verdict import diagnosis, misfit, noise, uncertainty
 from pinnlm.verdict.error import ZERO, ErrorEstimate, from_step, has_unknown_function
 
 _WORK_SHARE = 1 / 5  # of training's work; on patches, that takes about half of training's time
@@ -28,9 +28,9 @@ _LEAST_VARIATION = 0.01  # of its expected size, for a field that is constant
 _OVERFITTED = 25  # held-out loss over training loss: the points are too few
 
 
-def judge(fit: Fit, kept: Snapshot, estimate: ErrorEstimate, result: Result) -> None:
-    """Fill in the result's verdict, error bars and warnings."""
-    task, model, rows = fit.task, fit.model_of(kept.design), None
+def judge(fit: Fit, kept: Snapshot, estimate: ErrorEstimate, result: Result) -> Array | None:
+    """Fill in the result's verdict, error bars and warnings. Return the fit's responses to noise."""
+    task, model, scatter = fit.task, fit.model_of(kept.design), None
     remedies = ["a larger network (network.hidden)"]
     if result.held_out_loss > _OVERFITTED * result.loss:
         remedies.insert(0, "more points (collocation.points) or the adaptive sampler")
@@ -40,9 +40,10 @@ def judge(fit: Fit, kept: Snapshot, estimate: ErrorEstimate, result: Result) -> 
         remedies.insert(0, "the method lm")
     remedies.append("network: patches" if _suits_patches(fit) else "another seed")
     if task.observations and _is_affordable(fit, model.size) and math.isfinite(estimate.size):
-        rows = fit.held_out_of(model, fit.weights)
-    bars = uncertainty.error_bars(task, model, kept.parameters, rows, estimate, fit.team)
-    diagnosis.judge(result, task, estimate, _misfits(fit, kept), bars, remedies)
+        scatter = noise.scatter(task, fit.held_out_of(model, fit.weights), kept.parameters)
+    bars = uncertainty.error_bars(task, [(model, kept.parameters)], scatter, estimate, fit.team)
+    diagnosis.judge(result, task, estimate, _misfits(fit, kept), scatter, bars, remedies)
+    return scatter.responses[0] if scatter else None
 
 
 def estimate_error(fit: Fit, kept: Snapshot) -> ErrorEstimate:
@@ -77,9 +78,7 @@ def _is_affordable(fit: Fit, parameters: int) -> bool:
 
 
 def _misfits(fit: Fit, kept: Snapshot) -> list[misfit.Misfit]:
-    if not fit.task.observations:
-        return []
-    return misfit.misfits(fit.task, fit.held_out_of(fit.model_of(kept.design)), kept.parameters)
+    return misfit.misfits(fit.task, [(fit.model_of(kept.design), kept.parameters)], fit.team)
 
 
 def _from_wider(fit: Fit, kept: Snapshot, residual: float) -> ErrorEstimate:
@@ -118,8 +117,10 @@ def _from_step(fit: Fit, kept: Snapshot, residual: float) -> ErrorEstimate:
     by_field /= sizes[:, None] * math.sqrt(len(probes))
     # Noise is no error. A misfit with a pattern may be one, as far as training trusts those data.
     counted = np.where(task.is_data, 0.0, 1.0)
-    for term, *_, is_systematic in _misfits(fit, kept):
-        counted[term] = is_systematic * min(kept.relative_weights[term] / relative[term], 1.0) ** 2
+    for found in _misfits(fit, kept):
+        ((_, term),) = task.quantities[found.quantity]
+        trust = min(kept.relative_weights[term] / relative[term], 1.0)
+        counted[term] = found.is_systematic * trust**2
     gradient = local.pull(counted[system.row_terms] * local.residual)
     estimate = from_step(cholesky.solve, gradient, transposed, model, kept.parameters, residual)
     is_zero = bool((rms(values, axis=1) <= ZERO * expected).all())

@@ -146,14 +146,15 @@ class SingleTrainer:
             loss=kept.loss,
             held_out_loss=kept.held_out_loss,
             relative_residual=fit.own_residual(kept),
-            unknowns=plain_estimates(model, kept.parameters),
+            unknowns=plain_estimates(self.task.pool, [(model, kept.parameters)]),
         )
+        responses = None
         if not stop.is_partial:
             with np.errstate(all="ignore"):
-                judging.judge(fit, kept, self._estimate(kept), result)
+                responses = judging.judge(fit, kept, self._estimate(kept), result)
         phase = {"name": type(self.phase).__name__, **vars(self.phase)}
         state = self.state.to_tree() | {"phase": phase}
-        return Outcome(model, kept.parameters, result, self.recorder.history(), state)
+        return Outcome(model, kept.parameters, result, self.recorder.history(), state, responses)
 
     def kept(self) -> Snapshot:
         """Return the best weights by the held-out loss for `lm`, and the last for other methods."""

@@ -1,0 +1,150 @@
+"""Where the search for an optimum starts: the first fields, and further guesses of the unknowns."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pinnlm.arrays import Array
+from pinnlm.assembly.model import UnknownBlock, pooled_block
+from pinnlm.geometry.partition import Partition
+from pinnlm.training.patches import evidence, forward, guess
+from pinnlm.training.patches.fit import Fields
+from pinnlm.training.patches.fitting import smoothing
+from pinnlm.training.patches.fitting.candidate import Candidate
+from pinnlm.training.patches.fitting.likelihood import Quantities
+from pinnlm.training.patches.setting import Setting
+from pinnlm.training.streams import Stream
+
+_LEAST_POINTS, _EVEN_PATCHES, _MOST_PATCHES = 4, 2, 200  # of the first partition of a line
+_SWING = 0.3  # of the data's spread: a smaller excursion across their median may be noise
+# At this level, times the patches to this power, equations that are wholly wrong cost as much as
+# a misfit of a tenth. So the fields follow the data, and the unknowns only have to explain them.
+_FOLLOWING, _GROWTH = 10.0, 0.75
+_NEAR, _FAR = 1.0, 2.0  # decades, each way, of guesses around the best fit and around the first
+_EXCHANGES, _ALIKE = 3, 2.0  # pairs of unknowns to exchange, within so many decades of each other
+
+
+def smoothest(setting: Setting) -> Candidate:
+    """Return the smoothest fields through the data, with the unknowns at their first guesses."""
+    fields = [guess.first_guess(own, _along_data(own)) for own in setting.experiments]
+    patches = max(own.model.patches for own in fields)
+    return _candidate(setting, fields, _FOLLOWING * patches**_GROWTH if _is_line(setting) else 1.0)
+
+
+def marched(setting: Setting) -> Candidate | None:
+    """Return the forward solution at the first guesses, if the conditions alone lead to one."""
+    guesses, fields = {unknown.name: unknown.initial for unknown in setting.problem.unknowns}, []
+    for own in setting.experiments:
+        if (march := forward.marched(own, guesses)) is None:
+            return None
+        fields.append(guess.copied(own, march, guesses))
+    return _candidate(setting, fields, 1.0)
+
+
+def stored(setting: Setting, origins: list[guess.Origin]) -> Candidate:
+    """Return another run's fields and unknowns. Each experiment takes that of its own label."""
+    by_label = {model.problem.label: (model, parameters) for model, parameters in origins}
+    fields = [
+        guess.copied(own, by_label.get(own.problem.label, origins[0]))
+        for own in setting.experiments
+    ]
+    return _candidate(setting, fields, 1.0)
+
+
+def _candidate(setting: Setting, fields: list[Fields], level: float) -> Candidate:
+    """The experiments agree on the steps and the values of what they share."""
+    pool = setting.task.pool
+    steps = pooled_block(pool, [own.model for own in fields]).steps
+    values = pool.gathered([own.model.unknowns.decode(own.parameters)[0] for own in fields])
+    for number, ((model, parameters), places) in enumerate(zip(fields, pool.places, strict=True)):
+        block = UnknownBlock(model.problem.sought, steps[places])
+        block.of(parameters)[:] = np.nan_to_num(block.encode(values[places]), neginf=0)
+        fields[number] = Fields(replace(model, unknowns=block), parameters)
+    (model, parameters), shapes = fields[0], smoothing.first_shapes(pool)
+    return Candidate(
+        tuple(fields),
+        level,
+        Quantities(setting, model).rough(),
+        smoothing.deviations(pool, shapes, np.ones(len(steps))),
+        evidence.losses(setting, setting.system(model), parameters),
+        shapes=smoothing.packed(shapes),
+    )
+
+
+def _is_line(setting: Setting) -> bool:
+    return len(setting.domain.low) == 1
+
+
+def _along_data(setting: Setting) -> Partition:
+    """Give a line a patch for each swing of the data, with about as many of them on each."""
+    partition = setting.layout.first()
+    if not _is_line(setting):
+        return partition
+    sources = setting.task.observations
+    places = np.unique(np.concatenate([source.points[0] for source in sources]))
+    swings = max(_swings(s.values.real[np.argsort(s.points[0], kind="stable")]) for s in sources)
+    count = min(max(swings, _EVEN_PATCHES), len(places) // _LEAST_POINTS, _MOST_PATCHES)
+    for cut in np.quantile(places, np.arange(1, count) / max(count, 1)).tolist():
+        # A cut close to a face would leave a sliver.
+        room = np.minimum(cut - partition.low, partition.high - cut)[:, 0]
+        wide = room > 0.1 * np.minimum(partition.width[:, 0], np.ptp(places) / count)
+        partition = partition.split(0, np.where(wide, cut, np.nan))[0]
+    return partition
+
+
+def _swings(values: Array) -> int:
+    offsets = values - np.median(values)
+    sides = np.sign(offsets[np.abs(offsets) > _SWING * values.std()])
+    return int(np.count_nonzero(np.diff(sides))) + 1
+
+
+def other_guess(setting: Setting, first: Candidate, best: Candidate, number: int) -> Candidate:
+    """Return `first` with the unknowns' further guess at `number`.
+
+    Rates that a model can't tell apart are the commonest cause of a second optimum, so the best
+    fit's are exchanged first. Then come random guesses, around it and around the first in turn.
+    """
+    pool = setting.task.pool
+    block, centre = (
+        pooled_block(pool, [own.model for own in first.fields]),
+        values_of(setting, first),
+    )
+    found, values = values_of(setting, best), centre.copy()
+    if number < len(pairs := exchanges(setting, found)):
+        values[: pool.count] = found[: pool.count]
+        values[list(pairs[number])] = found[list(pairs[number][::-1])]
+    else:
+        rng = Stream.GUESSES.generator(setting.task.config.seed, number)
+        # Each experiment's own value moves with the others'.
+        own, unit = pool.places[:, : len(setting.problem.unknowns)], np.empty(pool.count)
+        unit[own], is_far = rng.uniform(-1, 1, own.shape[1]), (number - len(pairs)) % 2
+        for k, unknown in enumerate(pool.unknowns):
+            # A value that the fit has driven far away is no centre for a search.
+            is_lost = not 1e-4 < abs(found[k] / (centre[k] or block.steps[k])) < 1e4
+            middle, decades = (centre[k], _FAR) if is_far or is_lost else (found[k], _NEAR)
+            if math.isfinite(unknown.high - unknown.low) and not unknown.log:
+                values[k] = unknown.low + (unknown.high - unknown.low) * (1 + unit[k]) / 2
+            else:
+                values[k] = middle * 10 ** (decades * unit[k]) or block.steps[k] * unit[k]
+    raw = block.within_bounds(np.nan_to_num(block.encode(values), neginf=0))
+    fields = []
+    for (model, parameters), places in zip(first.fields, pool.places, strict=True):
+        fields.append(Fields(model, np.append(parameters[: model.size - len(places)], raw[places])))
+    return replace(first, fields=tuple(fields))
+
+
+def values_of(setting: Setting, candidate: Candidate) -> Array:
+    """Return a candidate's pooled unknowns and coefficients."""
+    return setting.task.pool.gathered([m.unknowns.decode(p)[0] for m, p in candidate.fields])
+
+
+def exchanges(setting: Setting, values: Array) -> list[tuple[int, int]]:
+    """Return pairs of shared unknowns of one sign and of like size, the most alike first."""
+    shared = [k for k, unknown in enumerate(setting.task.pool.unknowns) if not unknown.each]
+    pairs = [pair for pair in itertools.combinations(shared, 2) if values[list(pair)].prod() > 0]
+    gaps = {(j, k): abs(math.log10(values[j] / values[k])) for j, k in pairs}
+    return sorted((pair for pair in pairs if gaps[pair] < _ALIKE), key=gaps.__getitem__)[
+        :_EXCHANGES
+    ]

@@ -1,0 +1,166 @@
+"""The first phase of a fit: follow guesses to their optima, until the best is not in doubt."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pinnlm.arrays import Array
+from pinnlm.errors import InputError
+from pinnlm.stops import Stop
+from pinnlm.training.patches.evidence import Assessment
+from pinnlm.training.patches.fit import Fields
+from pinnlm.training.patches.fitting import guesses, stages
+from pinnlm.training.patches.fitting.candidate import Candidate, Record
+from pinnlm.training.patches.fitting.likelihood import Quantities
+from pinnlm.training.patches.fitting.polish import Polish
+from pinnlm.training.patches.guess import Origin
+from pinnlm.training.patches.phase import Phase, Status
+from pinnlm.training.patches.setting import DEFAULT_WORK, Setting
+from pinnlm.verdict import misfit
+
+# Further guesses: random ones after a good fit, at least; and all of them, at most.
+_LEAST_RANDOM, _MOST_STARTS = 2, 30
+_AGREEING, _AGREEING_IF_POOR = 2, 8  # starts that must lead to the best optimum
+# The work that further guesses may take: about five seconds after a good fit, or forty.
+_WORK, _WORK_IF_POOR = DEFAULT_WORK / 25, DEFAULT_WORK / 3
+_RUNAWAY = 4  # times the first start's work: a further one that takes so long has lost its way
+_LEAST_RUNAWAY = DEFAULT_WORK / 200
+_ITERATION_WORK = DEFAULT_WORK / 100  # a start that takes longer is spread over several iterations
+_SEARCH_SHARE = 0.3  # of `max_iterations` and `max_seconds`, for further guesses
+_CHANCE = 4.0  # standard deviations of χ² above its mean: such a fit is poor
+_LARGE = 0.3  # of the data's spread: so is one that misses by this much, unless `sigma` allows it
+
+
+@dataclass
+class Guessing:
+    """`first` holds the fields from which further guesses start."""
+
+    first: Candidate
+    trial: Candidate
+    best: Candidate | None = None
+    record: Record = field(default_factory=Record)
+    is_poor: bool = False  # whether the best fit is
+    has_marched: bool = False
+    guessed: int = 0  # further guesses so far
+    iterations: int = 0
+    began: float = 0.0  # the work at the start of this trial
+    first_work: float = 0.0  # that the first trial took
+
+    @classmethod
+    def start(cls, setting: Setting, origins: list[Origin] | None = None) -> "Guessing":
+        """On a line the fields can follow the data. Elsewhere, few points may have any."""
+        if origins:
+            first = guesses.stored(setting, origins)
+            return cls(first, first, has_marched=True)
+        first, is_line = guesses.smoothest(setting), len(setting.domain.low) == 1
+        return cls(
+            first, first if is_line else guesses.marched(setting) or first, has_marched=not is_line
+        )
+
+    def advance(self, setting: Setting) -> Phase:
+        quantities, started = Quantities(setting, self.first.fields[0].model), setting.work
+        most = max(_RUNAWAY * self.first_work, _LEAST_RUNAWAY) if self.best else setting.budget / 2
+        self.iterations += 1
+        while not self.trial.is_tight and setting.work - self.began < most:
+            if setting.work - started > _ITERATION_WORK * len(setting.experiments):
+                return self
+            self.trial = stages.lowered(setting, quantities, self.trial)
+        self.first_work = self.first_work or setting.work - self.began
+        self._review(setting)
+        assert self.best is not None
+        self.began = setting.work
+        if (following := self._following(setting, self.best)) is None:
+            return Polish(self.best, self.record, self.is_poor)
+        self.trial = following
+        return self
+
+    def _review(self, setting: Setting) -> None:
+        trial, count = self.trial, setting.task.pool.count
+        values = guesses.values_of(setting, trial)[:count]
+        self.record = self.record.with_start(values, trial.deviance)
+        if self.best is not None:
+            first, old = (
+                guesses.values_of(setting, own)[:count] for own in (self.first, self.best)
+            )
+            if abs(trial.deviance - self.best.deviance) < self.record.tie(self.best.deviance):
+                if _distance(values, first) > _distance(old, first) - 0.1:
+                    return  # of two equal optima, the one nearer to the first guess is meant
+            elif not trial.deviance < self.best.deviance:
+                return
+        self.best, self.is_poor = trial, _is_poor(setting, trial)
+
+    def _following(self, setting: Setting, best: Candidate) -> Candidate | None:
+        """Return the next start, if one is due."""
+        stage, record = setting.task.config.optimizer[0], self.record
+        if not setting.may_restart or self.iterations >= _SEARCH_SHARE * (
+            stage.max_iterations or math.inf
+        ):
+            return None
+        if (
+            stage.max_seconds
+            and setting.work > _SEARCH_SHARE * stage.max_seconds * DEFAULT_WORK / 120
+        ):
+            return None
+        if setting.work > min(_WORK_IF_POOR if self.is_poor else _WORK, setting.budget / 2):
+            return None
+        if self.is_poor and not self.has_marched:
+            self.has_marched = True
+            try:
+                if march := guesses.marched(setting):
+                    return march
+            except InputError:  # a term is not finite on the march's fields
+                pass
+        least = len(guesses.exchanges(setting, guesses.values_of(setting, best))) + _LEAST_RANDOM
+        needed = _AGREEING_IF_POOR if self.is_poor else _AGREEING
+        is_sure = self.guessed >= least and record.agreeing(best.deviance) >= needed
+        if is_sure or len(record.deviances) >= _MOST_STARTS or not setting.problem.unknowns:
+            return None
+        self.guessed += 1
+        return guesses.other_guess(setting, self.first, best, self.guessed - 1)
+
+    def stop(self, setting: Setting) -> Stop | None:
+        return None
+
+    def status(self, setting: Setting) -> Status:
+        shown = self.best or self.trial
+        note = f"start {len(self.record.deviances) + 1}" * bool(self.best)
+        return Status(shown.fields[0], shown.losses, note=note)
+
+    def solutions(self) -> tuple[Fields, ...]:
+        return (self.best or self.trial).fields
+
+    def solution(self, setting: Setting) -> Fields:
+        return self.solutions()[0]
+
+    def polish(self) -> Polish:
+        """Return the phase that judges the fit as it stands."""
+        return Polish(self.best or self.trial, self.record, self.is_poor)
+
+    def assessment(self, setting: Setting) -> Assessment:
+        return self.polish().assessment(setting)
+
+
+def _distance(values: Array, guesses: Array) -> float:
+    """Return how far apart two sets of unknowns are, in e-folds where their signs agree."""
+    with np.errstate(all="ignore"):
+        return float(
+            np.linalg.norm(np.nan_to_num(np.log(values / guesses), nan=5, posinf=1, neginf=5))
+        )
+
+
+def _is_poor(setting: Setting, candidate: Candidate) -> bool:
+    if not math.isfinite(candidate.deviance):
+        return True
+    found = misfit.misfits(setting.task, candidate.fields, setting.team)
+    for own in (own for own in found if own.fraction > 1e3 * setting.aim):
+        count = len(own.misses)
+        if own.sigma is None:
+            is_large = own.fraction > _LARGE
+        else:
+            is_large = np.square(own.misses / own.sigma).sum() > count + _CHANCE * math.sqrt(
+                2 * count
+            )
+        if is_large or own.is_systematic:
+            return True
+    return False

@@ -1,0 +1,111 @@
+"""The verdict on a fit on patches: its error bars, its statistics, and its other optima."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pinnlm.arrays import Array
+from pinnlm.runs.results import FitStatistics, Optimum, Result
+from pinnlm.training.patches import judging
+from pinnlm.training.patches.fitting import guesses, profiles
+from pinnlm.training.patches.fitting.candidate import Candidate
+from pinnlm.training.patches.fitting.descent import Descent
+from pinnlm.training.patches.fitting.likelihood import Quantities
+from pinnlm.training.patches.fitting.polish import Polish
+from pinnlm.training.patches.fitting.posterior import Posterior
+from pinnlm.training.patches.setting import Setting
+from pinnlm.verdict import uncertainty
+from pinnlm.verdict.error import LARGE_ERROR
+
+_AS_WELL = 6.0  # in −2·log-likelihood: an optimum within this is at least a twentieth as likely
+_DISTINCT = 1e-2  # of an unknown's size: closer values are one optimum, however exact the data
+_MOST_OPTIMA, _NAMED = 3, 6
+_UNCONFIRMED = (
+    "The fit is poor, and no other of the {} first guesses led to it, so a better one may exist."
+)
+_DETAILED = 0.75  # of a series' coefficients: data that determine so many ask for more of them
+
+
+def judge(setting: Setting, phase: Polish, result: Result) -> list[Array] | None:
+    """Fill in the result, and return each experiment's responses to noise, if they are known."""
+    best = replace(phase.candidate, fields=phase.solutions())
+    found, record = phase.assessment(setting), phase.record
+    starts, agreeing = (
+        max(len(record.deviances), 1),
+        max(record.agreeing(record.deviances.min(initial=math.inf)), 1),
+    )
+    if phase.is_poor and agreeing == 1 and starts > 2:
+        found.doubts.append(_UNCONFIRMED.format(starts))
+    quantities, scatter, ends = Quantities(setting, best.fields[0].model), None, {}
+    if best.is_tight and np.isfinite((descent := Descent(setting, quantities, best)).rows).all():
+        scatter = (posterior := Posterior(descent)).scatter()
+        if found.error < LARGE_ERROR and not found.doubts:
+            noise = best.noise * np.sqrt(np.maximum(posterior.variances, 1e-6))
+            spreads = np.where(scatter.tangled, 0.0, np.linalg.norm(scatter.factor, axis=0))
+            factor = uncertainty.quantile(scatter.freedom)
+            ends = profiles.profiles(
+                setting, quantities, replace(best, noise=noise), spreads, factor
+            )
+    judging.conclude(setting, found, best.fields, result, scatter, ends)
+    if scatter is None or (fit := result.fit) is None:
+        return None
+    fit.starts, fit.agreeing, fit.smoothing = starts, agreeing, posterior.smoothing(best.shapes)
+    fit.optima = _other_optima(setting, phase, best, result)
+    result.warnings += _about_optima(fit) + _about_detail(setting, fit)
+    return scatter.responses
+
+
+def _other_optima(
+    setting: Setting, phase: Polish, best: Candidate, result: Result
+) -> list[Optimum]:
+    """Return those that fit about as well, and lie outside the best one's intervals."""
+    record, estimates, found = phase.record, list(result.unknowns.values()), list[Optimum]()
+    centre = guesses.values_of(setting, best)[: len(estimates)]
+    ends = np.array([(e.low, e.high) for e in estimates], dtype=float).reshape(-1, 2)
+    widths = np.maximum(np.abs(ends.T - centre), _DISTINCT * np.abs(centre))
+    known, least = [centre], record.deviances.min(initial=math.inf)
+    for start in np.argsort(record.deviances, kind="stable").tolist():
+        values, excess = record.values[start], record.deviances[start] - least
+        if not excess < _AS_WELL or len(found) == _MOST_OPTIMA:
+            break
+        # Another optimum's own intervals are not known, so it is given the best one's, to scale.
+        scales = [
+            np.maximum(np.abs(own / centre), 1.0) if k else 1.0 for k, own in enumerate(known)
+        ]
+        if all(
+            ((own - values > s * widths[0]) | (values - own > s * widths[1])).any()
+            for own, s in zip(known, scales, strict=True)
+        ):
+            known.append(values)
+            found.append(
+                Optimum(
+                    unknowns=dict(zip(result.unknowns, values.tolist(), strict=True)), excess=excess
+                )
+            )
+    return found
+
+
+def _about_optima(fit: FitStatistics) -> list[str]:
+    warnings = []
+    for word, optimum in zip(("second", "third", "fourth"), fit.optima, strict=False):
+        values = [f"{name} = {value:.4g}" for name, value in optimum.unknowns.items()]
+        warnings.append(
+            f"A {word} optimum fits about as well (its χ² is higher by {optimum.excess:.2f}): "
+            f"{', '.join(values[:_NAMED])}{', ...' * (len(values) > _NAMED)}. The error bars leave "
+            "it out; rule it out with `bounds` or a `prior`, or observe more."
+        )
+    return warnings
+
+
+def _about_detail(setting: Setting, fit: FitStatistics) -> list[str]:
+    """The range of a series is only a part of its period, so data can determine only that share."""
+    warnings = []
+    for function, found in zip(setting.problem.series, fit.smoothing, strict=True):
+        is_noisy = any(noise.r_squared < 1 - 1e-8 for noise in fit.noise)
+        if is_noisy and found.parameters > _DETAILED * function.capacity:
+            warnings.append(
+                f"The data ask for more detail in {function.name} than its series has, so its bands "
+                "are too narrow. Narrow its range, or state its jumps in the equations."
+            )
+    return warnings
