@@ -14,9 +14,9 @@ _SEARCHES = 30
 
 def compressed(rows: Array) -> Array:
     """Return no more rows than columns, with the same sums of squares and products."""
-    return (
-        np.linalg.qr(rows, mode="r") if np.isfinite(rows).all() else rows[: rows.shape[1]] * np.nan
-    )
+    if not np.isfinite(rows).all():
+        return rows[: rows.shape[1]] * np.nan
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 class Quadratic:
@@ -75,7 +75,7 @@ class Quadratic:
                 self._residual + self._jacobian @ step,
             )
             np.fill_diagonal(rows[-count:], math.sqrt(damping) / self._scales[free])
-            upper = np.linalg.qr(rows, mode="r")[:count]
+            upper = compressed(rows)[:count]
             step[free] = -np.linalg.solve(upper[:, :-1], upper[:, -1])
             inside = np.clip(step, *self.bounds)
             if self.length(inside - step) == 0 or not np.isfinite(step).all():

@@ -26,7 +26,7 @@ class Pool:
             copies = [problem.sought[position] for problem in problems]
             if not unknown.each and len(set(copies)) > 1:
                 raise InputError(
-                    "is shared, so its settings can't use an experiment's constants; add each: true",
+                    "is shared, so its settings can't use an experiment's constants; set each",
                     f"unknowns.{unknown.name}",
                 )
             self.places[:, position] = len(self.sought) + np.arange(len(problems)) * unknown.each

@@ -120,7 +120,8 @@ class Problem:
             yield from (unknown.name + label for label in labels)
 
     def span(self, function: UnknownFunction) -> slice:
-        assert isinstance(span := self.spans[function.key], slice)
+        span = self.spans[function.key]
+        assert isinstance(span, slice)
         return span
 
     def sought_inputs(self, values: Array) -> dict[str, Any]:

@@ -115,17 +115,13 @@ class Factor:
     def _solve_many(self, right: Array) -> Array:
         from scipy.linalg import solve_triangular  # slow to import
 
-        ranks, starts, fronts = self._pattern.ranks[: right.shape[1]], self._pattern.layout[0], []
+        ranks, starts = self._pattern.ranks[: right.shape[1]], self._pattern.layout[0]
+        fronts: list[tuple[slice, Array, Array, Array]] = []
         for start, stop, front in zip(starts, starts[1:], self._pattern.fronts, strict=False):
             if count := front.pivots:
                 rows, first = self._rows[start:stop].reshape(count, -1), front.variables[0]
-                fronts.append(
-                    (
-                        slice(first, first + count),
-                        front.variables[count:],
-                        *np.hsplit(rows, [count]),
-                    )
-                )
+                own, later = slice(first, first + count), front.variables[count:]
+                fronts.append((own, later, rows[:, :count], rows[:, count:]))
         vectors = np.zeros((len(self._pattern.ranks), len(right)))
         vectors[ranks] = right.T
         for own, later, upper, side in fronts:

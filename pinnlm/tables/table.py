@@ -18,7 +18,7 @@ class Table:
     If the file held a grid, `axes` has each coordinate's axis, and `columns` are that grid
     flattened in C order. `lines` has each row's line in a text file; `entries` its place in the
     file's arrays, where rows were dropped. `origins` has the date or the clock time at which a
-    coordinate that was read from such times is zero. `labels` has a text for each row, if asked for.
+    coordinate that was read from such times is zero. `labels` has each row's label.
     """
 
     columns: dict[str, Array]

@@ -81,7 +81,7 @@ class Task:
     def quantities(self) -> list[list[tuple[int, int]]]:
         """The (experiment, term) of the data that share a level of noise.
 
-        Each quantity in each table has its own, but tables that each hold one experiment go together.
+        Each quantity in each table has its own, but tables of one experiment each go together.
         """
         alone = {
             f"observations[{k}]" for k, s in enumerate(self.config.observations) if s.experiment

@@ -97,10 +97,10 @@ def _about_misfit(misfit: Misfit, is_vouched: bool) -> list[str]:
         f"({misfit.fraction:.1%} of its spread)"
     )
     if misfit.is_gross:
+        head = "The model misses the data" if is_vouched else "The run did not converge to a fit"
         return [
-            f"{'The model does not fit the data' if is_vouched else 'The run did not converge to a fit'}"
-            f". {missed}, and not at random, so the error bars mean little. Check the equations "
-            "against the data; or else try other first guesses for the unknowns."
+            f"{head}. {missed}, and not at random, so the error bars mean little. Check the "
+            "equations against the data; or else try other first guesses for the unknowns."
         ]
     if misfit.sigma is not None and rms(misfit.misses / misfit.sigma) > _ABOVE_SIGMA:
         return [

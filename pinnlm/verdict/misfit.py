@@ -15,6 +15,7 @@ from pinnlm.verdict.evidence import Solutions, Terms
 _SYSTEMATIC = 0.5  # the correlation between neighbouring misfits
 _LEAST_VALUES = 8  # fewer are that correlated by chance
 _GROSS = 0.25  # of the data's variation: the solution has another shape
+_WITHIN_SIGMA = 1.5  # unless the misfit is below this many sigmas
 
 
 class Misfit(NamedTuple):
@@ -42,7 +43,8 @@ class Misfit(NamedTuple):
 
     @property
     def is_gross(self) -> bool:
-        return self.is_systematic and self.fraction > _GROSS
+        is_allowed = self.sigma is not None and rms(self.misses / self.sigma) < _WITHIN_SIGMA
+        return self.is_systematic and self.fraction > _GROSS and not is_allowed
 
 
 def misfits(task: Terms, solutions: Solutions, team: Team) -> list[Misfit]:
@@ -56,7 +58,8 @@ def misfits(task: Terms, solutions: Solutions, team: Team) -> list[Misfit]:
         for number, term in members:
             own, (model, parameters) = task.experiments[number], solutions[number]
             group = own.groups[own.owners[term]]
-            assert isinstance(group.where, Points) and (entry := own.source(term))
+            entry = own.source(term)
+            assert isinstance(group.where, Points) and entry
             rows = Reader(model.problem, (model, parameters, team)).values(
                 group.formulas, group.where
             )

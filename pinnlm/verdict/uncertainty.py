@@ -180,7 +180,7 @@ def _in_outputs(
 def _output(
     model: Model, parameters: Array, name: str, own: Array, factor: float, team: Team
 ) -> Output | None:
-    """The interval follows the output along its steepest response, so it bends as the output does."""
+    """The interval follows the output's steepest response, so it bends as the output does."""
 
     def value(at: Array) -> Array:
         return Reader(model.problem, (model, at, team)).outputs([name])

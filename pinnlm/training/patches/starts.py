@@ -43,7 +43,7 @@ def on_box(task: Task, team: Team, origin: Run | None) -> PatchTrainer:
             return PatchTrainer(setting, Marching.start(setting), Clock())
         if task.observations:
             return PatchTrainer(
-                setting, Guessing.start(setting, origin and _solutions(origin)), Clock()
+                setting, Guessing.start(setting, _solutions(origin) if origin else []), Clock()
             )
         known = (origin.model, origin.parameters) if origin else forward.marched(setting, {})
         first = (

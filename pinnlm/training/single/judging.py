@@ -29,7 +29,7 @@ _OVERFITTED = 25  # held-out loss over training loss: the points are too few
 
 
 def judge(fit: Fit, kept: Snapshot, estimate: ErrorEstimate, result: Result) -> Array | None:
-    """Fill in the result's verdict, error bars and warnings. Return the fit's responses to noise."""
+    """Fill in the result's verdict, error bars and warnings. Return the responses to noise."""
     task, model, scatter = fit.task, fit.model_of(kept.design), None
     remedies = ["a larger network (network.hidden)"]
     if result.held_out_loss > _OVERFITTED * result.loss:

@@ -169,7 +169,7 @@ class Descent:
         vars(self).pop("rows", None)
 
     def _woken(self, model: Quadratic, loss: float) -> bool:
-        """Raise log-scale unknowns that are decades too small, which no step in e-folds would move."""
+        """Raise log-scale unknowns that are decades too small, where steps have no effect."""
         factors = np.where(self._is_log, model.alone(), 0.0)
         for position in np.flatnonzero(factors > _DORMANT).tolist() if not self.pull else ():
             step = np.zeros(len(factors))
@@ -185,7 +185,7 @@ class Descent:
         return False
 
     def _reweigh(self) -> float:
-        """Take the misfits as the noise. Return how far that shifts the quantities against each other."""
+        """Take the misfits as the noise. Return how far that shifts their relative weights."""
         old, weights = self.noise, self.quantities.owners
         self.noise = self.quantities.estimated(self.misfits())
         ratios = old / self.noise

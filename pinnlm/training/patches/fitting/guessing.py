@@ -48,7 +48,7 @@ class Guessing:
     first_work: float = 0.0  # that the first trial took
 
     @classmethod
-    def start(cls, setting: Setting, origins: list[Origin] | None = None) -> "Guessing":
+    def start(cls, setting: Setting, origins: list[Origin]) -> "Guessing":
         """On a line the fields can follow the data. Elsewhere, few points may have any."""
         if origins:
             first = guesses.stored(setting, origins)

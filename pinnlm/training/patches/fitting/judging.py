@@ -99,7 +99,7 @@ def _about_optima(fit: FitStatistics) -> list[str]:
 
 
 def _about_detail(setting: Setting, fit: FitStatistics) -> list[str]:
-    """The range of a series is only a part of its period, so data can determine only that share."""
+    """A series that the data nearly fill may be too short for them."""
     warnings = []
     for function, found in zip(setting.problem.series, fit.smoothing, strict=True):
         is_noisy = any(noise.r_squared < 1 - 1e-8 for noise in fit.noise)

@@ -58,7 +58,7 @@ class Quantities:
         return np.fmax(_ROUGH * self.sizes, self.given)
 
     def estimated(self, misfits: Array) -> Array:
-        """Return the levels of greatest likelihood, given each quantity's root mean square misfit."""
+        """Return the levels of greatest likelihood, given each root mean square misfit."""
         relative = np.nan_to_num(misfits / self.sizes, nan=1.0, posinf=1.0)
         least = max(_LEAST_NOISE * relative[self.is_measured].max(), _EXACT * self._setting.aim)
         floors = np.where(self.is_measured, least, _MET)

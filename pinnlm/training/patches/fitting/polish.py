@@ -137,12 +137,10 @@ class Polish:
         doubts = list(dict.fromkeys(doubt for own in found for doubt in own.doubts))
         doubts += [_LOOSE] if not now.is_tight else [_UNFINISHED] * (not now.is_optimum)
         change, moves = remaining(setting, quantities, now)
-        unmet = (
-            (now.misfits / quantities.sizes)[~quantities.is_measured] if len(now.misfits) else []
-        )
+        unmet = np.nan_to_num(now.misfits / quantities.sizes) if len(now.misfits) else np.ones(1)
         return replace(
             worst,
-            errors=np.maximum(worst.errors + change, max(unmet, default=0.0)),
+            errors=np.maximum(worst.errors + change, (unmet * ~quantities.is_measured).max()),
             is_zero=all(own.is_zero for own in found),
             place=worst.place + f", in experiment {label}" * bool(label and worst.place),
             doubts=doubts,

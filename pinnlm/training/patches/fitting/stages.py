@@ -105,7 +105,7 @@ def descended(descent: Descent, start: Candidate, tolerance: float) -> Candidate
 def _smoothed(descent: Descent, shapes: list[smoothing.Shape]) -> list[smoothing.Shape]:
     """Choose the smoothness and fit the data in turn, until neither changes."""
     pool = descent.pool
-    for number in range(_SMOOTHINGS):
+    for _ in range(_SMOOTHINGS):
         if not np.isfinite(descent.rows).all():
             break
         raw, scales, old, noise = descent.raw(), descent.scales(), shapes, descent.noise
