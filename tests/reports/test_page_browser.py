@@ -46,6 +46,33 @@ STRING = {
     "conditions": {"boundary": "u = 0"},
     "tolerance": 1e-6,
 }
+TIMES = np.linspace(0, 2, 9)
+MEASURED = {
+    label: slope * TIMES + np.random.default_rng(seed).normal(0, 0.1, 9)
+    for seed, (label, slope) in enumerate({"first": 1.0, "<b>second</b>": -3.0}.items())
+}
+LINES = {
+    "domain": {"t": [0, 2]},
+    "experiments": {},
+    "unknowns": {"slope": {"initial": 1, "each": True}},
+    "fields": ["u"],
+    "equations": ["u_t = slope"],
+    "conditions": {"t = 0": "u = 0"},
+    "observations": [
+        {"experiment": label, "data": {"t": TIMES.tolist(), "u": values.tolist()}, "sigma": 0.1}
+        for label, values in MEASURED.items()
+    ],
+    "tolerance": 1e-4,
+}
+FORCED = {
+    "domain": {"t": [0, 2]},
+    "functions": {"f": {"of": ["t"], "unknown": {"initial": 1}}},
+    "fields": ["u"],
+    "equations": ["u_t = f(t)"],
+    "conditions": {"t = 0": "u = 0"},
+    "observations": [{"data": {"t": TIMES.tolist(), "u": (TIMES**2).tolist()}, "sigma": 0.01}],
+    "tolerance": 1e-3,
+}
 
 
 @pytest.fixture(scope="module")
@@ -58,10 +85,12 @@ def browser():
 
 @pytest.fixture(scope="module")
 def written(tmp_path_factory):
-    def write(data):
+    def write(data, still=False):
         file = tmp_path_factory.mktemp("page") / "page.html"
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(section, "_MOST_VALUES", 100_000)
+            if not still:  # it takes longer to draw than the rest, and scripts remove it
+                patch.setattr(section, "_picture", lambda run: "")
             return pinnlm.report(pinnlm.solve(data, threads=1), file)
 
     return write
@@ -69,7 +98,7 @@ def written(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def plate(written):
-    return written(PLATE)
+    return written(PLATE, still=True)
 
 
 @pytest.fixture
@@ -110,7 +139,8 @@ def read(figure, across, up, tap=False):
     text = readout.inner_text() if readout.is_visible() else ""
     text = text.replace("×10", "e").translate(str.maketrans("−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "--0123456789"))
     return {
-        name: float(value) for name, value in re.findall(r"(\w+|±)(?: =|:)? (-?\d[\d.e-]*)", text)
+        name: float(value)
+        for name, value in re.findall(r"(\w+|±)(?:\(t\))?(?: =|:)? (-?\d[\d.e-]*)", text)
     }
 
 
@@ -190,3 +220,32 @@ def test_stretching_shows_a_thin_layer(opened, written):
     found = read(page.locator("figure").first, 0.02, 0.5)
     assert 0.01 < found["u"] < 0.99
     assert found["u"] == pytest.approx(np.exp(-found["x"] / 1e-4), abs=1e-3)
+
+
+def test_each_experiment_has_the_line_and_the_band_of_linear_regression(opened, written):
+    page = opened(written(LINES))
+    page.get_by_label("experiment").first.select_option("<b>second</b>")
+    values = MEASURED["<b>second</b>"]
+    slope, error = TIMES @ values / (TIMES @ TIMES), 0.1 / np.linalg.norm(TIMES)
+    curve, misfits = page.locator("figure").nth(0), page.locator("figure").nth(1)
+    found = read(curve, 0.8, 0.9)
+    assert found["u"] == pytest.approx(slope * found["t"], abs=1e-3)
+    assert found["±"] == pytest.approx(error * found["t"], rel=0.02)
+    assert curve.locator(".plot .dot").count() == 9
+    row = page.get_by_role("row", name="second").first.inner_text().replace("−", "-").split()
+    assert [float(row[1]), float(row[3])] == pytest.approx([slope, error], abs=1e-3)
+    # The strip reaches 1.96 σ to each side, which gives the scale of the misfits.
+    read(misfits, 0.5, 0.5)
+    strip = misfits.locator(".strip").bounding_box()
+    heights = [dot.bounding_box() for dot in misfits.locator(".plot .dot:not(.other)").all()]
+    shares = [(box["y"] + box["height"] / 2 - strip["y"]) / strip["height"] for box in heights]
+    assert 1.96 * (1 - 2 * np.array(shares)) == pytest.approx(
+        (values - slope * TIMES) / 0.1, abs=0.03
+    )
+
+
+def test_an_unknown_function_has_its_own_chart(opened, written):
+    figure = opened(written(FORCED)).locator("[data-group=functions] figure")
+    found = read(figure, 0.6, 0.9)
+    assert found["±"] < 0.05
+    assert found["f"] == pytest.approx(2 * found["t"], abs=3 * found["±"])

@@ -97,6 +97,11 @@ class Lattice:
             inside &= level.holds(flat, 1e-9 * self.domain.width)
         return inside.reshape(self.points.shape[1:])
 
+    def place(self, axis: int, value: float) -> str:
+        """Write a coordinate's value to about a ten-thousandth of its range."""
+        digits = 4 + int(math.log10(max(abs(value) / self.domain.width[axis], 1)))
+        return f"{lettered(self.domain.coordinates[axis])}\xa0=\xa0{figure(value, digits)}"
+
     def median(self, values: Array) -> float:
         """Return the median over the domain, in which nodes that crowd a layer count for less."""
         widths = np.meshgrid(*map(np.gradient, self.nodes.values()), indexing="ij", sparse=True)
@@ -127,9 +132,7 @@ class Lattice:
                 for axis, nodes in self.nodes.items()
             ],
             "hasCurves": self.has_curves,
-            "held": [
-                f"{lettered(names[axis])} = {figure(at, 4)}" for axis, at in self.held.items()
-            ],
+            "held": [self.place(*pair) for pair in self.held.items()],
         }
         if len(self.nodes) > 1:
             if walls := [self._distance(v) for v in domain.regions.values() if self._spans(v)]:

@@ -246,7 +246,8 @@ class Typesetter:
     def _derivative(self, of: Markup, along: Sequence[str]) -> Markup:
         d = _D if len(self.coordinates) == 1 else _PARTIAL
         below = [row(d, _raised(symbol(name), len([*same]))) for name, same in groupby(along)]
-        return tag("mfrac", row(_raised(d, len(along)), of), row(_TIMES.join(below)))
+        gap = _TIMES * bool(re.search(r"<mi>\w\w", of))  # or d and a word would read as one
+        return tag("mfrac", row(_raised(d, len(along)), gap, of), row(_TIMES.join(below)))
 
     def _call(self, name: str, operands: Sequence[Node]) -> Markup:
         first, *rest = operands

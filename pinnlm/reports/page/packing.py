@@ -10,6 +10,8 @@ from pinnlm.arrays import Array
 
 Packed = dict[str, Any]
 
+LINE_BITS, PLANE_BITS = 24, 16  # about seven digits for a curve, and five for a map
+
 
 def exact(values: Array) -> Packed:
     """Keep every digit."""

@@ -22,10 +22,12 @@ def plot(
     *,
     at: Mapping[str, float | Sequence[float]] | None = None,
     mode: int | None = None,
+    experiment: str | None = None,
     kind: str | None = None,
 ) -> Figure:
     """Return one of the figures that `pinnlm plot` draws. `Run.plot` describes the options."""
     run = run if mode is None else run.mode(mode)
+    run = run if experiment is None else run.experiment(experiment)
     quantities = [quantity] if isinstance(quantity, str) else list(quantity)
     with styled():
         try:

@@ -7,11 +7,13 @@ from dataclasses import asdict
 from markupsafe import Markup
 
 from pinnlm.reports.page.charts import Charts, charts_of
-from pinnlm.reports.page.findings import findings_of, table
+from pinnlm.reports.page.findings import findings_of
+from pinnlm.reports.page.fit import fit_tables
 from pinnlm.reports.page.picture import image_of, plot
 from pinnlm.reports.page.recipe import recipe_of
 from pinnlm.reports.page.rendering import render
 from pinnlm.reports.page.statement import statement_of
+from pinnlm.reports.page.tables import table
 from pinnlm.reports.page.wording import provenance, verdict_of
 from pinnlm.runs.run import Run
 
@@ -33,6 +35,7 @@ def section_of(run: Run, title: str, anchor: str, room: int) -> Markup:
         "verdict": render("verdict.html", verdict=verdict_of(run)),
         "statement": render("statement.html", blocks=statement_of(run.problem)),
         "findings": render("findings.html", tables=findings_of(run)),
+        "quality": render("findings.html", tables=fit_tables(run)),
         "recipe": render("recipe.html", recipe=recipe_of(run.config), lines=provenance(run)),
         "picture": _picture(run),
     }

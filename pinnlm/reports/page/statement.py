@@ -12,6 +12,7 @@ from pinnlm.errors import InputError
 from pinnlm.expressions import syntax
 from pinnlm.problem.problem import Problem
 from pinnlm.reports.page.mathml import Typesetter, fenced, line, listed, row, sign, symbol, words
+from pinnlm.reports.page.wording import counted
 from pinnlm.text import printable
 
 _VERTICES = 8  # of a polygon; more are counted, and not listed
@@ -41,7 +42,7 @@ def _typesetter(problem: Problem) -> Typesetter:
 
 
 def statement_of(problem: Problem) -> list[Block]:
-    config, setter = problem.config, _typesetter(problem)
+    config, setter = problem.stated, _typesetter(problem)
     equations = list(_equations(config, setter))
     exact = config.reference.exact if config.reference else None
     blocks = [
@@ -52,6 +53,8 @@ def statement_of(problem: Problem) -> list[Block]:
         Block("Conditions", list(_conditions(config, setter))),
         Block("Constants", list(_constants(config, setter)), is_compact=True),
         Block("Functions", list(_functions(config))),
+        Block("Data", list(_data(problem))),
+        Block("Priors", list(_priors(config, setter)), is_compact=True),
         Block("Solved for", list(_sought(problem, setter)), is_compact=True),
         Block("Outputs", [Entry([setter.formula(v, words(k))]) for k, v in config.outputs.items()]),
         Block(
@@ -89,7 +92,7 @@ def _shapes(shapes: dict[str, str | PolygonSettings], setter: Typesetter) -> Ite
             continue
         start = f"{'outside' if shape.outside else 'inside'} the polygon"
         if isinstance(shape.polygon, TableSettings):
-            formulas = [escape(f"{start} in {source_of(shape.polygon)}")]
+            formulas = [escape(f"{start} in {_source(shape.polygon)}")]
         elif len(shape.polygon) > _VERTICES:
             formulas = [escape(f"{start} of {len(shape.polygon)} vertices")]
         else:
@@ -135,8 +138,38 @@ def _called(name: str, arguments: list[str]) -> Markup:
 
 def _functions(config: Config) -> Iterator[Entry]:
     for name, function in config.functions.items():
-        remark = f"from {source_of(function)}, with {function.interpolation} interpolation"
-        yield Entry([line(_called(name, function.of))], remark)
+        if not function.unknown:
+            remark = f"from {_source(function)}, with {function.interpolation} interpolation"
+            yield Entry([line(_called(name, function.of))], remark)
+
+
+def _data(problem: Problem) -> Iterator[Entry]:
+    config = problem.stated
+    noises = {"relative": "with noise in proportion to the values", "log": "with log-normal noise"}
+    sources = (
+        (
+            "values drawn from the reference",
+            f"with noise of up to {100 * source.noise:g}%" * bool(source.noise),
+        )
+        if source.source
+        else (_source(source), noises.get(source.error_model, ""))
+        for source in config.observations
+    )
+    for name, remark in dict.fromkeys(sources):
+        yield Entry([escape(name)], remark)
+    if config.experiments:
+        own = [line(symbol(name)) for name in config.experiments.constants]
+        remark = Markup("each with its own ") + Markup(", ").join(own) if own else ""
+        yield Entry([escape(counted(len(problem.experiments), "experiment"))], remark)
+
+
+def _priors(config: Config, setter: Typesetter) -> Iterator[Entry]:
+    for name, unknown in config.unknowns.items():
+        if prior := unknown.prior:
+            mean, spread = (setter.set(syntax.parse(text)) for text in (prior.mean, prior.sd))
+            if syntax.parse(prior.sd).kind == "sum":
+                spread = fenced(spread)
+            yield Entry([line(row(symbol(name), sign("="), mean, sign("±"), spread))])
 
 
 def _sought(problem: Problem, setter: Typesetter) -> Iterator[Entry]:
@@ -149,12 +182,15 @@ def _sought(problem: Problem, setter: Typesetter) -> Iterator[Entry]:
         kinds += ["where net is the network's output"] if settings.trial else []
         formula = setter.formula(settings.trial, called) if settings.trial else line(called)
         yield Entry([formula], ", ".join(kinds))
-    if config.unknowns:
-        yield Entry([line(symbol(name)) for name in config.unknowns])
+    for name, function in problem.functions.items():
+        yield Entry([line(_called(name, list(function.arguments)))])
+    for each, remark in ((False, ""), (True, "in each experiment")):
+        if names := [name for name, given in config.unknowns.items() if given.each == each]:
+            yield Entry([line(symbol(name)) for name in names], remark)
     if config.eigenvalues:
         yield Entry([line(symbol(config.eigenvalues.name))], "the eigenvalue")
 
 
-def source_of(table: TableSettings) -> str:
+def _source(table: TableSettings) -> str:
     """Name a table without its folder, which says nothing to the reader of a page."""
     return printable(PureWindowsPath(table.file).name) if table.file else "a table in the config"

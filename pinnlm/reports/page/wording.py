@@ -55,6 +55,9 @@ def verdict_of(run: Run) -> Verdict:
     result, sentences = run.result, [*_extent(run), *_accuracy(run)]
     warnings = [text for w in result.warnings if (text := printable(_SAID.sub("", w)).strip())]
     if result.converged and not result.stop_reason.is_partial:
+        if warnings:
+            headline = f"Converged, with {counted(len(warnings), 'warning')}"
+            return Verdict("open", headline, sentences, warnings)
         return Verdict("good", "Converged", sentences, warnings)
     if not result.stop_reason.is_partial and result.stop_reason is not Stop.CONVERGED:
         cause = _BUDGETS.get(result.stop_reason, result.stop_reason.explanation)

@@ -58,6 +58,12 @@ function stretchSwitch(state) {
   return html("label", {}, box, "Stretch thin layers");
 }
 
+// A map has no room for a band, so its standard errors get a map of their own.
+function withSpread(chart) {
+  const { name, lattice, spread, isShared } = chart;
+  return spread && !lattice.hasCurves ? [chart, { name: `standard error of ${name}`, lattice, values: spread, isShared }] : [chart];
+}
+
 // Returns how to draw a chart: each way with the number of axes that it draws.
 function waysOf(chart, group) {
   const { axes, hasCurves } = chart.lattice;
@@ -103,13 +109,13 @@ function keepDrawn(state, { figure, draw, chart }) {
 async function showCharts(article) {
   const { choice, lattices, groups } = await unpacked(JSON.parse(article.querySelector(".values").textContent));
   for (const chart of Object.values(groups).flat()) chart.lattice = lattices[chart.lattice];
-  groups.misfit = groups.solution?.filter(({ measured }) => measured);
+  groups.misfit = groups.solution?.filter(({ measured }) => measured?.misfits.some(Number.isFinite));
   const state = new State(choice);
   article.classList.add("live");
   for (const place of article.querySelectorAll(".charts")) {
     const { group } = place.dataset;
     if (!groups[group]?.length) continue;
-    const panels = groups[group].flatMap((chart) =>
+    const panels = (group === "misfit" ? groups[group] : groups[group].flatMap(withSpread)).flatMap((chart) =>
       waysOf(chart, group).map(([draw, free]) => {
         const isWide = draw === drawMap && (shapeOf(chart.lattice) ?? 1) < 0.4;
         return { chart, draw, free, figure: html("figure", isWide ? { class: "wide" } : {}) };

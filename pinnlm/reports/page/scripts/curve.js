@@ -12,6 +12,13 @@ function stretchesOf(...arrays) {
   return found.filter((stretch) => stretch.length);
 }
 
+// Returns the band's two sides. That of a function on a log scale keeps the function's sign.
+function bandOf({ keepsSign }, values, spread) {
+  return [-BAND, BAND].map((factor) =>
+    values.map((value, k) => (keepsSign ? value * Math.exp((factor * spread[k]) / value) : value + factor * spread[k])),
+  );
+}
+
 function curveScale(chart, cut) {
   if (chart.largest) return sizeScale(cut.all(chart.values), 0.05);
   const { values, spread, reference, measured } = chart;
@@ -22,12 +29,11 @@ function curveScale(chart, cut) {
   let [low, high] = rangeOf(cut.all(values), reference ? cut.all(reference) : [], data);
   if (spread) {
     // A band that the data leave open must not flatten the curve.
-    const [middle, widths, room] = [cut.all(values), cut.all(spread), high - low || Math.abs(high)];
-    const sides = [-BAND, BAND].map((factor) => middle.map((value, k) => value + factor * widths[k]));
-    const [least, most] = rangeOf(...sides, [low, high]);
+    const room = Math.max(high - low, 0.1 * Math.abs(high));
+    const [least, most] = rangeOf(...bandOf(chart, cut.all(values), cut.all(spread)), [low, high]);
     [low, high] = [Math.max(least, low - room), Math.min(most, high + room)];
   }
-  return linearScale(low, high, 0.05);
+  return linearScale(low, high, 0.05, chart.flat);
 }
 
 function drawCurve(figure, chart, state) {
@@ -50,8 +56,7 @@ function drawCurve(figure, chart, state) {
     frame.add("path", { class: kind, d: stretchesOf(places, heights).map((s) => `M${through(s, heights)}`).join("") });
   if (chart.spread || chart.reference || chart.measured) frame.explain("curve", chart.reference ? "solution" : "fit");
   if (chart.spread) {
-    const spread = cut.of(chart.spread);
-    const [below, above] = [-BAND, BAND].map((factor) => values.map((value, k) => value + factor * spread[k]));
+    const [below, above] = bandOf(chart, values, cut.of(chart.spread));
     const outline = (s) => `M${through(s, above)}L${through([...s].reverse(), below)}Z`;
     frame.add("path", { class: "band", d: stretchesOf(places, below).map(outline).join("") });
     frame.explain("band", "95% band");

@@ -61,7 +61,7 @@ class Frame {
   }
 
   explain(kind, text) {
-    const [name, attributes] = SAMPLES[kind];
+    const [name, attributes] = SAMPLES[kind.split(" ")[0]];
     this.key.append(html("span", {}, svg("svg", {}, svg(name, { class: kind, ...attributes })), text));
   }
 

@@ -17,7 +17,7 @@ function colouring(chart, values) {
   const [low, high] = rangeOf(values);
   const reach = Math.max(-low, high);
   if (Math.min(-low, high) > 0.2 * reach) return { scale: linearScale(-reach, reach), shades: COLOURS.signed };
-  return { scale: linearScale(low, high), shades: COLOURS.positive };
+  return { scale: linearScale(low, high, 0, chart.flat), shades: COLOURS.positive };
 }
 
 function shadeOf({ scale, shades }, value) {

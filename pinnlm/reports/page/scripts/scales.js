@@ -36,9 +36,10 @@ function multiples(low, high, step) {
   return indices(Math.floor(high / step + 1e-9) - first + 1).map((k) => (first + k) * step);
 }
 
-function linearScale(low, high, margin = 0) {
+// A range that is less than `flat` of its size is taken for a constant.
+function linearScale(low, high, margin = 0, flat = 0) {
   const size = Math.max(Math.abs(low), Math.abs(high));
-  const pad = high - low > 1e-12 * size ? margin * (high - low) : 0.01 * size || 1;
+  const pad = high - low > Math.max(flat, 1e-12) * size ? margin * (high - low) : 0.01 * size || 1;
   [low, high] = [low - pad, high + pad];
   return {
     share: (value) => (value - low) / (high - low),
