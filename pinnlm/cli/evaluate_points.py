@@ -1,21 +1,20 @@
 """Where `pinnlm eval` evaluates: the options `--grid` and `--points`, read."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pinnlm.cli.terminal import warn
 from pinnlm.config.tables import TableSettings
 from pinnlm.config.validation import validate
 from pinnlm.config.yaml_text import parse_yaml
-from pinnlm.errors import InputError, at_key
+from pinnlm.errors import InputError, at_key, suggest
 from pinnlm.problem.problem import Problem
-from pinnlm.reports.exports.grids import Span
+from pinnlm.reports.exports.grids import Grid, Span, with_defaults
+from pinnlm.runs.run import Run
 from pinnlm.tables import read_table
 from pinnlm.tables.cleaning import NO_DATES
-
-T = TypeVar("T")
 
 
 def _by_name(assignments: Sequence[str]) -> dict[str, str]:
@@ -28,10 +27,10 @@ def _by_name(assignments: Sequence[str]) -> dict[str, str]:
     return found
 
 
-def in_order(problem: Problem, given: Mapping[str, T]) -> dict[str, T]:
-    """Return the entries in the order of the coordinates, and refuse any other name."""
-    axes = {problem.scope.axis(name): name for name in given}
-    return {name: given[name] for _, name in sorted(axes.items())}
+def _require_known(given: Iterable[str], names: Sequence[str]) -> None:
+    for name in given:
+        if name not in names:
+            raise InputError(f"{name!r} is not a coordinate{suggest(name, names)}")
 
 
 def read_grid(problem: Problem, assignments: Sequence[str]) -> dict[str, Span]:
@@ -46,6 +45,17 @@ def read_grid(problem: Problem, assignments: Sequence[str]) -> dict[str, Span]:
             numbers = [problem.scope.constant(end) for end in ends]
             spans[name] = Span(int(count), (numbers[0], numbers[1]) if numbers else None)
     return spans
+
+
+def whole_grid(run: Run, given: Grid, needed: set[str], has_defaults: bool) -> Grid:
+    """Return a span for each coordinate that is given or needed, in the domain's order."""
+    names = run.problem.coordinates
+    with at_key("--grid"):
+        _require_known(given, names)
+        for name in () if has_defaults else names:
+            if name in needed and name not in given:
+                raise InputError(f"is missing for {name}; add --grid {name}=101")
+    return with_defaults(run, given, needed if needed or given else names)
 
 
 def name_or_position(text: str) -> str | int:
@@ -67,11 +77,13 @@ def read_points(
     path: Path,
     assignments: Sequence[str],
     options: dict[str, Any],
+    names: Sequence[str],
     needed: set[str],
 ) -> dict[str, Any]:
-    names = problem.coordinates
+    """Return a table's columns for the `needed` names, and for any of the others that it has."""
     with at_key("--column"):
-        given = in_order(problem, _by_name(assignments))
+        given = _by_name(assignments)
+        _require_known(given, names)
     try:
         reading = validate(TableSettings, options).reading
     except InputError as error:

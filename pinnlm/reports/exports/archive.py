@@ -5,14 +5,15 @@ from typing import BinaryIO
 
 import numpy as np
 
-from pinnlm.reports.exports.dataset import Dataset, unused
+from pinnlm.reports.exports.dataset import Datasets, unused
 from pinnlm.text import printable
 
 
-def write_npz(dataset: Dataset, stream: BinaryIO) -> None:
+def write_npz(datasets: Datasets, stream: BinaryIO) -> None:
+    dataset = datasets.stacked()
     arrays = dict(dataset.coordinates)
-    if dataset.labels:
-        arrays = {unused(printable(dataset.by), arrays): np.array(dataset.labels), **arrays}
+    if datasets.labels:
+        arrays = {unused(printable(datasets.by), arrays): np.array(datasets.labels), **arrays}
     for text, values in dataset.quantities.items():
         arrays[unused(printable(text), arrays)] = values
     # np.savez takes names as keywords, so it can't store a field that is called `file`.

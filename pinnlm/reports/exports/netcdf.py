@@ -10,13 +10,14 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from pinnlm.arrays import Array
-from pinnlm.reports.exports.dataset import Dataset, real_columns, unused
+from pinnlm.reports.exports.dataset import Datasets, real_columns, unused
 from pinnlm.text import printable
 
 _NAME_BYTES = 240  # the format allows 256, and a repeated name needs room for its number
 
 
-def write_netcdf(dataset: Dataset, stream: BinaryIO) -> None:
+def write_netcdf(datasets: Datasets, stream: BinaryIO) -> None:
+    dataset = datasets.stacked()
     # SciPy seeks in its stream and closes it, so it gets one of its own.
     with io.BytesIO() as memory, netcdf_file(memory, "w", version=2) as file:
         _set_attributes(file, dataset.attributes)
@@ -31,8 +32,8 @@ def write_netcdf(dataset: Dataset, stream: BinaryIO) -> None:
             for text, column in dataset.coordinates.items():
                 _add(file, _name(file, text), dimensions, column, {"long_name": text})
             attributes["coordinates"] = " ".join(dataset.coordinates)
-        if dataset.labels:
-            dimensions.insert(0, _add_labels(file, dataset.by, dataset.labels))
+        if datasets.labels:
+            dimensions.insert(0, _add_labels(file, datasets.by, datasets.labels))
         for text, values in real_columns(dataset.quantities):
             _add(file, _name(file, text), dimensions, values, {"long_name": text, **attributes})
         file.flush()

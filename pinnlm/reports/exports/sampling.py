@@ -17,17 +17,29 @@ NOTHING_INSIDE = "has no point in the domain"
 
 
 class Quantities:
-    """Expressions of one run's fields, compiled; by default, the fields themselves."""
+    """Expressions of one run's fields, compiled; by default, the fields themselves.
 
-    def __init__(self, run: Run, texts: Sequence[str] = ()) -> None:
-        self.run, problem = run, run.problem
+    With `bands`, each is followed by its standard error.
+    """
+
+    def __init__(self, run: Run, texts: Sequence[str] = (), bands: bool = False) -> None:
+        self.run, self._bands, problem = run, bands, run.problem
         with at_key("--quantity"):
             self._formulas = {text: problem.quantity(text) for text in texts or problem.fields}
         self.needed = {name for text in self._formulas for name in coordinates_of(problem, text)}
 
     def at(self, points: Array) -> dict[str, Array]:
         """Return the values by name, at points as `Run.at` takes them."""
-        return {text: self.run.at(formulas, points) for text, formulas in self._formulas.items()}
+        found = {}
+        for text, formulas in self._formulas.items():
+            found[text] = self.run.at(formulas, points)
+            if self._bands:
+                found[band_name(text)] = self.run.spread(formulas, points)
+        return found
+
+
+def band_name(text: str) -> str:
+    return f"se({text})"
 
 
 def located(run: Run, columns: Mapping[str, Array]) -> Array:
@@ -37,10 +49,6 @@ def located(run: Run, columns: Mapping[str, Array]) -> Array:
     run.require_reached(points)
     is_position = moving is not None and problem.coordinates[moving] in columns
     return run.in_box(points) if is_position else points
-
-
-def outside_warning(outside: int, count: int) -> str:
-    return f"{outside} of {count} points lie outside the domain, where values mean nothing"
 
 
 def sample(
@@ -58,8 +66,9 @@ def sample(
     points = located(run, points_of(coordinates) if is_grid else coordinates)
     inside = run.problem.domain.contains(points, SLACK)
     if not blank_outside:
-        if not inside.all():
-            warn(outside_warning(int((~inside).sum()), len(inside)))
+        if outside := int((~inside).sum()):
+            count = f"{outside} of {len(inside)} points"
+            warn(f"{count} lie outside the domain, where values mean nothing")
         found = quantities.at(points)
     elif not inside.any():
         raise InputError(NOTHING_INSIDE, "--grid")
@@ -85,6 +94,7 @@ def attributes_of(run: Run) -> dict[str, str | float]:
         "title": config.name,
         "source": f"pinnlm {__version__}",
         "equations": "\n".join(config.equation_texts.values()),
+        "experiment": run.problem.label,
         "stop_reason": result.stop_reason.value,
         "converged": None if result.converged is None else str(result.converged).lower(),
         "estimated_error": result.estimated_error,

@@ -10,11 +10,14 @@ from pinnlm.errors import InputError
 from pinnlm.files import output_file
 from pinnlm.reports.exports import frames, grids
 from pinnlm.reports.exports.archive import write_npz
-from pinnlm.reports.exports.dataset import Dataset
+from pinnlm.reports.exports.arguments import FunctionQuantities
+from pinnlm.reports.exports.dataset import Dataset, Datasets
 from pinnlm.reports.exports.delimited import print_csv, write_csv
 from pinnlm.reports.exports.grids import Grid
 from pinnlm.reports.exports.netcdf import write_netcdf
 from pinnlm.reports.exports.sampling import Quantities, sample
+from pinnlm.runs.run import Run
+from pinnlm.tables.table import listed
 
 _ARRAY_WRITERS = {".nc": write_netcdf, ".npz": write_npz}
 _MESH_SUFFIXES = (".vtu", ".pvd")
@@ -41,33 +44,62 @@ class Destination:
     def is_csv(self) -> bool:
         return not self.is_mesh and self.suffix not in _ARRAY_WRITERS
 
-    def write(self, dataset: Dataset) -> None:
+    def write(self, members: Sequence[Dataset], runs: Sequence[Run]) -> None:
+        """Write a dataset for each run. Several runs are the experiments of one fit."""
+        datasets = Datasets(members)
+        if len(runs) > 1 and (experiments := runs[0].config.experiments):
+            labels = [str(run.problem.label) for run in runs]
+            datasets = Datasets(members, experiments.by or "experiment", labels)
         if self.path is None:
-            print_csv(dataset, sys.stdout)
+            print_csv(datasets, sys.stdout)
             return
         with output_file(self.path, self.inputs) as stream:
-            _ARRAY_WRITERS.get(self.suffix, write_csv)(dataset, stream)
+            _ARRAY_WRITERS.get(self.suffix, write_csv)(datasets, stream)
 
 
-def export_grid(quantities: Quantities, grid: Grid, to: Destination) -> None:
-    grids.require_small(grid)
-    if not to.is_mesh:
-        nodes = grids.nodes_of(grid, [quantities.run])
-        to.write(sample(quantities, nodes, True, not to.is_csv, to.warn))
-        return
-    time = frames.time_of(quantities.run)
-    # A function of time alone makes more sense as one curve than as a series of single points.
-    by_time = to.suffix == ".pvd" or any(grid[name].count > 1 for name in grid if name != time)
-    found = frames.GridFrames(quantities, grid, by_time)
-    _write_frames(found, len(found.times), to)
+def export_grid(each: Sequence[Quantities], grid: Grid, to: Destination) -> None:
+    """`each` has the quantities of each experiment."""
+    runs = [quantities.run for quantities in each]
+    grids.require_small(grid, len(runs))
+    if to.is_csv:
+        own = [sample(q, grids.nodes_of(grid, [q.run]), True, False, to.warn) for q in each]
+        to.write(own, runs)
+    elif not to.is_mesh:
+        nodes = grids.nodes_of(grid, runs)  # the same for all, although their domains may differ
+        to.write([sample(quantities, nodes, True, True, to.warn) for quantities in each], runs)
+    else:
+        time = frames.time_of(runs[0])
+        # A function of time alone makes more sense as one curve than as a series of single points.
+        by_time = to.suffix == ".pvd" or any(grid[name].count > 1 for name in grid if name != time)
+        found = frames.GridFrames(_only(each), grid, by_time)
+        _write_frames(found, len(found.times), to)
 
 
-def export_points(quantities: Quantities, columns: dict[str, Array], to: Destination) -> None:
-    if not to.is_mesh:
-        to.write(sample(quantities, columns, False, False, to.warn))
-        return
-    found = frames.point_frames(quantities, columns, to.suffix == ".pvd", to.warn)
-    _write_frames(found, len(found), to)
+def export_points(each: Sequence[Quantities], columns: dict[str, Array], to: Destination) -> None:
+    if to.is_mesh:
+        found = frames.point_frames(_only(each), columns, to.suffix == ".pvd", to.warn)
+        _write_frames(found, len(found), to)
+    else:
+        members = [sample(quantities, columns, False, False, to.warn) for quantities in each]
+        to.write(members, [quantities.run for quantities in each])
+
+
+def export_functions(
+    each: Sequence[FunctionQuantities], columns: dict[str, Array], is_grid: bool, to: Destination
+) -> None:
+    if to.is_mesh:
+        cause = "a mesh lies in the domain; write a function of its arguments as CSV, .nc or .npz"
+        raise InputError(cause, file=str(to.path))
+    each = each[:1] if all(map(each[0].is_like, each[1:])) else each
+    members = [quantities.sample(columns, is_grid, to.warn) for quantities in each]
+    to.write(members, [quantities.run for quantities in each])
+
+
+def _only(each: Sequence[Quantities]) -> Quantities:
+    if len(each) > 1:
+        labels = listed(each[0].run.experiments)
+        raise InputError(f"a VTK file holds one experiment; choose from {labels} with --experiment")
+    return each[0]
 
 
 def _write_frames(found: Iterable[frames.Frame], count: int, to: Destination) -> None:
