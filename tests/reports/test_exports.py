@@ -160,7 +160,7 @@ def test_time_makes_a_series(export, name):
 def test_one_time_or_time_alone_makes_one_file(export):
     mesh = meshio.read(export("wave", "a.VTU", "t=0.5:"), "vtu")
     assert_allclose(mesh.point_data["file"], mesh.points[:, 0], rtol=0, atol=5e-12)
-    mesh = meshio.read(export("front", "b.vtu", quantities=["s"]))
+    mesh = meshio.read(export("front", "b.vtu", "x=0.5:", quantities=["s"]))
     assert_allclose(mesh.point_data["s"], 1 + mesh.points[:, 0], rtol=0, atol=2e-15)
     assert sorted(map(str, Path().iterdir())) == ["a.VTU", "b.vtu"]
 

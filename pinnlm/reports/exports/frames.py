@@ -94,7 +94,7 @@ class GridFrames:
                 f"a VTK mesh spans at most three coordinates, not {', '.join(varying)}; fix the "
                 f"others, as in --grid {varying[-1]}={self._nodes[varying[-1]][0]:g}:"
             )
-        self._placed = _placed(run, list(self._nodes), varying)
+        self._placed = varying if time in varying else _placed(run, list(self._nodes), varying)
         # In the order of X, Y and Z, so that no cell is inside out.
         self._nodes = {name: self._nodes[name] for name in (*self._placed, *self._nodes)}
         self._counts = [len(nodes) for nodes in self._nodes.values() if len(nodes) > 1]
