@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pinnlm.arrays import Array
+from pinnlm.assembly.patches import collocation
 from pinnlm.assembly.patches.model import PatchModel
 from pinnlm.assembly.patches.system import PatchSystem
-from pinnlm.geometry import quadrature
+from pinnlm.geometry import parts, quadrature
+from pinnlm.network import chebyshev
 from pinnlm.problem import features
 from pinnlm.training.patches.fit import Fields
 from pinnlm.training.patches.setting import Setting
@@ -32,6 +34,7 @@ def poles(model: PatchModel, parameters: Array) -> list[Pole]:
     if not (tiny := (partition.width < _TINY * width).all(axis=1)).any():
         return []
     volumes, centres = partition.width.prod(axis=1), (partition.low + partition.high) / 2
+    cut = parts.are_cut(model.problem.domain, partition.labels, partition.low, partition.high)
     for component, network in enumerate(model.networks):
         patches, positions, frequencies = network.neurons
         squares = parameters[positions] ** 2
@@ -39,10 +42,29 @@ def poles(model: PatchModel, parameters: Array) -> list[Pole]:
         whole, tail = (np.sqrt(np.bincount(patches, part)) for part in (squares, squares * high))
         typical = whole @ volumes / volumes.sum()
         peaks = tiny & (whole > _PEAK * typical) & (tail > _UNRESOLVED * whole)
+        for patch in np.flatnonzero(peaks & cut).tolist():
+            peaks[patch] = _tail_inside(model, parameters, component, patch) > _UNRESOLVED
         while peaks.any():
             found.append(Pole(component, centres[np.argmax(whole * peaks)]))
             peaks &= (np.abs(centres - found[-1].point) > AWAY * width).any(axis=1)
     return found
+
+
+def _tail_inside(model: PatchModel, parameters: Array, component: int, patch: int) -> float:
+    """Return the share of a network that half its degree misses, within the domain.
+
+    Where a boundary cuts a patch, the weights also describe the network beyond it. Inside a small
+    hole that may be far from smooth, however smooth the field is.
+    """
+    network, box = model.networks[component], model.partition[patch : patch + 1]
+    (points, _, shares), _ = collocation.interior(model.problem.domain, box)
+    at, roots, plain = points.coordinates, np.sqrt(shares), np.zeros_like(box.degrees)
+    values = roots * network.channels(parameters, plain, at, np.full(len(points), patch))[0]
+    angles = np.arccos(np.clip(2 * (at.T - box.low) / box.width - 1, -1, 1))
+    lower = chebyshev.frequencies(tuple((network.degrees[patch] // 2).tolist()))
+    neurons = roots[:, None] * np.cos(angles[:, None] * lower).prod(axis=2)
+    missed = values - neurons @ np.linalg.lstsq(neurons, values)[0]
+    return float(np.linalg.norm(missed) / (np.linalg.norm(values) or 1.0))
 
 
 def importance(system: PatchSystem, parameters: Array) -> Array:

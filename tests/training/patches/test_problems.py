@@ -176,6 +176,21 @@ def test_a_small_hole_at_the_very_centre_is_found():
     assert result.converged and result.error < 1e-4
 
 
+def test_a_field_is_bounded_beside_a_small_hole():
+    """Off the centre, the hole lies inside patches, whose networks are not smooth within it."""
+    hole = {"hole": "(x - 0.3)**2 + (y - 0.11)**2 > 1e-8"}
+    exact = "log(((x - 0.3)**2 + (y - 0.11)**2)/2)"
+    problem = scalar({"x": [-1, 1], "y": [-1, 1]}, "laplacian(u) = 0", SIDES, exact, region=hole)
+    result = pinnlm.solve(problem | {"tolerance": 1e-2}).result
+    assert result.converged and result.warnings == []
+
+
+def test_a_pole_on_a_curved_boundary_is_named():
+    equation, disc = "u = ((x - 0.6)**2 + (y - 0.8)**2)**-0.45", {"disc": "x**2 + y**2 < 1"}
+    result = pinnlm.solve(scalar(SQUARE, equation, {}, region=disc, tolerance=1e-2)).result
+    assert "u grows without bound near x = 0.6, y = 0.8" in result.warnings[0]
+
+
 def test_a_condition_without_points_is_named():
     result = pinnlm.solve(ring(1e-13) | {"reference": None}).result
     assert not result.converged
