@@ -6,7 +6,7 @@ import numpy as np
 
 from pinnlm.arrays import Array
 from pinnlm.problem.checks import has_all_conditions
-from pinnlm.training.patches import evidence, singularities, sizes
+from pinnlm.training.patches import coverage, evidence, singularities, sizes
 from pinnlm.training.patches.evidence import Assessment, Richer
 from pinnlm.training.patches.fit import ROUNDING, Fields, Fit
 from pinnlm.training.patches.setting import Setting
@@ -34,6 +34,7 @@ class Growth:
     place: str = ""
     doubts: list[str] = field(default_factory=list)
     doubted: int = 0  # slabs on end
+    unenforced: list[int] = field(default_factory=list)  # the groups that have lacked points
 
     @staticmethod
     def empty(setting: Setting) -> "Growth":
@@ -73,6 +74,7 @@ class Growth:
         self.doubted = self.doubted + 1 if doubts else 0
         if self.doubted >= _DOUBTED_SLABS or setting.layout.too_wide(partition).any():
             self.doubts = self.doubts or doubts
+        self._note_unenforced(setting, coverage.missed(system))
         was_lost = self.is_lost
         self.ends.append(float(partition.high[0, setting.time]))
         relative = float((errors / np.maximum(self._yardsticks(setting), fit.model.sizes)).max())
@@ -80,6 +82,16 @@ class Growth:
         elapsed = self.ends[-1] - setting.domain.low[setting.time]
         is_young = elapsed < _YOUNG * setting.domain.width[setting.time]
         self.errors.append(1.0 if was_lost else min(relative, LOST if is_young else 1.0))
+
+    def _note_unenforced(self, setting: Setting, missed: list[int]) -> None:
+        """A condition for all times needs points on every slab, and any other on one at least."""
+        groups, before = setting.task.groups, self.unenforced if self.ends else missed
+        self.unenforced = [
+            number
+            for number in sorted({*before, *missed})
+            if (number in before and number in missed)
+            or coverage.holds_at_all_times(groups[number].place)
+        ]
 
     def _yardsticks(self, setting: Setting) -> Array:
         errors, norms, expected = np.sqrt(
@@ -118,6 +130,8 @@ class Growth:
         end, doubts, notes = setting.domain.high[setting.time], list(self.doubts), list[str]()
         if time < end:
             doubts.append(f"It reached t = {time:.6g} of {end:g}, and has no values beyond that.")
+        else:
+            doubts += coverage.doubts(setting.task.groups, self.unenforced)
         if not self.ends:
             return Assessment(np.ones(self.squares.shape[1]), 0.0, 1.0, doubts=doubts)
         errors, early = (

@@ -11,7 +11,7 @@ from pinnlm.assembly.patches.model import PatchModel
 from pinnlm.assembly.reader import Reader
 from pinnlm.geometry.partition import Partition
 from pinnlm.stops import Stop
-from pinnlm.training.patches import evidence, rounds, singularities
+from pinnlm.training.patches import coverage, evidence, rounds, singularities
 from pinnlm.training.patches.evidence import Assessment
 from pinnlm.training.patches.fit import ROUNDING, Fields
 from pinnlm.training.patches.pencil import Found, Pencil, outlook
@@ -154,6 +154,7 @@ class Modes:
             None,
             singularities.doubts(setting, judged.round.fields, 0 * judged.round.residuals),
         )
+        doubts += coverage.doubts(setting.task.groups, coverage.missed(pencil.system))
         if error <= worthwhile:
             anew = np.sort(search.modes(pencil, LOOSE).values.real[: search.count])
             if (

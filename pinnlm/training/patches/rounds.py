@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.assembly.patches.system import PatchSystem, Statement
+from pinnlm.assembly.patches.system import Statement
 from pinnlm.geometry.partition import Partition
-from pinnlm.training.patches import evidence, refinement, singularities, sizes
+from pinnlm.training.patches import coverage, evidence, refinement, singularities, sizes
 from pinnlm.training.patches.evidence import Assessment, Richer
 from pinnlm.training.patches.fit import ROUNDING, Fields, Fit
 from pinnlm.training.patches.setting import Setting
@@ -113,17 +113,8 @@ def assess(setting: Setting, last: Round, statement: Statement) -> Assessment:
         not norms.any(),
         undetermined,
         richer.worst_place(last.sensitivities),
-        _unenforced(system) + singularities.doubts(setting, last.fields, last.residuals),
+        coverage.doubts(statement.groups, coverage.missed(system))
+        + singularities.doubts(setting, last.fields, last.residuals),
         singularities.notes(model, last.fields.parameters),
         (shortfall * np.abs(moved[1] - moved[0])).tolist(),
     )
-
-
-def _unenforced(system: PatchSystem) -> list[str]:
-    """Name the conditions whose places are too small for any patch to have a point there."""
-    return [
-        f"No point was found for {group.terms[0].key}, so it is not enforced. Its place is too "
-        "small beside the domain."
-        for number, group in enumerate(system.statement.groups)
-        if group.terms and not system.rows_of(number).size
-    ]

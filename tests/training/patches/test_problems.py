@@ -191,7 +191,25 @@ def test_a_pole_on_a_curved_boundary_is_named():
     assert "u grows without bound near x = 0.6, y = 0.8" in result.warnings[0]
 
 
-def test_a_condition_without_points_is_named():
-    result = pinnlm.solve(ring(1e-13) | {"reference": None}).result
+PINHOLE = ring(1e-13) | {"reference": None}
+HEATING = {"equations": ["u_t = laplacian(u)"], "domain": PINHOLE["domain"] | {"t": [0, 1]}}
+WITHOUT_POINTS = {
+    "on the whole domain": PINHOLE,
+    "in a march": PINHOLE | HEATING | {"conditions": PINHOLE["conditions"] | {"t = 0": "u = 0"}},
+    "of a mode": PINHOLE | {"eigenvalues": {"name": "E"}, "equations": ["-laplacian(u) = E*u"], "conditions": {"hole": "u = 0", "rim": "u = 0"}},
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", WITHOUT_POINTS)
+def test_a_condition_without_points_is_named(name):
+    result = pinnlm.solve(WITHOUT_POINTS[name]).result
     assert not result.converged
     assert "No point was found for conditions.hole" in " ".join(result.warnings)
+
+
+def test_a_condition_for_some_times_needs_no_points_at_others():
+    sides = {"x = 0": "u = U", "x = 1, t < 4": "u = U", "x = 1, t > 4": "u_x = U_x"}
+    domain, exact = {"x": [0, 1], "t": [0, 8]}, "exp(x)*cos(x + 2*t)"
+    problem = scalar(domain, "u_t = u_xx - U_xx + U_t", sides | {"t = 0": "u = U"}, exact)
+    result = pinnlm.solve(problem | {"tolerance": 1e-5}).result
+    assert result.converged and result.iterations > 1 and result.error < 1e-5
