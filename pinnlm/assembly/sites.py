@@ -10,7 +10,6 @@ import numpy as np
 
 from pinnlm import limits
 from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.expressions import intervals
 from pinnlm.expressions.calculus import normal_key
 from pinnlm.expressions.elsewhere import FAR
@@ -201,12 +200,11 @@ class _Integral:
             np.abs(end - start),
             inputs_at(problem, asking.points) | asking.given,
         )
-        every = np.arange(len(asking))
-        marks = [(every, np.zeros(len(every))), (every, np.ones(len(every)))]
         forms = [(form, np.zeros(1), 0.0) for form in self._switches if form.has(site.variable)]
         for axis, form in readings.paths(site, problem.scope.calculus):
             planes = np.unique([mesh.low[:, axis], mesh.high[:, axis]])
             forms.append((form, planes, domain.width[axis] * (axis in domain.periodic)))
+        marks = []
         for form, planes, period in forms:
 
             def path(line: Array, fraction: Array, program: Program = Program([form])) -> Array:  # noqa: B008
@@ -214,7 +212,7 @@ class _Integral:
                 return program(here | {str(site.variable): low[line] + fraction * length[line]})[0]
 
             marks.append(lines.passages(path, len(asking), planes, period))
-        owners, first, last = lines.stretches(*map(np.concatenate, zip(*marks, strict=True)))
+        owners, first, last = lines.stretches(len(asking), marks)
         real = length[owners] > 0
         self._owners, first, last = owners[real], first[real], last[real]
         lows, highs = (low[self._owners] + f * length[self._owners] for f in (first, last))
@@ -235,8 +233,7 @@ class _Integral:
                 Spread(*self._placed(nodes.points, nodes.boxes), owners, nodes.weights, error)
             )
         owners, weights = (np.concatenate([part[k] for part in found]) for k in (2, 3))
-        if len(owners) > limits.QUADRATURE_NODES:
-            raise InputError(f"an integral needs more than {limits.QUADRATURE_NODES:,} nodes")
+        lines.require_few(len(owners))
         points = Points.join([part.points for part in found])
         return Spread(
             points, self._asking[owners].given, owners, weights, max(part.error for part in found)

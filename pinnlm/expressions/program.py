@@ -46,6 +46,13 @@ class Program:
         slots = self._execute(list(prepared), inputs, stage=1)
         return [slots[slot] for slot in self._outputs]
 
+    def stacked(self, prepared: list[Any], inputs: Inputs, points: int) -> Array:
+        """Do `run`, and return the values as one array, (expressions, points)."""
+        out = np.empty((len(self._outputs), points))
+        for row, value in enumerate(self.run(prepared, inputs)):
+            out[row] = value
+        return out
+
     def __call__(self, inputs: Inputs) -> list[Any]:
         return self.run(self.prepare(inputs), inputs)
 

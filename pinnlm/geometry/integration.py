@@ -111,7 +111,7 @@ def integrate(shape: Shape, boxes: Boxes, probes: Probes) -> tuple[Nodes, float]
         for done, rule in ((~failed & ~graded, Shape.nodes), (~failed & graded, _graded)):
             if done.any() or not found:
                 nodes = rule(shape, low[done], high[done], boxes.counts[sources[done]])
-                found.append(nodes._replace(boxes=sources[done][nodes.boxes]))
+                found.append(nodes.among(sources[done]))
         if not failed.any():
             break
         low, high, sources = low[failed], high[failed], sources[failed]
@@ -119,5 +119,5 @@ def integrate(shape: Shape, boxes: Boxes, probes: Probes) -> tuple[Nodes, float]
             count, middle = len(low), (low + high)[:, axis] / 2
             low, high, sources = np.tile(low, (2, 1)), np.tile(high, (2, 1)), np.tile(sources, 2)
             high[:count, axis] = low[count:, axis] = middle
-    nodes = Nodes(*(np.concatenate(arrays, axis=-1) for arrays in zip(*found, strict=True)))
+    nodes = Nodes.join(found)
     return nodes, float((errors.max(axis=1) / np.maximum(totals.max(axis=1), 1e-300)).max())

@@ -1,6 +1,6 @@
 """Many lines at once, each of which runs from 0 to 1: where to break them, and the stretches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -12,11 +12,19 @@ from pinnlm.geometry.partition import ragged
 _SAMPLES, _STEPS = 17, 40  # along a line, to bracket its passages; and of false position
 
 
-def stretches(lines: Array, marks: Array) -> tuple[Array, Array, Array]:
-    """Return the line, the start and the end of each stretch between marks."""
+def stretches(
+    count: int, breaks: Iterable[tuple[Array, Array]], shortest: float = 1e-15
+) -> tuple[Array, Array, Array]:
+    """Return the line, the start and the end of each stretch of `count` lines.
+
+    Each of the `breaks` holds some lines, and the fractions at which they are broken.
+    """
+    every = np.arange(count)
+    ends = (every, np.zeros(count)), (every, np.ones(count))
+    lines, marks = map(np.concatenate, zip(*ends, *breaks, strict=True))
     order = np.lexsort((marks, lines))
     lines, marks = lines[order], marks[order]
-    kept = (lines[1:] == lines[:-1]) & (np.diff(marks) > 1e-15)
+    kept = (lines[1:] == lines[:-1]) & (np.diff(marks) > shortest)
     return lines[1:][kept], marks[:-1][kept], marks[1:][kept]
 
 
@@ -30,11 +38,11 @@ def passages(
     values = values.reshape(count, _SAMPLES)
     if period and count:
         turns = np.floor((np.array([values.min(), values.max()]) - planes[0]) / period)
-        _require_few(np.ptp(turns) * len(planes))
+        require_few(np.ptp(turns) * len(planes))
         planes = (planes[:-1] + period * np.arange(turns[0], turns[1] + 1)[:, None]).ravel()
     cells = np.searchsorted(planes, values)
     counts = np.abs(np.diff(cells)).ravel()
-    _require_few(counts.sum())
+    require_few(counts.sum())
     spans, position = ragged(counts)
     lines, sample = np.divmod(spans, _SAMPLES - 1)
     targets = planes[np.minimum(cells[:, 1:], cells[:, :-1]).ravel()[spans] + position]
@@ -52,6 +60,7 @@ def passages(
     return lines, np.clip(new, 0, 1)
 
 
-def _require_few(count: float) -> None:
+def require_few(count: float) -> None:
+    """Refuse an integral of more nodes than the limit."""
     if count > limits.QUADRATURE_NODES:
         raise InputError(f"an integral needs more than {limits.QUADRATURE_NODES:,} nodes")

@@ -38,7 +38,7 @@ def inside(
     found = []
     for own, levels in groups(domain, parts):
         nodes = quadrature.inside([*levels, *filters], low[own], high[own], counts[own], **options)
-        found.append(nodes._replace(boxes=own[nodes.boxes]))
+        found.append(nodes.among(own))
     return _joined(found)[0]
 
 
@@ -57,7 +57,7 @@ def on_surface(
         nodes, slopes = quadrature.on_surface(
             surface, [*levels, *filters], low[own], high[own], counts[own]
         )
-        found.append(nodes._replace(boxes=own[nodes.boxes]))
+        found.append(nodes.among(own))
         gradients.append(slopes)
     nodes, order = _joined(found)
     return nodes, np.hstack(gradients)[:, order]
@@ -81,7 +81,7 @@ def trim(domain: Domain, parts: Array, low: Array, high: Array) -> tuple[Array, 
 
 
 def _joined(found: Sequence[Nodes]) -> tuple[Nodes, Array]:
-    nodes = Nodes(*(np.concatenate(arrays, axis=-1) for arrays in zip(*found, strict=True)))
+    nodes = Nodes.join(found)
     order = np.argsort(nodes.boxes, kind="stable")
     return nodes.take(order), order
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from pinnlm.arrays import Array
 from pinnlm.geometry.levels import Level
+from pinnlm.geometry.lines import stretches
 from pinnlm.geometry.partition import ragged
 
 _SAMPLES = 17  # along a line, to bracket its crossings; the first partition leaves it few
@@ -32,6 +33,14 @@ class Nodes(NamedTuple):
 
     def take(self, chosen: Array) -> "Nodes":
         return Nodes(self.points[:, chosen], self.boxes[chosen], self.weights[chosen])
+
+    def among(self, boxes: Array) -> "Nodes":
+        """Return the nodes of some of the boxes, numbered as `boxes` numbers those among all."""
+        return self._replace(boxes=boxes[self.boxes])
+
+    @staticmethod
+    def join(parts: Sequence["Nodes"]) -> "Nodes":
+        return Nodes(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
 
 
 @cache
@@ -138,9 +147,9 @@ def inside(
     if not levels:
         return uncut(low, high, counts)
     whole, partly = classify(levels, low, high)
-    parts = [_on(np.flatnonzero(whole), uncut(low[whole], high[whole], counts[whole]))]
+    parts = [uncut(low[whole], high[whole], counts[whole]).among(np.flatnonzero(whole))]
     if len(cut := np.flatnonzero(partly & ~whole)):
-        parts.append(_on(cut, _in_cut_boxes(levels, low[cut], high[cut], counts[cut], closed)))
+        parts.append(_in_cut_boxes(levels, low[cut], high[cut], counts[cut], closed).among(cut))
     return _in_order(parts)
 
 
@@ -166,7 +175,7 @@ def on_surface(
             lines = grid(ends[0], np.where(along, *ends), counts[boxes])
             spans = along[:, None] * (ends[1] - ends[0])[lines.boxes].T
             crossed, fractions = crossings(branch, lines.points, spans)
-            found = _on(boxes, lines.take(crossed))
+            found = lines.take(crossed).among(boxes)
             points = found.points + fractions * spans[:, crossed]
             slopes = np.abs(branch(points)[1] * (ends[1] - ends[0])[lines.boxes[crossed]].T)
             # Each direction of lines takes the share of the surface that faces it.
@@ -190,12 +199,8 @@ def on_surface(
     return nodes.take(keep), gradients[:, keep]
 
 
-def _on(boxes: Array, nodes: Nodes) -> Nodes:
-    return nodes._replace(boxes=boxes[nodes.boxes])
-
-
 def _in_order(parts: Sequence[Nodes]) -> Nodes:
-    nodes = Nodes(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
+    nodes = Nodes.join(parts)
     return nodes.take(np.argsort(nodes.boxes, kind="stable"))
 
 
@@ -222,14 +227,9 @@ def _in_cut_boxes(
     along = np.arange(low.shape[1]) == steepness.argmax(axis=1)[:, None]
     lines = grid(low, np.where(along, low, high), counts)
     spans = (along * (high - low))[lines.boxes].T
-    every = np.arange(len(lines.boxes))
-    marks = [(every, np.zeros(len(every))), (every, np.ones(len(every)))]
-    marks += [crossings(branch, lines.points, spans) for branch in branches]
-    line, fraction = map(np.concatenate, zip(*marks, strict=True))
-    order = np.lexsort((fraction, line))
-    line, fraction = line[order], fraction[order]
-    stretch = (line[1:] == line[:-1]) & (np.diff(fraction) > 1e-9)
-    line, start, length = line[1:][stretch], fraction[:-1][stretch], np.diff(fraction)[stretch]
+    breaks = (crossings(branch, lines.points, spans) for branch in branches)
+    line, start, stop = stretches(len(lines.boxes), breaks, shortest=1e-9)
+    length = stop - start
     middles = lines.points[:, line] + (start + length / 2) * spans[:, line]
     slack = _margins(low, high)[lines.boxes[line]].T
     slack = np.maximum(slack, slack.max(axis=0) * 1e-3)

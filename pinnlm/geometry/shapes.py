@@ -10,12 +10,10 @@ from itertools import product
 
 import numpy as np
 
-from pinnlm import limits
 from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.geometry import quadrature
 from pinnlm.geometry.levels import Level
-from pinnlm.geometry.lines import stretches
+from pinnlm.geometry.lines import require_few, stretches
 from pinnlm.geometry.quadrature import Nodes
 
 
@@ -34,8 +32,7 @@ class Shape:
 
     def nodes(self, low: Array, high: Array, counts: Array) -> Nodes:
         """Return a rule on each box. Its weights are lengths, areas or volumes."""
-        if counts.astype(float) @ counts ** max(len(self.axes) - 1.0, 0) > limits.QUADRATURE_NODES:
-            raise InputError(f"an integral needs more than {limits.QUADRATURE_NODES:,} nodes")
+        require_few(counts.astype(float) @ counts ** max(len(self.axes) - 1.0, 0))
         branches, cutting = [], []
         for branch in (b for level in (*self.levels, *self.cuts) for b in level.branches):
             least, most = branch.enclose(low, high)
@@ -66,7 +63,7 @@ class Shape:
                     marks = _marks(nodes, order[depth:], low, high, branches, cutting)
                     nodes = _along(nodes, axis, low, high, counts, marks)
             found.append(nodes)
-        nodes = Nodes(*(np.concatenate(arrays, axis=-1) for arrays in zip(*found, strict=True)))
+        nodes = Nodes.join(found)
         keep = np.ones(len(nodes.boxes), dtype=bool)
         for level in self.levels:
             assert self.slack is not None
@@ -144,9 +141,7 @@ def _along(
     counts: Array,
     marks: Iterator[tuple[Array, Array]],
 ) -> Nodes:
-    every = np.arange(len(nodes.boxes))
-    ends = [(every, np.zeros(len(every))), (every, np.ones(len(every)))]
-    line, start, stop = stretches(*map(np.concatenate, zip(*ends, *marks, strict=True)))
+    line, start, stop = stretches(len(nodes.boxes), marks)
     rule = quadrature.grid(start[:, None], stop[:, None], counts[nodes.boxes[line], None])
     out = nodes.take(line[rule.boxes])
     width = (high - low)[out.boxes, axis]

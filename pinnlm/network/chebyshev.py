@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import import_module
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,17 @@ def _kernels() -> ModuleType:
     return import_module("pinnlm.network.patch_kernels")
 
 
+class Padded(NamedTuple):
+    """Networks as the kernels take them, on three axes. Their frequencies are one table's rows."""
+
+    low: Array
+    high: Array
+    degrees: Array
+    frequencies: Array
+    first: Array  # each network's first row, and the row after its last
+    last: Array
+
+
 def _padded(array: Array, value: float) -> Array:
     out = np.full((len(array), AXES), value, dtype=array.dtype)
     out[:, AXES - array.shape[1] :] = array
@@ -84,10 +96,10 @@ class PatchNetworks:
         return patches, self.starts[patches] + within, table[first[patches] + within]
 
     @cached_property
-    def _arguments(self) -> tuple[Array, ...]:
+    def _for_kernels(self) -> Padded:
         table, first, last = self._table
         box = _padded(self.low, -1.0), _padded(self.high, 1.0)
-        return *box, _padded(self.degrees, 0), _padded(table, 0), first, last
+        return Padded(*box, _padded(self.degrees, 0), _padded(table, 0), first, last)
 
     def channels(self, parameters: Array, orders: Array, points: Array, patches: Array) -> Array:
         """Return derivatives, (channels, points). Points of one patch should be adjacent.
@@ -96,7 +108,7 @@ class PatchNetworks:
         """
         out = np.empty((len(orders), len(patches)))
         where = np.ascontiguousarray(points), patches, orders
-        _kernels().forward(*self._arguments, *where, parameters, self.starts, out)
+        _kernels().forward(self._for_kernels, *where, parameters, self.starts, out)
         return out
 
     def jacobian(
@@ -115,9 +127,9 @@ class PatchNetworks:
         Along a patch's points, the places must rise by one.
         """
         where = np.ascontiguousarray(points), patches, orders
-        _kernels().jacobian(*self._arguments, *where, seeds, places, strides, out)
+        _kernels().jacobian(self._for_kernels, *where, seeds, places, strides, out)
 
     def add_gradient(self, seeds: Array, points: Array, patches: Array, out: Array) -> None:
         """Add ∂(Σ seeds·values)/∂weights, summed over the points, to a vector of parameters."""
-        where = np.ascontiguousarray(points), patches, np.zeros((1, AXES), dtype=np.int64)
-        _kernels().gradient(*self._arguments, *where, seeds, self.starts, out)
+        where = np.ascontiguousarray(points), patches
+        _kernels().gradient(self._for_kernels, *where, seeds, self.starts, out)

@@ -7,17 +7,10 @@ applied once a run, so a neuron costs one product for each order of derivative a
 import numpy as np
 
 from pinnlm.arrays import Array
+from pinnlm.network.chebyshev import Padded
 from pinnlm.network.compiling import kernel
 
 _TILE = 128
-
-
-@kernel
-def _tile_end(patches: Array, start: int) -> int:
-    stop = start + 1
-    while stop < min(len(patches), start + _TILE) and patches[stop] == patches[start]:
-        stop += 1
-    return stop
 
 
 @kernel
@@ -41,6 +34,17 @@ def _tabulate(
 
 
 @kernel
+def _next_tile(networks: Padded, points: Array, patches: Array, start: int, tables: Array) -> int:
+    """Fill the tables for the points from `start` on that share a patch, and return their end."""
+    patch, stop = patches[start], start + 1
+    while stop < min(len(patches), start + _TILE) and patches[stop] == patch:
+        stop += 1
+    low, high, degrees = networks.low[patch], networks.high[patch], networks.degrees[patch]
+    _tabulate(low, high, degrees, points, start, stop - start, tables)
+    return stop
+
+
+@kernel
 def _workspace(degrees: Array, given: Array, points: int) -> tuple[Array, Array, Array, Array]:
     """Return the orders on three axes, empty tables, and a row and a flag for each last order."""
     orders, most, degree, tile = np.zeros((len(given), 3), np.int64), 0, 0, min(points, _TILE)
@@ -61,12 +65,7 @@ def _workspace(degrees: Array, given: Array, points: int) -> tuple[Array, Array,
 
 @kernel
 def forward(
-    low: Array,
-    high: Array,
-    degrees: Array,
-    frequencies: Array,
-    first: Array,
-    last: Array,
+    networks: Padded,
     points: Array,
     patches: Array,
     derivatives: Array,
@@ -74,12 +73,12 @@ def forward(
     starts: Array,
     out: Array,
 ) -> None:
-    orders, tables, sums, used = _workspace(degrees, derivatives, len(patches))
+    frequencies, first, last = networks.frequencies, networks.first, networks.last
+    orders, tables, sums, used = _workspace(networks.degrees, derivatives, len(patches))
     start = np.int64(0)
     while start < len(patches):
-        patch, stop = patches[start], _tile_end(patches, start)
+        patch, stop = patches[start], _next_tile(networks, points, patches, start, tables)
         count = stop - start
-        _tabulate(low[patch], high[patch], degrees[patch], points, start, count, tables)
         for channel in range(len(orders)):
             out[channel, start:stop] = 0.0
         neuron = first[patch]
@@ -109,12 +108,7 @@ def forward(
 
 @kernel
 def jacobian(
-    low: Array,
-    high: Array,
-    degrees: Array,
-    frequencies: Array,
-    first: Array,
-    last: Array,
+    networks: Padded,
     points: Array,
     patches: Array,
     derivatives: Array,
@@ -123,13 +117,13 @@ def jacobian(
     strides: Array,
     out: Array,
 ) -> None:
-    orders, tables, sums, used = _workspace(degrees, derivatives, len(patches))
+    frequencies, first, last = networks.frequencies, networks.first, networks.last
+    orders, tables, sums, used = _workspace(networks.degrees, derivatives, len(patches))
     live = np.zeros(len(orders), np.bool_)
     start = np.int64(0)
     while start < len(patches):
-        patch, stop = patches[start], _tile_end(patches, start)
+        patch, stop = patches[start], _next_tile(networks, points, patches, start, tables)
         count = stop - start
-        _tabulate(low[patch], high[patch], degrees[patch], points, start, count, tables)
         for term in range(len(seeds)):
             used[:] = False
             for channel in range(len(orders)):
@@ -164,26 +158,15 @@ def jacobian(
 
 @kernel
 def gradient(
-    low: Array,
-    high: Array,
-    degrees: Array,
-    frequencies: Array,
-    first: Array,
-    last: Array,
-    points: Array,
-    patches: Array,
-    derivatives: Array,
-    seeds: Array,
-    starts: Array,
-    out: Array,
+    networks: Padded, points: Array, patches: Array, seeds: Array, starts: Array, out: Array
 ) -> None:
     """Add ∂(Σ seeds·values)/∂weights to `out`."""
-    _, tables, sums, _ = _workspace(degrees, derivatives, len(patches))
+    frequencies, first, last = networks.frequencies, networks.first, networks.last
+    _, tables, sums, _ = _workspace(networks.degrees, np.zeros((1, 3), np.int64), len(patches))
     start, partial = np.int64(0), sums[0]
     while start < len(patches):
-        patch, stop = patches[start], _tile_end(patches, start)
+        patch, stop = patches[start], _next_tile(networks, points, patches, start, tables)
         count, seed = stop - start, seeds[start:]
-        _tabulate(low[patch], high[patch], degrees[patch], points, start, count, tables)
         for neuron in range(first[patch], last[patch]):
             i, j, k = frequencies[neuron, 0], frequencies[neuron, 1], frequencies[neuron, 2]
             if k == 0:

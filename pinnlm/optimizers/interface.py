@@ -55,7 +55,7 @@ class Step(NamedTuple):
 class Optimizer:
     """A method. All that it carries from step to step is in `state`, which checkpoints store."""
 
-    max_iterations: int  # the default budget
+    max_iterations: int  # the default budget; `lm` has none here, as its own depends on the size
     redraw_every: int  # the default number of iterations between adaptive draws
 
     def __init__(self, settings: Stage, state: dict[str, Any]) -> None:

@@ -26,7 +26,6 @@ class TunedLM(Optimizer):
     residual, and Anderson's mixing of the iterates widens the range in which they converge.
     """
 
-    max_iterations = 1000
     redraw_every = 2
 
     def step(self, system: LeastSquares, parameters: Array) -> Step:

@@ -46,10 +46,8 @@ class Evolution:
 
     def rates(self, x: Array, t: Any, derivative: Derivative) -> Array:
         """Return u_t, (fields, points)."""
-        out = np.empty((self.fields, len(x)))
-        for row, rate in enumerate(self._rates.values(self._inputs(x, t, derivative))):
-            out[row] = rate
-        return out
+        program, inputs = self._rates.values, self._inputs(x, t, derivative)
+        return program.stacked(program.prepare(inputs), inputs, len(x))
 
     def slopes(self, x: Array, t: Any, derivative: Derivative) -> list[tuple[int, int, int, Array]]:
         """Return the partial derivatives of u_t, each as (equation, field, order in x, values)."""

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from pinnlm.linalg import routine_address
 
-LOWER, UPPER, RIGHT, PLAIN, TRANSPOSED = map(ord, "LURNT")
+LOWER, RIGHT, PLAIN, TRANSPOSED = map(ord, "LRNT")
 
 # Kernels name the routines, and hold no address, so they can be kept on disk.
 for _name in ("dgemv", "dpotrf", "dsyrk", "dtpqrt", "dtrsm", "dtrsv"):

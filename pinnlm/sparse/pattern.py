@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.sparse import kernels
+from pinnlm.sparse.pattern_kernels import common_ancestors, union
 
 
 class Tree(NamedTuple):
@@ -65,7 +65,7 @@ class Pattern:
         ends = leaves[np.searchsorted(self.rows, self.ties, side="right") - 1]
         root = np.full(self.size - self.columns[-1], len(children) - 1)
         own = np.repeat(leaves, np.diff(self.columns))
-        return np.concatenate([own, root, kernels.common_ancestors(parents, ends[0], ends[1])])
+        return np.concatenate([own, root, common_ancestors(parents, ends[0], ends[1])])
 
     @cached_property
     def order(self) -> Array:
@@ -94,7 +94,7 @@ class Pattern:
                 parts, pair = [np.concatenate([own, shared]), tied], []
             else:
                 parts = [fronts[child].variables[fronts[child].pivots :] for child in pair]
-            variables, *places = kernels.union(parts[0], parts[1])
+            variables, *places = union(parts[0], parts[1])
             fronts.append(Front(variables, pivots[node], tuple(pair), element, tuple(places)))
         return fronts
 

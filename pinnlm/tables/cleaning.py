@@ -3,8 +3,6 @@
 Marks become gaps, dates become numbers, `where` picks the rows, and only those are then judged.
 """
 
-import re
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,17 +11,14 @@ import numpy as np
 
 from pinnlm.arrays import Array
 from pinnlm.errors import InputError
+from pinnlm.tables.marks import note_likely_marks
 from pinnlm.tables.names import folded
 from pinnlm.tables.numbers import is_censored, is_missing
 from pinnlm.tables.selection import equal, is_label, matching
-from pinnlm.tables.table import LABEL, Cells, Request, Table, Timescale, counted, quoted
+from pinnlm.tables.table import LABEL, Cells, Request, Table, Timescale, counted, quoted, shortest
 from pinnlm.tables.times import SECONDS, read_times, stamp
 
 NO_DATES = "`time_unit` and `time_origin` are not used: there are no dates"
-# What loggers and archives write for "no value": nines, an integer type's end, or a huge number.
-_LIKELY_MARK = re.compile(r"-?9{2,}(?:\.9+|\.25)?|-?(?:32767|32768|65535|2147483647|2147483648)")
-_HUGE = 1e20
-_FAR = 2.0  # a mark lies this many times the other values' range away from them
 
 
 def cleaned(cells: Cells, request: Request) -> Table:
@@ -62,7 +57,7 @@ def cleaned(cells: Cells, request: Request) -> Table:
     if measured and all(np.isnan(table.columns[key][chosen]).all() for key in measured):
         raise InputError("every measurement is missing")
     for key in kept if request.missing != [] else ():
-        _note_likely_marks(table, key, chosen)
+        note_likely_marks(table, key, chosen)
     labels = _labels(cells, chosen) if LABEL in table.columns else None
     return _rows(replace(table, columns={k: table.columns[k] for k in kept}, labels=labels), chosen)
 
@@ -71,7 +66,7 @@ def _labels(cells: Cells, chosen: Array) -> Array:
     """Return each row's label, as it is written. A file of arrays has numbers for labels."""
     numbers, texts = cells.table.columns[LABEL].real.tolist(), cells.texts.get(LABEL, {})
     labels = np.array(
-        [texts.get(row) or ("" if n != n else _short(n)) for row, n in enumerate(numbers)], object
+        [texts.get(row) or ("" if n != n else shortest(n)) for row, n in enumerate(numbers)], object
     )
     if (blank := chosen & (labels == "")).any():
         raise InputError(
@@ -185,43 +180,6 @@ def _placed(
         if (placed & ~known).any():
             table.columns[key] = np.where(known, table.columns[key], np.nan)
     return placed
-
-
-def _note_likely_marks(table: Table, key: str, chosen: Array) -> None:
-    """Warn of an extreme value that is a customary mark, and stands apart from the others."""
-    column = table.columns[key].real
-    rest = column[chosen & ~np.isnan(column)]
-    ends: list[tuple[Callable[[Array], float], int]] = [(np.min, -1), (np.max, 1)]
-    suspects = []
-    for end, side in ends * 2:  # a file may have two marks on a side, such as -999 and -9999
-        if len(rest) and (abs(value := float(end(rest))) >= _HUGE or _is_customary(value)):
-            suspects.append((value, side))
-            rest = rest[rest != value]
-    for value, side in suspects if len(rest) > 1 else ():
-        low, high = float(rest.min()), float(rest.max())
-        gap, hits = value - high if side > 0 else low - value, chosen & (column == value)
-        far = gap > _FAR * (high - low) and (
-            _is_customary(value) or abs(value) > 1e6 * max(-low, high)
-        )
-        apart = value < 0 <= low or (hits.sum() > 1 and gap > (high - low) / _FAR)
-        if far or (apart and _is_customary(value)):
-            table.notes.append(
-                f"{quoted(key)} is {_short(value)} in {counted(int(hits.sum()), 'row')} (first at "
-                f"{table.where(int(hits.argmax()))}), far from its other values; if that marks a "
-                f"gap, set `missing: [{_short(value)}]`"
-            )
-
-
-def _short(value: float) -> str:
-    """Write a number with the digits that it has in the precision in which it was stored."""
-    with np.errstate(over="ignore"):
-        single = np.float32(value)
-    whole = value.is_integer() and abs(value) < 2**53
-    return str(int(value) if whole else single if float(single) == value else value)
-
-
-def _is_customary(value: float) -> bool:
-    return bool(_LIKELY_MARK.fullmatch(_short(value)))
 
 
 def _rows(table: Table, chosen: Array) -> Table:

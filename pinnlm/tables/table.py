@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pinnlm import limits
 from pinnlm.arrays import Array
 from pinnlm.errors import InputError
@@ -115,3 +117,11 @@ def listed(names: Sequence[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def shortest(value: float) -> str:
+    """Write a number with the digits that it has in the precision in which it was stored."""
+    with np.errstate(over="ignore"):
+        single = np.float32(value)
+    whole = value.is_integer() and abs(value) < 2**53
+    return str(int(value) if whole else single if float(single) == value else value)

@@ -62,10 +62,7 @@ class Rows:
         return inputs
 
     def values(self, inputs: dict[str, Any]) -> Array:
-        out = np.empty(self.shape)
-        for row, value in enumerate(self.formulas.values.run(self._prepared, inputs)):
-            out[row] = value
-        return out
+        return self.formulas.values.stacked(self._prepared, inputs, self.shape[1])
 
     def seeds(self, inputs: dict[str, Any]) -> tuple[dict[int, Array], Array]:
         """Return the values' partial derivatives.
