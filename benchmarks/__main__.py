@@ -13,6 +13,8 @@ NAMES = (
     "patches",
     "layers",
     "elements",
+    "fits",
+    "experiments",
     "startup",
     "growth",
     "digits",

@@ -22,6 +22,7 @@ class UnknownBlock:
 
     def __init__(self, unknowns: Sequence[Unknown], steps: Array) -> None:
         self.size, self.steps = len(unknowns), steps
+        self._decoded = b"", steps, steps
         table = np.array([(u.initial, u.log, u.low, u.high) for u in unknowns], dtype=np.float64)
         self._initial, self._log, self._low, self._high = table.reshape(-1, 4).T
         self.least, self.most = np.sort([self.encode(self._low), self.encode(self._high)], axis=0)
@@ -35,10 +36,13 @@ class UnknownBlock:
         if not self.size:
             return self.steps, self.steps
         raw, initial, log = self.of(parameters), self._initial, self._log
-        with np.errstate(over="ignore"):
-            grown = initial * np.exp(np.where(log, raw, 0.0))
-        values = np.clip(np.where(log, grown, initial + self.steps * raw), self._low, self._high)
-        return values, np.where(log, values, self.steps)
+        if (known := self._decoded)[0] != (key := raw.tobytes()):  # each set of rows asks anew
+            with np.errstate(over="ignore"):
+                grown = initial * np.exp(np.where(log, raw, 0.0))
+            values = np.clip(np.where(log, grown, initial + self.steps * raw), self._low, self._high)
+            known = self._decoded = key, values, np.where(log, values, self.steps)
+            values.flags.writeable = known[2].flags.writeable = False
+        return known[1], known[2]
 
     def encode(self, values: Array) -> Array:
         """Return the p of each unknown's value. A value that a log scale can't reach is −∞."""

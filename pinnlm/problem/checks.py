@@ -81,13 +81,16 @@ def _unobserved(problem: Problem) -> Iterator[str]:
     """Unknowns need observations, or conditions to spare, as in an eigenvalue problem."""
     if problem.unknowns and not problem.config.observations:
         names = ", ".join(problem.config.unknowns)
-        spare = sum(given - needed for _, needed, given in _condition_counts(problem))
-        spare += sum(
-            len(g.terms) for g in problem.groups[1:] if not _is_on_a_side(problem, g.where)
-        )
-        if spare <= 0:
+        if spare_conditions(problem) <= 0:
             raise InputError(f"nothing determines {names}: add 'observations'", "unknowns")
         yield f"There are no observations, so the conditions alone must determine {names}."
+
+
+def spare_conditions(problem: Problem) -> int:
+    """Count the conditions beyond those that the equations look to need."""
+    spare = sum(given - needed for _, needed, given in _condition_counts(problem))
+    others = (group for group in problem.groups[1:] if not _is_on_a_side(problem, group.where))
+    return spare + sum(len(group.terms) for group in others)
 
 
 def too_few_conditions(problem: Problem) -> Iterator[str]:

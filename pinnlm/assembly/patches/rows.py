@@ -85,6 +85,15 @@ class Rows:
                 by_unknown[spans[variable], row] = slope
         return by_field, by_unknown
 
+    def of_highest(self, by_field: dict[int, Array]) -> dict[int, Array]:
+        """Return the seeds with zeros for all but each term's derivatives of the highest order."""
+        orders = {
+            component: seeds.any(axis=2) * self.formulas.derivatives[component][1].sum(axis=1)
+            for component, seeds in by_field.items()
+        }
+        highest = np.hstack(list(orders.values())).max(axis=1, keepdims=True)
+        return {c: seeds * (orders[c] == highest)[..., None] for c, seeds in by_field.items()}
+
     def _variations(self, component: int, widths: Array) -> Array:
         """Return each derivative's likely square, (derivatives, patches), for a size of one."""
         orders = self.formulas.derivatives[component][1]

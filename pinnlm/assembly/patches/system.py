@@ -41,8 +41,9 @@ class Statement:
     joins: Sequence[Formulas | None]  # across each axis
     data_weights: Array  # of each observation's term
     given: Mapping[str, Any] = field(default_factory=dict)  # further inputs of the equations
-    equation_weight: float = 1.0
+    equation_weight: Array | float = 1.0  # of all, or of each, (terms, 1)
     penalty: float = 1.0
+    by_highest: bool = False  # whether an equation's scale is that of its highest derivatives alone
     holds_unknowns: bool = False  # whether a step leaves them as they are
 
 
@@ -275,6 +276,8 @@ class PatchSystem:
     ) -> Array:
         """Return what a set's rows are divided by. The equations also set the patches' weights."""
         rows, model = entry.rows, self.model
+        if self.statement.by_highest and entry is self._sets[0]:
+            by_field = rows.of_highest(by_field)
         scales = rows.scales(by_field, None if entry.axis is None else self._couplings[entry.axis])
         if rows.links:
             scales = np.hypot(scales, rows.links.scales(inputs))

@@ -14,6 +14,7 @@ from pinnlm.assembly.patches.system import PatchSystem, Statement
 from pinnlm.geometry.partition import Partition
 from pinnlm.linalg import Team
 from pinnlm.network.chebyshev import neuron_counts
+from pinnlm.problem.checks import has_all_conditions, lacks_equations, spare_conditions
 from pinnlm.resources import available_memory
 from pinnlm.training.patches import sizes
 from pinnlm.training.patches.fit import Fields, Fit, Norm
@@ -96,6 +97,21 @@ class Setting:
     @cached_property
     def experiments(self) -> list["Setting"]:
         return [self, *(Setting(task, self.team, self) for task in self.task.others)]
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether the terms may leave the fields some freedom, even at given unknowns."""
+        return len(self.domain.low) > 1 or lacks_equations(self.problem) or not has_all_conditions(self.problem)
+
+    @cached_property
+    def may_constrain(self) -> bool:
+        """Whether the terms may hold for some values of the unknowns only."""
+        problem = self.problem
+        is_plain = len(problem.groups[0].terms) == len(problem.components)
+        pieces = (piece for group in problem.groups[1:] for piece in group.place.pieces)
+        is_initial = all(piece.fixed == {0: self.domain.low[0]} for piece in pieces)
+        has_enough = len(self.domain.low) > 1 or is_initial or has_all_conditions(problem)
+        return not (is_plain and has_enough) or spare_conditions(problem) > 0
 
     @cached_property
     def data_sizes(self) -> Array:

@@ -9,6 +9,7 @@ from pinnlm.arrays import Array
 from pinnlm.assembly.model import pooled_block
 from pinnlm.optimizers.interface import square
 from pinnlm.optimizers.trust_region import Quadratic, compressed
+from pinnlm.training.patches.fitting import loose
 from pinnlm.training.patches.fitting.candidate import Candidate
 from pinnlm.training.patches.fitting.likelihood import Quantities
 from pinnlm.training.patches.fitting.reduced import Reduced
@@ -16,10 +17,12 @@ from pinnlm.training.patches.setting import Setting
 
 # Steps are measured in e-folds on a log scale, and otherwise against the unknown's own size.
 _FIRST_RADIUS, _WIDEST, _NARROWEST = 1.0, 5.0, 1e-6
+_FAR = 3.0  # loose equations are scaled anew after such a way
 _FREE = 1e-3  # of one measurement's loss: the cost of a unit step, so that none is free
+_LOOSE_FREE = 3e-3  # the same of the whole loss, while unknowns could drift with loose equations
 _SURE = 1e-5  # of the same: a gain this small is below the loss's own error, and is not tested
 _SLOW, _SLOW_STEPS = 0.7, 4  # sure gains that fall more slowly, so many times, end the descent
-_DORMANT = 30.0  # a log-scale unknown that could grow by this factor alone has no effect yet
+_DORMANT = 6.0  # a log-scale unknown that could grow by this factor alone has no effect yet
 _SETTLED = 1e-3  # the share of a change of the noise levels that counts as a gain
 
 
@@ -34,13 +37,19 @@ class Descent:
         self.noise, self.deviations, self.is_tight = start.noise, start.deviations, start.is_tight
         self.unit = quantities.unit(start.noise, start.level)
         weights = quantities.data_weights(start.noise, start.level)
-        self.parts = list(map(Reduced.start, setting.experiments, start.fields, weights))
+        self.parts = [
+            Reduced.start(
+                own, fields, own.weighted(data) if start.is_tight else loose.statement(own, data, start.by_highest)
+            )
+            for own, fields, data in zip(setting.experiments, start.fields, weights, strict=True)
+        ]
+        self.unit *= float(self.parts[0].system.statement.data_weights[0] / weights[0][0])
         self.block = pooled_block(self.pool, [fields.model for fields in start.fields])
         self.pull: tuple[int, float, float] | None = None
         self.is_done = False
-        # The patches can't resolve the response to a series' fastest cosines. In the equations'
-        # rows, that would count as knowledge that those are zero.
-        self._data_only = bool(start.is_tight and self.pool.spans)
+        # Once the equations hold, their rows have only the patches' own error left, which must not
+        # bend the unknowns. They count only where a spare condition may constrain those.
+        self._data_only = start.is_tight and (bool(self.pool.spans) or not setting.may_constrain)
         self._priors = [(k, *u.prior) for k, u in enumerate(self.pool.unknowns) if u.prior]
         self._is_log = np.array([unknown.log for unknown in self.pool.sought], dtype=bool)
 
@@ -111,9 +120,10 @@ class Descent:
             found[-1][:, np.append(places, -1)] = own / self.unit
         return np.vstack(found)
 
-    def quadratic(self, cost: float = _FREE) -> Quadratic:
+    def quadratic(self, cost: float | None = None) -> Quadratic:
         """Return the model of the loss, in which a step of one costs `cost` measurements' loss."""
         raw = self.raw()
+        cost = cost or (_FREE if self.is_tight else _LOOSE_FREE * self.quantities.counts.sum())
         rows, bounds = (
             np.vstack([self.rows, self.prior_rows(raw)]),
             (self.block.least, self.block.most),
@@ -126,7 +136,10 @@ class Descent:
         With `finds_noise`, the noise levels follow the misfits.
         """
         radius, before, slow, self.is_done = _FIRST_RADIUS, math.inf, 0, False
+        origin, scales = self.raw(), self.scales()
         for number in range(most_steps):
+            if not self.is_tight and np.abs((self.raw() - origin) / scales).max(initial=0.0) > _FAR:
+                break
             shift = self._reweigh() if finds_noise else 0.0
             if not np.isfinite(self.rows).all():
                 break
@@ -173,7 +186,7 @@ class Descent:
         factors = np.where(self._is_log, model.alone(), 0.0)
         for position in np.flatnonzero(factors > _DORMANT).tolist() if not self.pull else ():
             step = np.zeros(len(factors))
-            step[position] = min(math.log(factors[position] / 3), model.bounds[1][position])
+            step[position] = min(math.log(factors[position] / 2), model.bounds[1][position])
             if model.gain_alone(position) > self.typical:
                 trial = [
                     p.moved(step[own], follows=False)

@@ -19,18 +19,19 @@ from pinnlm.training.streams import Stream
 
 _LEAST_POINTS, _EVEN_PATCHES, _MOST_PATCHES = 4, 2, 200  # of the first partition of a line
 _SWING = 0.3  # of the data's spread: a smaller excursion across their median may be noise
-# At this level, times the patches to this power, equations that are wholly wrong cost as much as
+# At this level, times the norm of the patches' weights, equations that are wholly wrong cost as much as
 # a misfit of a tenth. So the fields follow the data, and the unknowns only have to explain them.
-_FOLLOWING, _GROWTH = 10.0, 0.75
+_FOLLOWING = 10.0
 _NEAR, _FAR = 1.0, 2.0  # decades, each way, of guesses around the best fit and around the first
-_EXCHANGES, _ALIKE = 3, 2.0  # pairs of unknowns to exchange, within so many decades of each other
+_EXCHANGES, _ALIKE = 4, 2.0  # pairs of unknowns to exchange, within so many decades of each other
 
 
 def smoothest(setting: Setting) -> Candidate:
     """Return the smoothest fields through the data, with the unknowns at their first guesses."""
     fields = [guess.first_guess(own, _along_data(own)) for own in setting.experiments]
-    patches = max(own.model.patches for own in fields)
-    return _candidate(setting, fields, _FOLLOWING * patches**_GROWTH if _is_line(setting) else 1.0)
+    widths = fields[0].model.partition.width
+    level = _FOLLOWING * math.sqrt(np.sqrt(setting.domain.width / widths).sum())
+    return _candidate(setting, fields, level if _is_line(setting) else 1.0)
 
 
 def marched(setting: Setting) -> Candidate | None:
@@ -85,12 +86,15 @@ def _along_data(setting: Setting) -> Partition:
     sources = setting.task.observations
     places = np.unique(np.concatenate([source.points[0] for source in sources]))
     swings = max(_swings(s.values.real[np.argsort(s.points[0], kind="stable")]) for s in sources)
-    count = min(max(swings, _EVEN_PATCHES), len(places) // _LEAST_POINTS, _MOST_PATCHES)
-    for cut in np.quantile(places, np.arange(1, count) / max(count, 1)).tolist():
+    gaps = np.diff(places)
+    uneven = math.log10(gaps[-3:].mean() / gaps[:3].mean()) if len(gaps) else 0.0  # as of a log scale
+    count = min(max(swings, _EVEN_PATCHES + round(uneven)), len(places) // _LEAST_POINTS, _MOST_PATCHES)
+    cuts = np.quantile(places, np.arange(count + 1) / max(count, 1))
+    for before, cut, after in zip(cuts, cuts[1:], cuts[2:], strict=False):
         # A cut close to a face would leave a sliver.
         room = np.minimum(cut - partition.low, partition.high - cut)[:, 0]
-        wide = room > 0.1 * np.minimum(partition.width[:, 0], np.ptp(places) / count)
-        partition = partition.split(0, np.where(wide, cut, np.nan))[0]
+        is_wide = room > 0.1 * min(cut - before, after - cut)
+        partition = partition.split(0, np.where(is_wide, cut, np.nan))[0]
     return partition
 
 

@@ -1,7 +1,7 @@
 """The first phase of a fit: follow guesses to their optima, until the best is not in doubt."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,8 +20,11 @@ from pinnlm.training.patches.setting import DEFAULT_WORK, Setting
 from pinnlm.verdict import misfit
 
 # Further guesses: random ones after a good fit, at least; and all of them, at most.
-_LEAST_RANDOM, _MOST_STARTS = 2, 30
-_AGREEING, _AGREEING_IF_POOR = 2, 8  # starts that must lead to the best optimum
+_LEAST_RANDOM, _MOST_STARTS = 1, 30
+_AGREEING = 6  # starts that must lead to the best optimum, if that is a poor fit
+_NEAR_LEVEL = 1.0  # of the observations, for a guess that is near a good fit
+_HOPELESS = 2.0  # times the best fit's loss: a loose start beyond this is given up
+_JOINED = 0.1  # of each unknown: a start this close to a good fit is on its way there
 # The work that further guesses may take: about five seconds after a good fit, or forty.
 _WORK, _WORK_IF_POOR = DEFAULT_WORK / 25, DEFAULT_WORK / 3
 _RUNAWAY = 4  # times the first start's work: a further one that takes so long has lost its way
@@ -41,6 +44,7 @@ class Guessing:
     best: Candidate | None = None
     record: Record = field(default_factory=Record)
     is_poor: bool = False  # whether the best fit is
+    has_rescaled: bool = False  # whether the first guess was tried with the other scale
     has_marched: bool = False
     guessed: int = 0  # further guesses so far
     iterations: int = 0
@@ -63,6 +67,8 @@ class Guessing:
         most = max(_RUNAWAY * self.first_work, _LEAST_RUNAWAY) if self.best else setting.budget / 2
         self.iterations += 1
         while not self.trial.is_tight and setting.work - self.began < most:
+            if self._is_settled(setting, quantities):
+                break
             if setting.work - started > _ITERATION_WORK * len(setting.experiments):
                 return self
             self.trial = stages.lowered(setting, quantities, self.trial)
@@ -75,10 +81,31 @@ class Guessing:
         self.trial = following
         return self
 
+    def _is_settled(self, setting: Setting, quantities: Quantities) -> bool:
+        """Say whether the trial can't become as good as the best fit, or is about to become that."""
+        if self.best is None or not len(self.trial.misfits) or not math.isfinite(self.best.deviance):
+            return False
+        loss = quantities.counts @ np.square(self.best.misfits / self.trial.noise)
+        return self.trial.bound > _HOPELESS * loss + self._priors(setting) or self._has_joined(setting)
+
+    def _priors(self, setting: Setting) -> float:
+        assert self.best is not None
+        pairs = zip(setting.task.pool.unknowns, guesses.values_of(setting, self.best), strict=False)
+        return sum(((value - u.prior[0]) / u.prior[1]) ** 2 for u, value in pairs if u.prior)
+
+    def _has_joined(self, setting: Setting) -> bool:
+        if self.best is None or self.is_poor:
+            return False
+        ours, best = (guesses.values_of(setting, own) for own in (self.trial, self.best))
+        return bool((np.abs(ours - best) < _JOINED * np.abs(best))[: setting.task.pool.count].all())
+
     def _review(self, setting: Setting) -> None:
         trial, count = self.trial, setting.task.pool.count
         values = guesses.values_of(setting, trial)[:count]
-        self.record = self.record.with_start(values, trial.deviance)
+        if self.best is not None and not trial.is_tight and self._has_joined(setting):
+            self.record = self.record.with_start(guesses.values_of(setting, self.best)[:count], self.best.deviance)
+            return
+        self.record = self.record.with_start(values, trial.deviance if trial.is_optimum else math.inf)
         if self.best is not None:
             first, old = (
                 guesses.values_of(setting, own)[:count] for own in (self.first, self.best)
@@ -104,6 +131,10 @@ class Guessing:
             return None
         if setting.work > min(_WORK_IF_POOR if self.is_poor else _WORK, setting.budget / 2):
             return None
+        if self.is_poor and not self.has_rescaled:
+            self.has_rescaled = True
+            if best.by_highest and len(setting.domain.low) == 1:
+                return replace(self.first, by_highest=False)
         if self.is_poor and not self.has_marched:
             self.has_marched = True
             try:
@@ -112,12 +143,15 @@ class Guessing:
             except InputError:  # a term is not finite on the march's fields
                 pass
         least = len(guesses.exchanges(setting, guesses.values_of(setting, best))) + _LEAST_RANDOM
-        needed = _AGREEING_IF_POOR if self.is_poor else _AGREEING
-        is_sure = self.guessed >= least and record.agreeing(best.deviance) >= needed
+        is_sure = self.guessed >= least and not (self.is_poor and record.agreeing(best.deviance) < _AGREEING)
         if is_sure or len(record.deviances) >= _MOST_STARTS or not setting.problem.unknowns:
             return None
         self.guessed += 1
-        return guesses.other_guess(setting, self.first, best, self.guessed - 1)
+        # Exchanges are of use only if the best fit is good, and then they start close to an optimum.
+        following = guesses.other_guess(setting, self.first, best, self.guessed - 1)
+        if self.is_poor:
+            return replace(following, by_highest=self.guessed % 3 > 0)
+        return replace(following, by_highest=best.by_highest, level=min(following.level, _NEAR_LEVEL))
 
     def stop(self, setting: Setting) -> Stop | None:
         return None

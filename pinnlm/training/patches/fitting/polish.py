@@ -53,8 +53,11 @@ class Polish:
         now = replace(self.candidate, fields=self.solutions())
         quantities, settings = Quantities(setting, now.fields[0].model), setting.experiments
         if self._is_pulled(setting):
-            fall = min(2 * math.sqrt(now.slack / (_SLACK * setting.aim)), _LARGEST_FALL)
-            now = stages.solved(setting, quantities, now, max(now.level / fall, stages.LEAST_LEVEL))
+            fall = 2 * math.sqrt(now.slack / (_SLACK * setting.aim))
+            fall = min(fall, _LARGEST_FALL) if setting.is_open else fall
+            now = stages.tightened(
+                setting, quantities, now, max(now.level / fall, stages.LEAST_LEVEL)
+            )
             self.candidate, self.refinements, self.is_fitted = now, (), False
         elif not self.refinements:
             self.refinements = self._started(setting, quantities, now)

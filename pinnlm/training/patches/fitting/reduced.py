@@ -12,6 +12,7 @@ import numpy as np
 
 from pinnlm.arrays import Array
 from pinnlm.assembly.patches.linearization import SparseLinearization
+from pinnlm.assembly.patches.system import Statement
 from pinnlm.optimizers.interface import Solve, square
 from pinnlm.optimizers.lm_converging import Goal, Solution, converge
 from pinnlm.training.patches.fit import ROUNDING, Fields, Norm
@@ -37,8 +38,8 @@ class Reduced:
         self.is_solved = self._solution.converged
 
     @classmethod
-    def start(cls, setting: Setting, fields: Fields, data_weights: Array) -> "Reduced":
-        system = setting.system(fields.model, setting.weighted(data_weights))
+    def start(cls, setting: Setting, fields: Fields, statement: Statement) -> "Reduced":
+        system = setting.system(fields.model, statement)
         importance = np.tile(np.sqrt(system.shares), (len(fields.model.sizes), 1))
         found = cls(
             setting, Norm(system, setting.field_formulas, importance), fields[1], _FIRST_STEPS

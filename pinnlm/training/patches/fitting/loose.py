@@ -1,0 +1,68 @@
+"""The equations while they are loose, on a line.
+
+Loose equations can be met in ways that mean nothing. A hidden field with a huge coefficient can
+explain any data by a tiny ripple. So only the equations of measured fields are loose, and a hidden
+field's size is its variation. And a row's usual scale grows with its coefficients, so that huge
+ones make any fields nearly a solution. Scaled by its highest derivatives alone, a row has no such
+flaw, but that of a stiff equation is then never loose. A search needs both scales.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pinnlm.arrays import Array
+from pinnlm.assembly.patches.system import PatchSystem, Statement
+from pinnlm.expressions.calculus import Jet
+from pinnlm.problem.terms import Formulas
+from pinnlm.training.patches.setting import Setting
+
+LOOSENESS = 30.0  # by which the equations of measured fields count less than the others
+_LEAST_VARIATION = 1e-3  # of a hidden field's size
+
+
+def _components(formulas: Formulas) -> set[int]:
+    own = {jet.component for jet in formulas.jets}
+    return own.union(*(_components(reading.inner) for reading in formulas.readings))
+
+
+def is_measured(setting: Setting) -> Array:
+    """Say which components some observation holds."""
+    groups = setting.task.groups[len(setting.problem.groups) :]
+    measured = set[int]().union(*(_components(group.formulas) for group in groups))
+    return np.isin(np.arange(len(setting.problem.components)), list(measured))
+
+
+def statement(setting: Setting, data_weights: Array, by_highest: bool) -> Statement:
+    """Return the statement in which the data have these weights against the loose equations."""
+    if len(setting.domain.low) > 1:
+        return setting.weighted(data_weights)
+    formulas, measured = setting.problem.groups[0].formulas, is_measured(setting)
+    highest = np.zeros(formulas.count)  # twice the order, and one more for a measured field
+    for term, jet in formulas.partials[0]:
+        if isinstance(jet, Jet):
+            highest[term] = max(highest[term], 2 * sum(jet.orders) + measured[jet.component])
+    is_loose = (highest % 2 == 1) & (highest > 1)
+    weights = np.where(is_loose | ~is_loose.any(), 1 / LOOSENESS, 1.0)[:, None]
+    return replace(
+        setting.weighted(data_weights / LOOSENESS),
+        equation_weight=weights,
+        by_highest=by_highest,
+    )
+
+
+def sizes(setting: Setting, system: PatchSystem, parameters: Array) -> Array:
+    """Return the size that each component should have."""
+    model, found = system.model, setting.measured_sizes(system, parameters, system.shares)
+    if len(setting.domain.low) > 1:
+        return found
+    points, patches, weights = system.interior
+    weights, plain = weights / weights.sum(), np.zeros((1, 1), dtype=np.int64)
+    values = np.array(
+        [n.channels(parameters, plain, points.coordinates, patches)[0] for n in model.networks]
+    )
+    variations = model.sizes * np.sqrt(np.square(values - (values @ weights)[:, None]) @ weights)
+    variations = setting.by_field(
+        np.fmax(np.nan_to_num(variations, posinf=0), _LEAST_VARIATION * found)
+    )
+    return np.where(is_measured(setting), found, variations)
