@@ -22,9 +22,9 @@ from pinnlm.training.patches.layout import Layout
 from pinnlm.training.task import Task
 
 DEFAULT_AIM = 1e-8
-_FAR_SHARE = (
-    0.01  # of the aim, for an integral along a whole line: it weighs what the norm discounts
-)
+# Of the aim, for an integral along a whole line: it weighs what the norm discounts.
+_FAR_SHARE = 0.01
+_NOISE_SHARE = 1e-4  # of the data's relative noise: the default aim with an unknown function
 # Budgets are counted in arithmetic and not in seconds, so that runs repeat.
 DEFAULT_WORK = 4e12  # floating-point operations; about two minutes on two cores
 _STEP_WORK, _ENTRY_WORK = 5e7, 150  # what else a step costs; and each entry of its Jacobian
@@ -63,13 +63,9 @@ class Setting:
     """Those of further experiments count their work with the `first` one's."""
 
     def __init__(self, task: Task, team: Team, first: "Setting | None" = None) -> None:
-        self.task, self.problem, self.domain, self.team = (
-            task,
-            task.problem,
-            task.problem.domain,
-            team,
-        )
-        self.aim = task.config.tolerance or DEFAULT_AIM
+        self.task, self.team = task, team
+        self.problem, self.domain = task.problem, task.problem.domain
+        self.aim, self.noise = task.config.tolerance or DEFAULT_AIM, 0.0
         if self.domain.unbounded and len(self.domain.low) == 1:
             self.aim *= (
                 _FAR_SHARE if any(o.has_integrals for o in self.problem.outputs.values()) else 1
@@ -94,6 +90,20 @@ class Setting:
     def work(self, value: float) -> None:
         self._first._work = value
 
+    def aim_at(self, noise: float) -> float:
+        """Return the aim of a fit whose data have this relative noise.
+
+        A function that is fitted to noise is known to a few digits at most, and its ripples make
+        the last digits of the fields dear.
+        """
+        is_limited = self.problem.series and not self.task.config.tolerance
+        return max(self.aim, _NOISE_SHARE * min(noise, 1.0)) if is_limited else self.aim
+
+    def allow_for(self, noise: float) -> None:
+        """Take that as the aim from now on. The trainer keeps `noise` across checkpoints."""
+        for own in self.experiments:
+            own.aim, own.noise = own.aim_at(noise), noise
+
     @cached_property
     def experiments(self) -> list["Setting"]:
         return [self, *(Setting(task, self.team, self) for task in self.task.others)]
@@ -101,7 +111,11 @@ class Setting:
     @cached_property
     def is_open(self) -> bool:
         """Whether the terms may leave the fields some freedom, even at given unknowns."""
-        return len(self.domain.low) > 1 or lacks_equations(self.problem) or not has_all_conditions(self.problem)
+        return (
+            len(self.domain.low) > 1
+            or lacks_equations(self.problem)
+            or not has_all_conditions(self.problem)
+        )
 
     @cached_property
     def may_constrain(self) -> bool:

@@ -75,6 +75,7 @@ def resume(task: Task, team: Team, run: Run) -> Trainer:
 
     def restored() -> PatchTrainer:
         setting.work, tree = float(run.state["work"]), run.state["phase"]
+        setting.allow_for(float(run.state.get("noise", 0.0)))
         if task.observations and tree["class"] not in ("Guessing", "Polish"):
             # A fit of format 2 had other phases, and goes on from its fields.
             phase, past = Guessing.start(setting, _solutions(run)), _with_terms(run.history, task)

@@ -84,6 +84,7 @@ class PatchTrainer:
         tree = {
             "clock": dict(vars(self.clock)),
             "work": setting.work,
+            "noise": setting.noise,
             "phase": state.to_tree(phase, solutions),
         }
         result = Result(

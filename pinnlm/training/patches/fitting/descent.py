@@ -39,7 +39,11 @@ class Descent:
         weights = quantities.data_weights(start.noise, start.level)
         self.parts = [
             Reduced.start(
-                own, fields, own.weighted(data) if start.is_tight else loose.statement(own, data, start.by_highest)
+                own,
+                fields,
+                own.weighted(data)
+                if start.is_tight
+                else loose.statement(own, data, start.by_highest),
             )
             for own, fields, data in zip(setting.experiments, start.fields, weights, strict=True)
         ]

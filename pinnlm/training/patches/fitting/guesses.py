@@ -87,8 +87,12 @@ def _along_data(setting: Setting) -> Partition:
     places = np.unique(np.concatenate([source.points[0] for source in sources]))
     swings = max(_swings(s.values.real[np.argsort(s.points[0], kind="stable")]) for s in sources)
     gaps = np.diff(places)
-    uneven = math.log10(gaps[-3:].mean() / gaps[:3].mean()) if len(gaps) else 0.0  # as of a log scale
-    count = min(max(swings, _EVEN_PATCHES + round(uneven)), len(places) // _LEAST_POINTS, _MOST_PATCHES)
+    uneven = (
+        math.log10(gaps[-3:].mean() / gaps[:3].mean()) if len(gaps) else 0.0
+    )  # as of a log scale
+    count = min(
+        max(swings, _EVEN_PATCHES + round(uneven)), len(places) // _LEAST_POINTS, _MOST_PATCHES
+    )
     cuts = np.quantile(places, np.arange(count + 1) / max(count, 1))
     for before, cut, after in zip(cuts, cuts[1:], cuts[2:], strict=False):
         # A cut close to a face would leave a sliver.

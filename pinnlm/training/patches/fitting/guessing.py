@@ -77,16 +77,24 @@ class Guessing:
         assert self.best is not None
         self.began = setting.work
         if (following := self._following(setting, self.best)) is None:
+            if self.best.is_tight:
+                setting.allow_for(stages.relative_misfit(quantities, self.best.misfits))
             return Polish(self.best, self.record, self.is_poor)
         self.trial = following
         return self
 
     def _is_settled(self, setting: Setting, quantities: Quantities) -> bool:
         """Say whether the trial can't become as good as the best fit, or is about to become that."""
-        if self.best is None or not len(self.trial.misfits) or not math.isfinite(self.best.deviance):
+        if (
+            self.best is None
+            or not len(self.trial.misfits)
+            or not math.isfinite(self.best.deviance)
+        ):
             return False
         loss = quantities.counts @ np.square(self.best.misfits / self.trial.noise)
-        return self.trial.bound > _HOPELESS * loss + self._priors(setting) or self._has_joined(setting)
+        return self.trial.bound > _HOPELESS * loss + self._priors(setting) or self._has_joined(
+            setting
+        )
 
     def _priors(self, setting: Setting) -> float:
         assert self.best is not None
@@ -103,9 +111,13 @@ class Guessing:
         trial, count = self.trial, setting.task.pool.count
         values = guesses.values_of(setting, trial)[:count]
         if self.best is not None and not trial.is_tight and self._has_joined(setting):
-            self.record = self.record.with_start(guesses.values_of(setting, self.best)[:count], self.best.deviance)
+            self.record = self.record.with_start(
+                guesses.values_of(setting, self.best)[:count], self.best.deviance
+            )
             return
-        self.record = self.record.with_start(values, trial.deviance if trial.is_optimum else math.inf)
+        self.record = self.record.with_start(
+            values, trial.deviance if trial.is_optimum else math.inf
+        )
         if self.best is not None:
             first, old = (
                 guesses.values_of(setting, own)[:count] for own in (self.first, self.best)
@@ -143,7 +155,9 @@ class Guessing:
             except InputError:  # a term is not finite on the march's fields
                 pass
         least = len(guesses.exchanges(setting, guesses.values_of(setting, best))) + _LEAST_RANDOM
-        is_sure = self.guessed >= least and not (self.is_poor and record.agreeing(best.deviance) < _AGREEING)
+        is_sure = self.guessed >= least and not (
+            self.is_poor and record.agreeing(best.deviance) < _AGREEING
+        )
         if is_sure or len(record.deviances) >= _MOST_STARTS or not setting.problem.unknowns:
             return None
         self.guessed += 1
@@ -151,7 +165,9 @@ class Guessing:
         following = guesses.other_guess(setting, self.first, best, self.guessed - 1)
         if self.is_poor:
             return replace(following, by_highest=self.guessed % 3 > 0)
-        return replace(following, by_highest=best.by_highest, level=min(following.level, _NEAR_LEVEL))
+        return replace(
+            following, by_highest=best.by_highest, level=min(following.level, _NEAR_LEVEL)
+        )
 
     def stop(self, setting: Setting) -> Stop | None:
         return None

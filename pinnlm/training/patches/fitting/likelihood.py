@@ -60,8 +60,9 @@ class Quantities:
     def estimated(self, misfits: Array) -> Array:
         """Return the levels of greatest likelihood, given each root mean square misfit."""
         relative = np.nan_to_num(misfits / self.sizes, nan=1.0, posinf=1.0)
-        least = max(_LEAST_NOISE * relative[self.is_measured].max(), _EXACT * self._setting.aim)
-        floors = np.where(self.is_measured, least, _MET)
+        most, setting = relative[self.is_measured].max(), self._setting
+        least = max(_LEAST_NOISE * most, _EXACT * setting.aim)
+        floors = np.where(self.is_measured, least, max(_MET, _EXACT * setting.aim_at(most)))
         return np.where(self.is_estimated, np.maximum(relative, floors) * self.sizes, self.given)
 
     def weights(self, noise: Array) -> list[Array]:

@@ -36,6 +36,8 @@ def profiles(
     `spreads` are the standard deviations of the pooled parameters under the candidate's `noise`.
     """
     pool, limit, found = setting.task.pool, setting.work + _WORK, {}
+    if not spreads[: pool.count].any():
+        return {}
     slacker = math.sqrt(
         _SLACK * stages.relative_misfit(quantities, best.misfits) / max(best.slack, 1e-300)
     )

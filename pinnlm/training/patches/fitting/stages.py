@@ -38,7 +38,11 @@ def lowered(setting: Setting, quantities: Quantities, before: Candidate) -> Cand
     """Return the candidate after its next stage."""
     if not len(before.misfits):
         first = solved(setting, quantities, before)
-        if first.by_highest and len(setting.domain.low) == 1 and relative_misfit(quantities, first.misfits) > _FOLLOWED:
+        if (
+            first.by_highest
+            and len(setting.domain.low) == 1
+            and relative_misfit(quantities, first.misfits) > _FOLLOWED
+        ):
             return solved(setting, quantities, replace(before, by_highest=False))
         return first
     misfit = relative_misfit(quantities, before.misfits)
@@ -47,7 +51,9 @@ def lowered(setting: Setting, quantities: Quantities, before: Candidate) -> Cand
     if not is_settled and before.level > _LEAST_LOOSE:
         return solved(setting, quantities, before, before.level / _STAGE)
     # The rows have other scales from here on, so the slack is measured anew.
-    now = replace(before, is_tight=True, noise=quantities.estimated(before.misfits))
+    # A constraint starts as met. If it can't be, its noise rises at once, but it would fall slowly.
+    noise = quantities.estimated(before.misfits * quantities.is_measured)
+    now = replace(before, is_tight=True, noise=noise)
     now.level = min(before.level / _STAGE, 0.05)
     now.fields = tuple(map(_resized, setting.experiments, now.fields))
     while True:
@@ -60,7 +66,9 @@ def lowered(setting: Setting, quantities: Quantities, before: Candidate) -> Cand
 
 def _resized(setting: Setting, fields: Fields) -> Fields:
     (model, parameters), system = fields, setting.system(fields.model)
-    return Fields(*model.resized(parameters, setting.measured_sizes(system, parameters, system.shares)))
+    return Fields(
+        *model.resized(parameters, setting.measured_sizes(system, parameters, system.shares))
+    )
 
 
 def _change(descent: Descent, start: Candidate) -> float:
@@ -166,9 +174,7 @@ def _smoothed(descent: Descent, shapes: list[smoothing.Shape]) -> list[smoothing
 def mended(descent: Descent, level: float) -> tuple[Fields, ...] | None:
     """Return the fields of all experiments, if any need other sizes or patches for this level."""
     setting, misfit = descent.setting, relative_misfit(descent.quantities, descent.misfits())
-    goal = max(
-        min(_RESOLVED * level, _RESOLVED * (misfit if descent.is_tight else 1.0)), setting.aim / 10
-    )
+    goal = max(_RESOLVED * min(level, misfit if descent.is_tight else 1.0), setting.aim)
     found = [
         _mended(own, part, goal, descent.is_tight)
         for own, part in zip(setting.experiments, descent.parts, strict=True)
