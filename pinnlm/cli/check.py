@@ -1,10 +1,10 @@
 """pinnlm check"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from pinnlm.cli.terminal import ConfigPath, Overrides, print_pairs, warn
+from pinnlm.cli.terminal import ConfigPath, Overrides, Pairs, print_pairs, warn
 from pinnlm.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,50 +45,56 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
 def _reason(problem: "Problem", kind: str) -> str:
     """Say which of the rules in `kinds.kind_for` decided."""
     from pinnlm.network.chebyshev import AXES
-    from pinnlm.solving.kinds import single_keys
+    from pinnlm.solving.kinds import patches_only, single_keys
 
     if problem.config.network.kind:
         return "as the config says"
+    if need := next(patches_only(problem), None):
+        return f"as {need[0]} need them"
     if key := next(single_keys(problem.config), None):
         return f"as the config sets {key}, which patches don't have"
     if len(problem.coordinates) > AXES:
         return f"as patches take up to {AXES} coordinates"
     if problem.config.start_from:
         return "as the run in start_from has"
+    if problem.is_smoothed:
+        return "as they smooth a field that has no equation of its own"
     if kind == "patches":
         return f"the default in up to {AXES} coordinates"
-    sought = "an unknown function" if problem.config.observations else "unknowns without data"
-    return f"the default for {sought}"
+    if not problem.config.observations:
+        return "the default for unknowns without data"
+    if len(problem.groups[0].terms) < len(problem.components):
+        return "the default for an unknown function"
+    return "the default for a fit that lacks some of its conditions"
 
 
-def _mathematics(
-    task: "Task", sizes: Sequence[str], counts: Sequence[str]
-) -> Iterator[tuple[str, str]]:
+def _mathematics(task: "Task", sizes: Sequence[str], counts: Sequence[str]) -> Pairs:
     """`sizes` has a remark on each component, and `counts` one on each group of terms."""
+    from pinnlm.cli import check_fit
     from pinnlm.geometry.places import Points
 
     problem, config = task.problem, task.config
     domain = problem.domain
     yield "problem", f"{config.name} ({'inverse' if config.observations else 'forward'})"
-    yield from _setting(problem)
+    yield from _setting(task)
+    yield from check_fit.experiments(problem)
     for name, field in problem.fields.items():
         settings, first = config.fields[name], field.components[0]
         text = f"{name}({', '.join(domain.coordinates[axis] for axis in field.axes)})"
         text += f" = {settings.trial}; net" if settings.trial else ""
         text += sizes[first] + (f", in {', '.join(settings.parts)}" if settings.parts else "")
         yield "complex field" if settings.complex else "field", text
-    for unknown in problem.unknowns:
-        scale = ", on a log scale" if unknown.log else ""
-        bounds = f", in [{unknown.low:g}, {unknown.high:g}]" * bool(
-            config.unknowns[unknown.name].bounds
-        )
-        yield "unknown", f"{unknown.name}, from {unknown.initial:g}{scale}{bounds}"
+    yield from check_fit.sought(task)
+    yield from check_fit.smoothed(problem)
     for group, count in zip(task.groups, counts, strict=True):
+        if group.kind == "observations":
+            continue
         place = getattr(group.where, "name", group.terms[0].key)
-        if isinstance(group.where, Points):
-            count = f"; {len(group.where)} point{'s' * (len(group.where) > 1)}"
-        for text in dict.fromkeys(term.text for term in group.terms):
+        if isinstance(group.where, Points):  # a condition on unknown functions alone
+            place, count = place.removeprefix("conditions."), ""
+        for text in dict.fromkeys(t.text for t in group.terms if not check_fit.is_smoothing(t)):
             yield group.kind.removesuffix("s"), f"{text}   ({place}{count})"
+    yield from check_fit.observations(task)
     if problem.scope.history:
         yield from (("history", text) for text in config.conditions["history"])
     if modes := config.eigenvalues:
@@ -99,9 +105,9 @@ def _mathematics(
         yield "reference", reference.solver or reference.source_name or "exact"
 
 
-def _setting(problem: "Problem") -> Iterator[tuple[str, str]]:
+def _setting(task: "Task") -> Pairs:
     """Yield the lines on the domain, the constants and the functions."""
-    config, domain = problem.config, problem.domain
+    problem, config, domain = task.problem, task.config, task.problem.domain
     for axis, (name, ends) in enumerate(config.domain.items()):
         span = f"from {domain.low[axis]:g} to {domain.high[axis]:g}"
         if axis in domain.unbounded:
@@ -121,6 +127,8 @@ def _setting(problem: "Problem") -> Iterator[tuple[str, str]]:
             known = ""
             with suppress(InputError):  # it is no number
                 number = f"{problem.scope.constant(text):.10g}"
+                if len({own.problem.scope.constant(text) for own in task.experiments}) > 1:
+                    number += f" in experiment {problem.label}"
                 known = f" = {number}" * (number != text)
             yield "constant", f"{name} = {text}{known}" + f" in {part}" * bool(part)
     for name, table in problem.scope.tables.items():
@@ -136,7 +144,7 @@ def _setting(problem: "Problem") -> Iterator[tuple[str, str]]:
         )
 
 
-def _training(fit: "Fit") -> Iterator[tuple[str, str]]:
+def _training(fit: "Fit") -> Pairs:
     from pinnlm.training.single.defaults import first_designs, iteration_budget
 
     on_trial = len(first_designs(fit.task.problem)) > 1 and fit.stage.method == "lm"

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
 from pinnlm.arrays import Array
+from pinnlm.cli.terminal import LISTED, Pairs, some
 from pinnlm.problem.fluxes import Flux
 from pinnlm.problem.problem import Problem
 from pinnlm.training.patches.setting import Setting
@@ -14,10 +14,7 @@ from pinnlm.training.patches.trainer import PatchTrainer
 from pinnlm.training.patches.widening import Widening
 from pinnlm.training.trainer import Trainer
 
-_LISTED = 6  # of jumps along a coordinate, and of steep spots
 _FLUX_CHARACTERS = 160
-
-Pairs = Iterator[tuple[str, str]]
 
 
 def described(trainer: Trainer) -> tuple[list[str], Pairs]:
@@ -43,15 +40,15 @@ def _training(setting: Setting, first: str) -> Pairs:
         yield "strategy", "widening the box until the solution no longer changes"
     for name, planes in zip(problem.coordinates, setting.layout.planes, strict=True):
         if len(planes):
-            values = _some([f"{plane:.6g}" for plane in planes])
+            values = some([f"{plane:.6g}" for plane in planes])
             yield (
                 "patches end" if problem.domain.unbounded else "jumps or kinks",
                 f"at {name} = {values}",
             )
     spots = _steep_spots(setting)
-    yield from (("steep", spot) for spot in spots[:_LISTED])
-    if len(spots) > _LISTED:
-        yield "steep", f"and at {len(spots) - _LISTED} more spots"
+    yield from (("steep", spot) for spot in spots[:LISTED])
+    if len(spots) > LISTED:
+        yield "steep", f"and at {len(spots) - LISTED} more spots"
     for flux in setting.task.fluxes:
         along = problem.coordinates[flux.axis]
         yield "flux", f"{_spelled(problem, flux)}   ({flux.key}; continuous along {along})"
@@ -63,10 +60,6 @@ def _training(setting: Setting, first: str) -> Pairs:
     budgets += [f"{stage.max_iterations} iterations"] * (stage.max_iterations is not None)
     budgets += [f"{stage.max_seconds:g} s"] if stage.max_seconds else []
     yield "budget", " or ".join(budgets) or "none; it ends at the aim, or when progress stops"
-
-
-def _some(texts: list[str]) -> str:
-    return ", ".join(texts[:_LISTED]) + f" and {len(texts) - _LISTED} more" * (len(texts) > _LISTED)
 
 
 def _steep_spots(setting: Setting) -> list[str]:

@@ -1,7 +1,6 @@
 """pinnlm run"""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +11,7 @@ from pinnlm.cli.terminal import (
     CheckpointSeconds,
     ConfigPath,
     Overrides,
+    Pairs,
     Threads,
     print_pairs,
     tell,
@@ -70,11 +70,30 @@ def run(
     raise typer.Exit(130 if interrupted else int(finished.result.stop_reason is Stop.NON_FINITE))
 
 
-def _summary(run: "Run") -> Iterator[tuple[str, str]]:
+def _summary(run: "Run") -> Pairs:
+    from pinnlm.cli import run_fit
+
+    found = [*run_fit.unknowns(run)]
+    found += [(f"eigenvalue {n}", f"{value:.10g}") for n, value in enumerate(run.eigenvalues, 1)]
+    found += run_fit.outputs(run)
+    # The summary of a fit is long, so empty lines divide it.
+    gap = [("", "")] * (run.result.fit is not None)
+    for part in (_training(run), run_fit.quality(run), found, run_fit.correlations(run)):
+        if lines := list(part):
+            yield from lines + gap
+    domain = run.problem.domain
+    for axis in domain.unbounded:
+        span = f"from {domain.low[axis]:g} to {domain.high[axis]:g}"
+        yield "solved for", f"{domain.coordinates[axis]} {span}"
+    yield "file", str(run.file)
+
+
+def _training(run: "Run") -> Pairs:
     result = run.result
     count = f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
     yield "run", run.config.name
-    yield "network", run.model.describe()
+    first = f" (experiment {run.problem.label})" * bool(run.experiments)
+    yield "network", run.model.describe() + first
     yield "training", f"{result.method}, {count} in {result.seconds:.1f} s"
     yield "stopped", f"{result.stop_reason} ({result.stop_reason.explanation})"
     if (until := run.model.until) is not None:
@@ -83,7 +102,7 @@ def _summary(run: "Run") -> Iterator[tuple[str, str]]:
     held_out = f", held out {result.held_out_loss:.2e}" * (not math.isnan(result.held_out_loss))
     yield "loss", f"{result.loss:.2e}{held_out}"
     if result.converged is not None:
-        aside = ", the data's noise aside" if run.observations else ""
+        aside = ", the data's noise aside" if run.config.observations else ""
         verdict = "converged" if result.converged else "NOT CONVERGED"
         aim = f" (tolerance {run.config.tolerance:g})" if run.config.tolerance else ""
         yield "verdict", f"{verdict}; estimated error {result.estimated_error:.1e}{aside}{aim}"
@@ -91,22 +110,3 @@ def _summary(run: "Run") -> Iterator[tuple[str, str]]:
         yield f"error of {name}", f"{error:.2e} (relative L2)"
     if len(result.errors) > 1:
         yield "error of all", f"{result.error:.2e} (relative L2)"
-    for name, estimate in result.unknowns.items():
-        text = str(estimate)
-        if estimate.low is not None:
-            text += (
-                f", 95% in [{estimate.rounded(estimate.low)}, {estimate.rounded(estimate.high)}]"
-            )
-        if estimate.error_percent is not None:
-            text += f"; {estimate.error_percent:.2g}% from the truth, {estimate.truth:g}"
-        yield name, text
-    for number, value in enumerate(run.eigenvalues, start=1):
-        yield f"eigenvalue {number}", f"{value:.10g}"
-    yield from ((name, str(output)) for name, output in result.outputs.items())
-    for axis in run.problem.domain.unbounded:
-        domain = run.problem.domain
-        yield (
-            "solved for",
-            f"{domain.coordinates[axis]} from {domain.low[axis]:g} to {domain.high[axis]:g}",
-        )
-    yield "file", str(run.file)

@@ -1,7 +1,7 @@
 """What the commands share: common options, and plain text on the two streams."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +10,9 @@ import typer
 from pinnlm.text import printable
 
 RESULTS = Path("results")
+LISTED = 6  # the most items that one line names
+
+Pairs = Iterator[tuple[str, str]]
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
 RunPaths = Annotated[
@@ -40,9 +43,13 @@ def warn(message: str) -> None:
     tell(f"Warning: {message}")
 
 
+def some(texts: Sequence[str]) -> str:
+    return ", ".join(texts[:LISTED]) + f" and {len(texts) - LISTED} more" * (len(texts) > LISTED)
+
+
 def print_pairs(pairs: Iterable[tuple[str, object]]) -> None:
     """Write labelled lines to standard output, with the values in one column."""
     lines = [(printable(label), printable(value)) for label, value in pairs]
     width = max(len(label) for label, _ in lines)
     for label, value in lines:
-        print(f"{label:{width}}  {value}")
+        print(f"{label:{width}}  {value}".rstrip())

@@ -14,6 +14,7 @@ from pinnlm.runs.run import Run
 
 Setting = str | int | float | None
 METHODS: tuple[str, ...] = get_args(Method)
+LISTED_EXPERIMENTS = 12  # people get a summary of more values than this, and programs get them all
 _FALLBACKS = ("status", "data", "name", "seeds", "file")
 _SHORT = re.compile(
     r"(?:constants|network|collocation|optimizer|observations(?=\.(?:noise|sigma)$))\.(\D.*)"
@@ -130,9 +131,10 @@ def data_digest(run: Run) -> str:
     """Identify the measurements from tables. Synthetic ones follow from the config and seed."""
     digest = hashlib.sha256()
     for position, source in enumerate(run.config.observations):
-        for entry in run.observations:
+        for entry in run.all_observations:
             if source.source_name and entry.key == f"observations[{position}]":
                 digest.update(entry.points.tobytes() + entry.values.tobytes())
+                digest.update((entry.experiment or "").encode())
     return digest.hexdigest()[:8]
 
 

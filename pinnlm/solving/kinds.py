@@ -26,7 +26,7 @@ def kind_for(problem: Problem, origin: Kind | None = None) -> Kind:
         if asked == "patches" and len(problem.coordinates) > AXES:
             cause = f"patches take up to {AXES} coordinates; set network: single"
             raise InputError(cause, "network")
-        for what, where in _patches_only(problem):
+        for what, where in patches_only(problem):
             cause = f"{what} need patches, "
             if asked == "single" or key:
                 raise InputError(f"{cause}and {key or 'network'} asks for a single network", where)
@@ -42,7 +42,7 @@ def kind_for(problem: Problem, origin: Kind | None = None) -> Kind:
     return kind
 
 
-def _patches_only(problem: Problem) -> Iterator[tuple[str, str]]:
+def patches_only(problem: Problem) -> Iterator[tuple[str, str]]:
     """Yield what a single network can't solve, with its key."""
     config = problem.config
     if config.parts:
