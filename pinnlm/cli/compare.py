@@ -45,13 +45,13 @@ def compare(
         Path | None, typer.Option("--output", "-o", help="A file; default: standard output.")
     ] = None,
 ) -> None:
-    """Print tables of runs, grouped by problem."""
+    """Print tables of runs, grouped by problem, and rank rival models of the same data."""
     form = chosen_format(form, as_json, output)
 
-    from pinnlm.reports import comparison, formats
+    from pinnlm.reports import comparison, formats, ranking
 
     runs = gather_runs(paths)
-    text = formats.render(comparison.compare(runs), form)
+    text = formats.render([*comparison.compare(runs), *ranking.rank(runs)], form)
     if output is None:
         sys.stdout.write(text)
     else:

@@ -10,13 +10,13 @@ To add a column, append to `table.columns` and fill in each row's `cells`:
 import math
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from pinnlm.reports import grouping
 from pinnlm.reports.equations import identified
 from pinnlm.reports.grouping import Variation
-from pinnlm.runs.run import Output, Run
+from pinnlm.runs.run import Estimate, Output, Run
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Column:
     part: Part = "results"  # people get each part as a table of its own
     is_label: bool = False  # whether it names the row, and so is repeated in every part
     truth_of: str | None = None  # the key of the column whose true value this one holds
+    is_shown: bool = True  # to people; CSV and JSON have every column
 
 
 @dataclass
@@ -89,8 +90,15 @@ def _table(runs: Sequence[Run]) -> Table:
     for row, variation in zip(rows, group, strict=True):
         for column, cell in (*_training(variation), *_inverse(variation), *_outputs(variation)):
             results[column.key], row.cells[column.key] = column, cell
-    columns += [*results.values(), Column("status", "status")]
-    return Table(grouping.name_of(runs), columns, rows, list(_notes(rows)))
+    # A column that only a later row has must still stand beside the others of its unknown.
+    owners = [key.rpartition(".")[0] or key for key in results]
+    places = {key: owners.index(owner) for key, owner in zip(results, owners, strict=True)}
+    columns += [results[key] for key in sorted(results, key=places.__getitem__)]
+    columns.append(Column("status", "status"))
+    notes = list(status_notes(rows))
+    if not all(column.is_shown for column in columns):
+        notes.append("The formats csv and json have the value of each experiment.")
+    return Table(grouping.name_of(runs), columns, rows, notes)
 
 
 def _training(variation: Variation) -> Iterator[tuple[Column, Cell]]:
@@ -115,27 +123,16 @@ def _inverse(variation: Variation) -> Iterator[tuple[Column, Cell]]:
     first = variation.runs[0]
     values, truths = {}, {}
     for unknown in first.problem.unknowns:
-        name, key = unknown.name, f"estimates.{unknown.name}"
-        estimates = [run.result.unknowns[name] for run in variation.runs]
-        values[name] = statistics.median(estimate.value for estimate in estimates)
-        if unknown.truth is not None:
-            truths[name] = unknown.truth
-        yield (
-            Column(f"{key}.value", name, "#.7g", "unknowns"),
-            _fold(estimate.value for estimate in estimates),
-        )
-        yield (
-            Column(f"{key}.truth", f"true {name}", "#.7g", "unknowns", truth_of=f"{key}.value"),
-            unknown.truth,
-        )
-        yield (
-            Column(f"{key}.standard_error", "std. error", ".1e", "unknowns"),
-            _fold(estimate.standard_error for estimate in estimates),
-        )
-        yield (
-            Column(f"{key}.error_percent", "error %", "#.3g", "unknowns"),
-            _fold(estimate.error_percent for estimate in estimates),
-        )
+        found = {
+            name: [run.result.unknowns[name] for run in variation.runs]
+            for name in first.problem.reported_names([unknown])
+        }
+        cells = [pair for name, estimates in found.items() for pair in _unknown(name, estimates)]
+        yield from _summed_up(f"estimates.{unknown.name}", cells)
+        if not unknown.each:  # the others stay in the equation by name
+            values[unknown.name] = statistics.median(e.value for e in found[unknown.name])
+            if unknown.truth is not None:
+                truths[unknown.name] = unknown.truth
     if values:
         yield (
             Column("equation", "identified equation", part="equations"),
@@ -147,6 +144,35 @@ def _inverse(variation: Variation) -> Iterator[tuple[Column, Cell]]:
         )
 
 
+def _unknown(name: str, estimates: Sequence[Estimate]) -> Iterator[tuple[Column, Cell]]:
+    def column(key: str, title: str, style: str) -> Column:
+        return Column(f"estimates.{name}.{key}", title, style, "unknowns")
+
+    value = column("value", name, "#.7g")
+    yield value, _fold(e.value for e in estimates)
+    yield replace(column("truth", f"true {name}", "#.7g"), truth_of=value.key), estimates[0].truth
+    yield column("standard_error", "std. error", ".1e"), _fold(e.standard_error for e in estimates)
+    if any(e.profiled for e in estimates):  # the standard error then says too little
+        yield column("low", "95% from", "#.4g"), _fold(e.low for e in estimates)
+        yield column("high", "95% to", "#.4g"), _fold(e.high for e in estimates)
+    yield column("error_percent", "error %", "#.3g"), _fold(e.error_percent for e in estimates)
+
+
+def _summed_up(key: str, cells: Sequence[tuple[Column, Cell]]) -> Iterator[tuple[Column, Cell]]:
+    """Yield the cells of an unknown or an output. Of many experiments, people get a summary."""
+    values = [cell for column, cell in cells if column.key.endswith(".value")]
+    if len(values) <= grouping.LISTED_EXPERIMENTS:
+        yield from cells
+        return
+    numbers = [v.median if isinstance(v, Spread) else float(v) for v in values if v is not None]
+    for word, pick in (("median", statistics.median), ("least", min), ("greatest", max)):
+        column = Column(
+            f"{key}.{word}", f"{word} {key.partition('.')[2]}", "#.5g", cells[0][0].part
+        )
+        yield column, pick(numbers) if numbers else None
+    yield from ((replace(column, is_shown=False), cell) for column, cell in cells)
+
+
 def _outputs(variation: Variation) -> Iterator[tuple[Column, Cell]]:
     runs, config = variation.runs, variation.runs[0].config
     for k in range(config.eigenvalues.count) if config.eigenvalues else ():
@@ -155,14 +181,16 @@ def _outputs(variation: Variation) -> Iterator[tuple[Column, Cell]]:
             Column(f"eigenvalues.{k + 1}", f"eigenvalue {k + 1}", "#.9g", "outputs"),
             _fold(values),
         )
-    for name in config.outputs:
-        found = [run.result.outputs.get(name, Output()) for run in runs]
-        yield (
-            Column(f"outputs.{name}.value", name, "#.9g", "outputs"),
-            _fold(o.value for o in found),
-        )
-        spread = Column(f"outputs.{name}.standard_error", "std. error", ".1e", "outputs")
-        yield spread, _fold(output.standard_error for output in found)
+    reported = dict.fromkeys(name for run in runs for name in run.result.outputs)
+    for stated in config.outputs:
+        cells: list[tuple[Column, Cell]] = []
+        for name in [name for name in reported if name.startswith(f"{stated}[")] or [stated]:
+            found = [run.result.outputs.get(name, Output()) for run in runs]
+            value = Column(f"outputs.{name}.value", name, "#.9g", "outputs")
+            spread = Column(f"outputs.{name}.standard_error", "std. error", ".1e", "outputs")
+            cells.append((value, _fold(output.value for output in found)))
+            cells.append((spread, _fold(output.standard_error for output in found)))
+        yield from _summed_up(f"outputs.{stated}", cells)
 
 
 def _fold(numbers: Iterable[float | None]) -> Cell:
@@ -174,7 +202,7 @@ def _fold(numbers: Iterable[float | None]) -> Cell:
     return Spread(statistics.median(known), min(known), max(known)) if known else None
 
 
-def _notes(rows: Sequence[Row]) -> Iterator[str]:
+def status_notes(rows: Sequence[Row]) -> Iterator[str]:
     statuses = " ".join(str(row.cells["status"]) for row in rows)
     if any(len(row.runs) > 1 for row in rows):
         yield "Rows of several seeds give the median and the range."

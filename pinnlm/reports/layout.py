@@ -24,7 +24,8 @@ class Sheet:
 def sheets(table: Table) -> Iterator[Sheet]:
     """Yield the parts that have something to show. A truth that all rows share gets a row."""
     rows = [row.cells for row in table.rows]
-    filled = [c for c in table.columns if any(row.get(c.key) is not None for row in rows)]
+    shown = [column for column in table.columns if column.is_shown]
+    filled = [c for c in shown if any(row.get(c.key) is not None for row in rows)]
     labels = [column for column in filled if column.is_label]
     status = [column for column in filled if column.key == "status"]
     for part in get_args(Part):
@@ -39,7 +40,8 @@ def sheets(table: Table) -> Iterator[Sheet]:
 def kept_together(keys: Iterable[str]) -> list[list[str]]:
     """Group the columns that a wide table does not part: an unknown's value and its errors."""
     owners = groupby(
-        keys, lambda key: key.split(".")[:2] if key.startswith(("estimates.", "outputs.")) else key
+        keys,
+        lambda key: key.rpartition(".")[0] if key.startswith(("estimates.", "outputs.")) else key,
     )
     return [list(group) for _, group in owners]
 

@@ -27,6 +27,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "−": "$-$",
     "×": r"$\times$",
     "·": r"$\cdot$",
+    "²": "$^2$",
 }
 # Under the median, since a page has no room for a range beside it.
 _LATEX_RANGE = (
