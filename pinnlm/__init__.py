@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pinnlm.config.schema import Config
     from pinnlm.reports.page.document import report
     from pinnlm.reports.page.notebook import summary_html
-    from pinnlm.reports.page.picture import plot
+    from pinnlm.reports.picture import plot
     from pinnlm.runs.run import Run
     from pinnlm.runs.runfile import open_run
     from pinnlm.solving.solve import solve
@@ -41,7 +41,7 @@ _HOMES = {
     "Run": "runs.run",
     "load": "config.loading",
     "open_run": "runs.runfile",
-    "plot": "reports.page.picture",
+    "plot": "reports.picture",
     "report": "reports.page.document",
     "solve": "solving.solve",
     "summary_html": "reports.page.notebook",

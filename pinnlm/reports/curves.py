@@ -1,27 +1,41 @@
 """Panels of lines through a field, with the runs overlaid: values, errors and residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pinnlm.arrays import Array
-from pinnlm.reports import scales
+from pinnlm.reports import bands, scales
 from pinnlm.reports.quantities import Quantity, placed
-from pinnlm.reports.series import Series
-from pinnlm.reports.style import REFERENCE, log_scale, plain, positive
+from pinnlm.reports.series import Series, badness
+from pinnlm.reports.style import REFERENCE, Panel, log_scale, plain, positive, wrapped
 from pinnlm.reports.views import View
 
 _DOTS = 2000  # the most scattered points that a panel draws for one run
 _MARKERS: dict[str, Any] = {"marker": ".", "linestyle": "none", "markersize": 3}
 
 
+def arranged(groups: Iterable[Sequence[Panel]]) -> list[Sequence[Panel]]:
+    """Give each quantity's panels their rows. Quantities with one panel each share a row."""
+    rows: list[Sequence[Panel]] = []
+    singles: list[Panel] = []
+    for panels in groups:
+        if len(panels) == 1:
+            singles += panels
+        else:
+            rows += wrapped(panels)
+    return rows + wrapped(singles)
+
+
 def draw_values(series: Sequence[Series], quantity: Quantity, view: View, axes: Axes) -> None:
-    (along,) = view.free
+    (along,), best = view.free, min(series, key=lambda entry: badness(entry.run))
     for entry in series:
         patch = quantity.on(entry.run, view)
         axes.plot(patch.drawn[along], patch.values, **entry.line)
+        if entry is best:  # several bands would hide each other
+            bands.draw(quantity, entry.run, view, patch, entry.colour, axes)
     if (reference := quantity.reference(view)) is not None:
         # Wide and beneath the runs, so that it still shows where they match it.
         style: dict[str, Any] = {"linewidth": 4, "label": "reference", "solid_capstyle": "butt"}
@@ -46,9 +60,11 @@ def draw_values(series: Sequence[Series], quantity: Quantity, view: View, axes: 
                 label="observations, nearby" if view.fixed else "observations",
             )
             if observed.sigma is not None and not dense:
-                sigma = observed.sigma[kept]
-                axes.vlines(x, y - sigma, y + sigma, color="black", linewidth=0.5, zorder=4)
-    _finish(axes, view, quantity.name)
+                sigma = observed.sigma[kept] * np.array([[-1], [1]])
+                ends = y + sigma * (np.abs(y) if observed.error_model == "relative" else 1)
+                ends = y * np.exp(sigma) if observed.error_model == "log" else ends
+                axes.vlines(x, *ends, color="black", linewidth=0.5, zorder=4)
+    finish(axes, view, quantity.name)
 
 
 def draw_errors(series: Sequence[Series], quantity: Quantity, view: View, axes: Axes) -> None:
@@ -59,7 +75,7 @@ def draw_errors(series: Sequence[Series], quantity: Quantity, view: View, axes: 
         error = placed(quantity.error(entry.run, reference), entry.run, view)
         axes.plot(error.drawn[view.free[0]], error.values, **entry.line | style)
     _log_sizes(axes)
-    _finish(axes, view, f"absolute error of {quantity.name}")
+    finish(axes, view, f"absolute error of {quantity.name}")
 
 
 def draw_residuals(series: Sequence[Series], quantity: Quantity, view: View, axes: Axes) -> None:
@@ -67,7 +83,7 @@ def draw_residuals(series: Sequence[Series], quantity: Quantity, view: View, axe
         patch = quantity.on(entry.run, view)
         axes.plot(patch.drawn[view.free[0]], patch.values, linewidth=1.0, **entry.line)
     _log_sizes(axes)
-    _finish(axes, view, quantity.name)
+    finish(axes, view, quantity.name)
 
 
 def draw_misfit(
@@ -103,7 +119,7 @@ def _log_sizes(axes: Axes) -> None:
         axes.set_ylim(low / 10, 3 * max(entry.max() for entry in sizes))
 
 
-def _finish(axes: Axes, view: View, name: str) -> None:
+def finish(axes: Axes, view: View, name: str) -> None:
     domain, (along,) = view.domain, view.free
     margin = 0.02 * domain.width[along] * bool(view.stretched())  # the frame would hide a layer
     axes.set(

@@ -110,9 +110,11 @@ def _draw_unknown(series: Sequence[Series], position: int, axes: Axes) -> None:
         axes.axhline(unknown.truth, color="black", linewidth=0.8, dashes=(5, 3), label="true value")
     if unknown.log and unknown.initial > 0:
         log_scale(axes)
-    axes.set_ylabel(plain(unknown.name, 30))
+    # With experiments, the history holds the values of the first.
+    name = next(series[0].run.problem.reported_names([unknown]))
+    axes.set_ylabel(plain(name, 30))
     if len(series) == 1:
-        axes.set_title(f"{plain(unknown.name, 15)} = {series[0].run.result.unknowns[unknown.name]}")
+        axes.set_title(f"{plain(name, 15)} = {series[0].run.result.unknowns[name]}")
 
 
 def _draw_percent(series: Sequence[Series], position: int, axes: Axes) -> None:

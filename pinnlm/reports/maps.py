@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
-from pinnlm.reports import scales
+from pinnlm.reports import bands, scales
 from pinnlm.reports.quantities import Patch, Quantity, placed
 from pinnlm.reports.style import Panel, plain, positive
 from pinnlm.reports.views import View
@@ -113,6 +113,31 @@ def map_rows(
             row.append(_sizes("|residual|", view, replace(solution, values=sizes)))
         rows.append(row)
     return rows
+
+
+class Plane(NamedTuple):
+    title: str
+    run: Run
+    quantity: Quantity
+    view: View
+
+
+def value_maps(planes: Sequence[Plane]) -> list[Panel]:
+    """Return a map of each plane, with its observations. All share a colour scale."""
+    patches = [plane.quantity.on(plane.run, plane.view) for plane in planes]
+    colours = _linear(patches)
+    return [
+        _Map(title, view, patch, colours, _observed(quantity, view))
+        for (title, _, quantity, view), patch in zip(planes, patches, strict=True)
+    ]
+
+
+def error_maps(planes: Sequence[Plane]) -> list[Panel]:
+    """Return a map of the standard error on each plane. All share a colour scale."""
+    patches = [bands.standard_errors(q, run, q.on(run, view)) for _, run, q, view in planes]
+    high = max(positive(patch.values).max(initial=0) for patch in patches)
+    colours = {"cmap": "magma", "norm": Normalize(0, high or 1)}
+    return [_Map(p.title, p.view, patch, colours) for p, patch in zip(planes, patches, strict=True)]
 
 
 def _linear(patches: Sequence[Patch]) -> dict[str, Any]:

@@ -107,10 +107,14 @@ def quantities_of(run: Run, texts: Sequence[str] = ()) -> list[Quantity]:
     """Compile `texts`; by default, the fields and whatever else is observed."""
     found: dict[str, Quantity] = {}
     with at_key("--quantity"):
-        for text in texts or [*run.problem.fields, *(entry.quantity for entry in run.observations)]:
+        for text in texts or usual_texts(run, run.observations):
             for quantity in _real_parts(run, text):
-                found.setdefault(_tight(quantity.name), quantity)
+                found.setdefault(tight(quantity.name), quantity)
     return list(found.values())
+
+
+def usual_texts(run: Run, observations: Sequence[Observations]) -> list[str]:
+    return list(dict.fromkeys([*run.problem.fields, *(entry.quantity for entry in observations)]))
 
 
 def residuals_of(problem: Problem) -> list[Quantity]:
@@ -133,7 +137,7 @@ def residuals_of(problem: Problem) -> list[Quantity]:
     ]
 
 
-def _tight(text: str) -> str:
+def tight(text: str) -> str:
     return "".join(text.split())
 
 
@@ -147,8 +151,8 @@ def _real_parts(run: Run, text: str) -> Iterator[Quantity]:
         observed = tuple(
             replace(entry, values=part(entry.values) if whole else entry.values)
             for entry in run.observations
-            if (whole := _tight(entry.quantity) == _tight(text))
-            or _tight(entry.quantity) == _tight(name)
+            if (whole := tight(entry.quantity) == tight(text))
+            or tight(entry.quantity) == tight(name)
         )
         quantity = Quantity(name, tuple(sorted(axes)) or (0,), formulas, part, observed=observed)
         with suppress(InputError):  # it may use an unknown whose truth is not given

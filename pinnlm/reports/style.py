@@ -28,6 +28,9 @@ METHOD_COLOURS = {
     "lbfgs": "#009e73",
     "adam": "#e69f00",
 }
+# For experiments and for measured quantities.
+PALETTE = (*METHOD_COLOURS.values(), "#56b4e9", "#332288", "#882255", "#999933", "#555555")
+_GRID = 5  # columns and rows of small panels
 _STAGED = ("#332288", "#882255", "#999933")
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -91,17 +94,36 @@ def drawable(values: Array) -> Array:
     return np.where(np.abs(values) < 1e150, values, np.nan)
 
 
+def label_ticks(axes: Axes, labels: Sequence[str]) -> None:
+    """Name the places 0, 1, 2, ... of the horizontal axis, or some of them if they are many."""
+    places = range(0, len(labels), -(-len(labels) // 12))
+    texts = [plain(labels[place], 12) for place in places]
+    is_crowded = len(texts) * (1 + max(map(len, texts))) > 32
+    axes.set_xticks(places, texts, rotation=90 if is_crowded else 0)
+    axes.set_xlim(-0.5 - len(labels) / 100, len(labels) - 0.5 + len(labels) / 100)
+
+
 def wrapped(panels: Sequence[Panel]) -> list[Sequence[Panel]]:
     columns = 2 if len(panels) == 4 else COLUMNS
     return [panels[k : k + columns] for k in range(0, len(panels), columns)]
 
 
-def pages(title: str, rows: Sequence[Sequence[Panel]], height: float = 2.4) -> Iterator[Figure]:
+def grid_pages(title: str, panels: Sequence[Panel]) -> Iterator[Figure]:
+    """Draw panels of one kind, smaller and more to a figure if they are many."""
+    if len(panels) <= COLUMNS * ROWS:
+        return pages(title, wrapped(panels))
+    rows = [panels[k : k + _GRID] for k in range(0, len(panels), _GRID)]
+    return pages(title, rows, 1.75, _GRID)
+
+
+def pages(
+    title: str, rows: Sequence[Sequence[Panel]], height: float = 2.4, most_rows: int = ROWS
+) -> Iterator[Figure]:
     """Draw rows of panels, under one title and above one legend. `height` is a row's, in inches."""
-    for start in range(0, len(rows), ROWS):
-        page = rows[start : start + ROWS]
+    for start in range(0, len(rows), most_rows):
+        page = rows[start : start + most_rows]
         columns = max(map(len, page))
-        width = (5.2, 7.4, 9.0)[columns - 1]
+        width = (5.2, 7.4, 9.0, 10.5, 12.0)[columns - 1]
         figure = Figure(layout="constrained")
         grid = figure.add_gridspec(len(page), columns)
         for row, panels in enumerate(page):

@@ -38,6 +38,7 @@ class View:
     partition: Partition | None = None
     stretch: tuple[int, ...] = ()
     in_box: bool = False  # whether a coordinate with moving ends is drawn as a share of the way
+    resolution: int | None = None  # the even nodes along each free axis, if not the usual number
 
     @property
     def follows_ends(self) -> bool:
@@ -82,7 +83,8 @@ class View:
 
     def nodes(self) -> list[Array]:
         low, high, size = self.domain.low, self.domain.high, len(self.free)
-        even = [np.linspace(low[axis], high[axis], _NODES[size]) for axis in self.free]
+        count = self.resolution or _NODES[size]
+        even = [np.linspace(low[axis], high[axis], count) for axis in self.free]
         # In a map, what is narrower than a pixel would set the colours and not show.
         followed = self.stretch if size > 1 else self.free * bool(self.edges)
         return [

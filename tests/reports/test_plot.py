@@ -90,7 +90,8 @@ def decay():
 
 
 def test_slices_and_errors_overlay_the_methods(heat, figures):
-    assert list(figures) == ["loss", "unknowns", "solution", "slices", "errors", "misfit"]
+    kinds = ["loss", "unknowns", "solution", "slices", "uncertainty", "errors", "misfit"]
+    assert list(figures) == kinds
     assert titles(figures["slices"]) == ["t = 0.5", "t = 1", "t = 1.5"]
     values, errors = figures["slices"].axes[1], figures["errors"].axes[1]
     x, exact = line(values, "reference")

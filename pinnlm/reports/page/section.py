@@ -9,12 +9,12 @@ from markupsafe import Markup
 from pinnlm.reports.page.charts import Charts, charts_of
 from pinnlm.reports.page.findings import findings_of
 from pinnlm.reports.page.fit import fit_tables
-from pinnlm.reports.page.picture import image_of, plot
 from pinnlm.reports.page.recipe import recipe_of
 from pinnlm.reports.page.rendering import render
 from pinnlm.reports.page.statement import statement_of
 from pinnlm.reports.page.tables import table
 from pinnlm.reports.page.wording import provenance, verdict_of
+from pinnlm.reports.picture import image_of, plot
 from pinnlm.runs.run import Run
 
 _MOST_VALUES = 2_500_000  # more would take long to compute, and a phone long to read

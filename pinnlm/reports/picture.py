@@ -27,11 +27,11 @@ def plot(
 ) -> Figure:
     """Return one of the figures that `pinnlm plot` draws. `Run.plot` describes the options."""
     run = run if mode is None else run.mode(mode)
-    run = run if experiment is None else run.experiment(experiment)
+    experiment = run.chosen if experiment is None else str(experiment)
     quantities = [quantity] if isinstance(quantity, str) else list(quantity)
     with styled():
         try:
-            drawing = Drawing(subjects_of([run])[0], quantities, _cuts(at or {}))
+            drawing = Drawing(subjects_of([run])[0], quantities, _cuts(at or {}), experiment)
         except InputError as error:
             error.key = error.key.removeprefix("--")
             raise
