@@ -1,13 +1,14 @@
 """A run: a trained model with its config, data, history and results."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import pinnlm
 from pinnlm.arrays import Array, rms
 from pinnlm.assembly import responses
 from pinnlm.assembly.model import Model
@@ -25,7 +26,12 @@ from pinnlm.problem.terms import Formulas
 from pinnlm.runs.results import Estimate, History, Output, Result
 from pinnlm.tables.table import listed
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 __all__ = ["Copy", "Estimate", "History", "Misfits", "Output", "Result", "Run"]
+
+_NAMED = 4  # the most unknowns in a run's short form
 
 
 class Copy(NamedTuple):
@@ -43,7 +49,7 @@ class Misfits(NamedTuple):
     scaled: Array  # measured less predicted, in units of the noise
 
 
-@dataclass
+@dataclass(repr=False)
 class Run:
     """With experiments, its fields and observations are the first one's; see `experiment`."""
 
@@ -54,10 +60,11 @@ class Run:
     observations: list[Observations]
     reference: Samples | None  # thinned, for figures
     environment: dict[str, Any]
-    state: dict[str, Any] = field(repr=False)  # all that training needs to go on
+    state: dict[str, Any]  # all that training needs to go on
     file: Path | None = None
-    responses: Array | None = field(default=None, repr=False)  # see assembly.responses
-    copies: Sequence[Copy] = field(default=(), repr=False)  # of all experiments, if there are any
+    responses: Array | None = None  # see assembly.responses
+    copies: Sequence[Copy] = ()  # of all experiments, if there are any
+    chosen: str | None = None  # the label that `experiment` was given
 
     @property
     def problem(self) -> Problem:
@@ -78,7 +85,7 @@ class Run:
             known = listed(self.experiments) or "none"
             cause = f"has no experiment {label!r} (it has {known})"
             raise InputError(cause + suggest(label, self.experiments), file=self._name)
-        return replace(self, **self.copies[self.experiments.index(label)]._asdict())
+        return replace(self, chosen=label, **self.copies[self.experiments.index(label)]._asdict())
 
     @property
     def all_observations(self) -> list[Observations]:
@@ -110,6 +117,36 @@ class Run:
         assert isinstance(self.model, PatchModel) and self.model.modes
         model = replace(self.model, eigenvalue=self.eigenvalues[number - 1])
         return replace(self, model=model, parameters=self.model.modes[1][number - 1])
+
+    def __repr__(self) -> str:
+        result = self.result
+        verdict = {True: "converged", False: "not converged", None: "not judged"}[result.converged]
+        parts = ["partial" if result.stop_reason.is_partial else verdict]
+        if result.estimated_error is not None:
+            parts.append(f"estimated error {result.estimated_error:.1e}")
+        parts += [f"{name} = {found}" for name, found in result.unknowns.items()][:_NAMED]
+        parts += ["..."] * (len(result.unknowns) > _NAMED)
+        return f"<Run {self.config.name!r}: {', '.join(parts)}>"
+
+    # These two are shorthands for the package's public functions, which load on first use.
+    def _repr_html_(self) -> str:
+        return pinnlm.summary_html(self)
+
+    def plot(
+        self,
+        quantity: str | Sequence[str] = (),
+        *,
+        at: Mapping[str, float | Sequence[float]] | None = None,
+        mode: int | None = None,
+        experiment: str | None = None,
+        kind: str | None = None,
+    ) -> "Figure":
+        """Return a Matplotlib figure of the fields, or of expressions: `run.plot("u_x")`.
+
+        `at` places the cuts, as in `{"t": [0.5, 1]}`. `mode` and `experiment` pick one of those.
+        `kind` names another figure of `pinnlm plot`, such as "misfit", "functions" or "loss".
+        """
+        return pinnlm.plot(self, quantity, at=at, mode=mode, experiment=experiment, kind=kind)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle a run as its file's content, since its compiled expressions can't be."""
