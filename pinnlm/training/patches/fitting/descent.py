@@ -7,12 +7,13 @@ import numpy as np
 
 from pinnlm.arrays import Array
 from pinnlm.assembly.model import pooled_block
+from pinnlm.assembly.patches.system import Statement
 from pinnlm.optimizers.interface import square
 from pinnlm.optimizers.trust_region import Quadratic, compressed
 from pinnlm.training.patches.fitting import loose
 from pinnlm.training.patches.fitting.candidate import Candidate
 from pinnlm.training.patches.fitting.likelihood import Quantities
-from pinnlm.training.patches.fitting.reduced import Reduced
+from pinnlm.training.patches.fitting.reduced import FIRST_STEPS, Reduced
 from pinnlm.training.patches.setting import Setting
 
 # Steps are measured in e-folds on a log scale, and otherwise against the unknown's own size.
@@ -32,25 +33,22 @@ class Descent:
     `pull`, (position, target, weight), draws one pooled parameter towards a value.
     """
 
-    def __init__(self, setting: Setting, quantities: Quantities, start: Candidate) -> None:
+    def __init__(
+        self, setting: Setting, quantities: Quantities, start: Candidate, steps: int = FIRST_STEPS
+    ) -> None:
         self.setting, self.quantities, self.pool = setting, quantities, setting.task.pool
         self.noise, self.deviations, self.is_tight = start.noise, start.deviations, start.is_tight
         self.unit = quantities.unit(start.noise, start.level)
         weights = quantities.data_weights(start.noise, start.level)
         self.parts = [
-            Reduced.start(
-                own,
-                fields,
-                own.weighted(data)
-                if start.is_tight
-                else loose.statement(own, data, start.by_highest),
-            )
+            Reduced.start(own, fields, _statement(own, data, start), steps)
             for own, fields, data in zip(setting.experiments, start.fields, weights, strict=True)
         ]
         self.unit *= float(self.parts[0].system.statement.data_weights[0] / weights[0][0])
         self.block = pooled_block(self.pool, [fields.model for fields in start.fields])
         self.pull: tuple[int, float, float] | None = None
-        self.is_done = False
+        self.is_done = False  # whether the last run came to an optimum
+        self.is_moving = False  # whether it ran out of steps or of room instead
         # Once the equations hold, their rows have only the patches' own error left, which must not
         # bend the unknowns. They count only where a spare condition may constrain those.
         self._data_only = start.is_tight and (bool(self.pool.spans) or not setting.may_constrain)
@@ -140,9 +138,10 @@ class Descent:
         With `finds_noise`, the noise levels follow the misfits.
         """
         radius, before, slow, self.is_done = _FIRST_RADIUS, math.inf, 0, False
-        origin, scales = self.raw(), self.scales()
+        origin, scales, self.is_moving = self.raw(), self.scales(), False
         for number in range(most_steps):
             if not self.is_tight and np.abs((self.raw() - origin) / scales).max(initial=0.0) > _FAR:
+                self.is_moving = True
                 break
             shift = self._reweigh() if finds_noise else 0.0
             if not np.isfinite(self.rows).all():
@@ -176,6 +175,8 @@ class Descent:
             else:
                 self.is_done = gain < 1e3 * _SURE
                 break
+        else:
+            self.is_moving = True
         return self
 
     def _moved(self, step: Array) -> list[Reduced]:
@@ -216,3 +217,9 @@ class Descent:
         has_priors = self._priors or self.pool.spans or self.pull
         logs = np.append(np.log(ratios[self.quantities.is_measured]), [0.0] * bool(has_priors))
         return float(np.ptp(logs))
+
+
+def _statement(setting: Setting, data_weights: Array, start: Candidate) -> Statement:
+    if start.is_tight:
+        return setting.weighted(data_weights)
+    return loose.statement(setting, data_weights, start.by_highest)

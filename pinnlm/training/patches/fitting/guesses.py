@@ -23,7 +23,7 @@ _SWING = 0.3  # of the data's spread: a smaller excursion across their median ma
 # a misfit of a tenth. So the fields follow the data, and the unknowns only have to explain them.
 _FOLLOWING = 10.0
 _NEAR, _FAR = 1.0, 2.0  # decades, each way, of guesses around the best fit and around the first
-_EXCHANGES, _ALIKE = 4, 2.0  # pairs of unknowns to exchange, within so many decades of each other
+_EXCHANGES, _ALIKE = 6, 2.0  # pairs of unknowns to exchange, within so many decades of each other
 
 
 def smoothest(setting: Setting) -> Candidate:
@@ -108,34 +108,28 @@ def _swings(values: Array) -> int:
     return int(np.count_nonzero(np.diff(sides))) + 1
 
 
-def other_guess(setting: Setting, first: Candidate, best: Candidate, number: int) -> Candidate:
-    """Return `first` with the unknowns' further guess at `number`.
+def random_guess(setting: Setting, first: Candidate, best: Candidate, number: int) -> Candidate:
+    """Return `first` with random unknowns: around the best fit, and around the first, in turn."""
+    pool, centre, found = setting.task.pool, values_of(setting, first), values_of(setting, best)
+    block, values = pooled_block(pool, [own.model for own in first.fields]), centre.copy()
+    rng = Stream.GUESSES.generator(setting.task.config.seed, number)
+    # Each experiment's own value moves with the others'.
+    own, unit = pool.places[:, : len(setting.problem.unknowns)], np.empty(pool.count)
+    unit[own], is_far = rng.uniform(-1, 1, own.shape[1]), number % 2
+    for k, unknown in enumerate(pool.unknowns):
+        # A value that the fit has driven far away is no centre for a search.
+        is_lost = not 1e-4 < abs(found[k] / (centre[k] or block.steps[k])) < 1e4
+        middle, decades = (centre[k], _FAR) if is_far or is_lost else (found[k], _NEAR)
+        if math.isfinite(unknown.high - unknown.low) and not unknown.log:
+            values[k] = unknown.low + (unknown.high - unknown.low) * (1 + unit[k]) / 2
+        else:
+            values[k] = middle * 10 ** (decades * unit[k]) or block.steps[k] * unit[k]
+    return _with_values(setting, first, values)
 
-    Rates that a model can't tell apart are the commonest cause of a second optimum, so the best
-    fit's are exchanged first. Then come random guesses, around it and around the first in turn.
-    """
+
+def _with_values(setting: Setting, first: Candidate, values: Array) -> Candidate:
     pool = setting.task.pool
-    block, centre = (
-        pooled_block(pool, [own.model for own in first.fields]),
-        values_of(setting, first),
-    )
-    found, values = values_of(setting, best), centre.copy()
-    if number < len(pairs := exchanges(setting, found)):
-        values[: pool.count] = found[: pool.count]
-        values[list(pairs[number])] = found[list(pairs[number][::-1])]
-    else:
-        rng = Stream.GUESSES.generator(setting.task.config.seed, number)
-        # Each experiment's own value moves with the others'.
-        own, unit = pool.places[:, : len(setting.problem.unknowns)], np.empty(pool.count)
-        unit[own], is_far = rng.uniform(-1, 1, own.shape[1]), (number - len(pairs)) % 2
-        for k, unknown in enumerate(pool.unknowns):
-            # A value that the fit has driven far away is no centre for a search.
-            is_lost = not 1e-4 < abs(found[k] / (centre[k] or block.steps[k])) < 1e4
-            middle, decades = (centre[k], _FAR) if is_far or is_lost else (found[k], _NEAR)
-            if math.isfinite(unknown.high - unknown.low) and not unknown.log:
-                values[k] = unknown.low + (unknown.high - unknown.low) * (1 + unit[k]) / 2
-            else:
-                values[k] = middle * 10 ** (decades * unit[k]) or block.steps[k] * unit[k]
+    block = pooled_block(pool, [own.model for own in first.fields])
     raw = block.within_bounds(np.nan_to_num(block.encode(values), neginf=0))
     fields = []
     for (model, parameters), places in zip(first.fields, pool.places, strict=True):
@@ -148,11 +142,24 @@ def values_of(setting: Setting, candidate: Candidate) -> Array:
     return setting.task.pool.gathered([m.unknowns.decode(p)[0] for m, p in candidate.fields])
 
 
-def exchanges(setting: Setting, values: Array) -> list[tuple[int, int]]:
-    """Return pairs of shared unknowns of one sign and of like size, the most alike first."""
+def exchanges(setting: Setting, best: Candidate) -> list[Candidate]:
+    """Return the fit with two shared unknowns of like size exchanged, the most alike first.
+
+    Rates that a model can't tell apart are the commonest cause of a second optimum.
+    """
+    values, found = values_of(setting, best), []
     shared = [k for k, unknown in enumerate(setting.task.pool.unknowns) if not unknown.each]
     pairs = [pair for pair in itertools.combinations(shared, 2) if values[list(pair)].prod() > 0]
     gaps = {(j, k): abs(math.log10(values[j] / values[k])) for j, k in pairs}
-    return sorted((pair for pair in pairs if gaps[pair] < _ALIKE), key=gaps.__getitem__)[
-        :_EXCHANGES
-    ]
+    for j, k in sorted((pair for pair in pairs if gaps[pair] < _ALIKE), key=gaps.__getitem__):
+        other = values.copy()
+        other[[j, k]] = values[[k, j]]
+        found.append(_with_values(setting, best, other))
+    return found[:_EXCHANGES]
+
+
+def on_patches_of(best: Candidate, start: Candidate) -> Candidate:
+    """Return a start on the patches that a good fit has needed."""
+    pairs = zip(start.fields, best.fields, strict=True)
+    fields = (Fields(*m.fitted(p, other.model.partition)) for (m, p), other in pairs)
+    return replace(start, fields=tuple(fields))

@@ -19,8 +19,7 @@ from pinnlm.training.patches.phase import Phase, Status
 from pinnlm.training.patches.setting import DEFAULT_WORK, Setting
 from pinnlm.verdict import misfit
 
-# Further guesses: random ones after a good fit, at least; and all of them, at most.
-_LEAST_RANDOM, _MOST_STARTS = 1, 30
+_MOST_STARTS = 30
 _AGREEING = 6  # starts that must lead to the best optimum, if that is a poor fit
 _NEAR_LEVEL = 1.0  # of the observations, for a guess that is near a good fit
 _HOPELESS = 2.0  # times the best fit's loss: a loose start beyond this is given up
@@ -46,7 +45,8 @@ class Guessing:
     is_poor: bool = False  # whether the best fit is
     has_rescaled: bool = False  # whether the first guess was tried with the other scale
     has_marched: bool = False
-    guessed: int = 0  # further guesses so far
+    guessed: int = 0  # random guesses so far
+    exchanged: int = 0  # the same of exchanges
     iterations: int = 0
     began: float = 0.0  # the work at the start of this trial
     first_work: float = 0.0  # that the first trial took
@@ -66,40 +66,34 @@ class Guessing:
         quantities, started = Quantities(setting, self.first.fields[0].model), setting.work
         most = max(_RUNAWAY * self.first_work, _LEAST_RUNAWAY) if self.best else setting.budget / 2
         self.iterations += 1
+        hopeless = self._hopeless(setting, quantities)
         while not self.trial.is_tight and setting.work - self.began < most:
-            if self._is_settled(setting, quantities):
+            if len(self.trial.misfits) and (
+                self.trial.bound > hopeless or self._has_joined(setting)
+            ):
                 break
             if setting.work - started > _ITERATION_WORK * len(setting.experiments):
                 return self
-            self.trial = stages.lowered(setting, quantities, self.trial)
+            self.trial = stages.lowered(setting, quantities, self.trial, hopeless)
         self.first_work = self.first_work or setting.work - self.began
         self._review(setting)
         assert self.best is not None
         self.began = setting.work
-        if (following := self._following(setting, self.best)) is None:
+        if (following := self._following(setting, quantities, self.best)) is None:
             if self.best.is_tight:
                 setting.allow_for(stages.relative_misfit(quantities, self.best.misfits))
             return Polish(self.best, self.record, self.is_poor)
         self.trial = following
         return self
 
-    def _is_settled(self, setting: Setting, quantities: Quantities) -> bool:
-        """Say whether the trial can't become as good as the best fit, or is about to become that."""
-        if (
-            self.best is None
-            or not len(self.trial.misfits)
-            or not math.isfinite(self.best.deviance)
-        ):
-            return False
-        loss = quantities.counts @ np.square(self.best.misfits / self.trial.noise)
-        return self.trial.bound > _HOPELESS * loss + self._priors(setting) or self._has_joined(
-            setting
-        )
-
-    def _priors(self, setting: Setting) -> float:
-        assert self.best is not None
+    def _hopeless(self, setting: Setting, quantities: Quantities) -> float:
+        """Return the loose loss beyond which the trial can't become as good as the best fit."""
+        if self.best is None or not math.isfinite(self.best.deviance):
+            return math.inf
         pairs = zip(setting.task.pool.unknowns, guesses.values_of(setting, self.best), strict=False)
-        return sum(((value - u.prior[0]) / u.prior[1]) ** 2 for u, value in pairs if u.prior)
+        priors = sum(((value - u.prior[0]) / u.prior[1]) ** 2 for u, value in pairs if u.prior)
+        loss = quantities.counts @ np.square(self.best.misfits / self.trial.noise)
+        return float(_HOPELESS * loss + priors)
 
     def _has_joined(self, setting: Setting) -> bool:
         if self.best is None or self.is_poor:
@@ -129,19 +123,16 @@ class Guessing:
                 return
         self.best, self.is_poor = trial, _is_poor(setting, trial)
 
-    def _following(self, setting: Setting, best: Candidate) -> Candidate | None:
+    def _following(
+        self, setting: Setting, quantities: Quantities, best: Candidate
+    ) -> Candidate | None:
         """Return the next start, if one is due."""
         stage, record = setting.task.config.optimizer[0], self.record
         if not setting.may_restart or self.iterations >= _SEARCH_SHARE * (
             stage.max_iterations or math.inf
         ):
             return None
-        if (
-            stage.max_seconds
-            and setting.work > _SEARCH_SHARE * stage.max_seconds * DEFAULT_WORK / 120
-        ):
-            return None
-        if setting.work > min(_WORK_IF_POOR if self.is_poor else _WORK, setting.budget / 2):
+        if setting.work > self._most_work(setting):
             return None
         if self.is_poor and not self.has_rescaled:
             self.has_rescaled = True
@@ -154,20 +145,36 @@ class Guessing:
                     return march
             except InputError:  # a term is not finite on the march's fields
                 pass
-        least = len(guesses.exchanges(setting, guesses.values_of(setting, best))) + _LEAST_RANDOM
-        is_sure = self.guessed >= least and not (
-            self.is_poor and record.agreeing(best.deviance) < _AGREEING
-        )
+        is_sure = record.agreeing(best.deviance) >= _AGREEING if self.is_poor else self.guessed
         if is_sure or len(record.deviances) >= _MOST_STARTS or not setting.problem.unknowns:
-            return None
+            return self._exchange(setting, quantities, best)
+        following = guesses.random_guess(setting, self.first, best, self.guessed)
         self.guessed += 1
-        # Exchanges are of use only if the best fit is good, and then they start close to an optimum.
-        following = guesses.other_guess(setting, self.first, best, self.guessed - 1)
         if self.is_poor:
             return replace(following, by_highest=self.guessed % 3 > 0)
+        level = min(following.level, _NEAR_LEVEL)
         return replace(
-            following, by_highest=best.by_highest, level=min(following.level, _NEAR_LEVEL)
+            guesses.on_patches_of(best, following), by_highest=best.by_highest, level=level
         )
+
+    def _exchange(
+        self, setting: Setting, quantities: Quantities, best: Candidate
+    ) -> Candidate | None:
+        """Return where the next exchange of unknowns that has any promise leads."""
+        starts = guesses.exchanges(setting, best) if math.isfinite(best.deviance) else []
+        for start in starts[self.exchanged :]:
+            if setting.work > self._most_work(setting):
+                break
+            self.exchanged += 1
+            if found := stages.exchanged(setting, quantities, start):
+                return found
+        return None
+
+    def _most_work(self, setting: Setting) -> float:
+        """Return the work after which no further start is made."""
+        seconds = setting.task.config.optimizer[0].max_seconds or math.inf
+        share = min(_SEARCH_SHARE * seconds * DEFAULT_WORK / 120, setting.budget / 2)
+        return min(_WORK_IF_POOR if self.is_poor else _WORK, share)
 
     def stop(self, setting: Setting) -> Stop | None:
         return None

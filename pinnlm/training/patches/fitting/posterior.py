@@ -89,7 +89,7 @@ class Posterior:
         ):
             patterns = np.vstack(free)
             patterns = patterns @ compressed(np.sqrt(own)[:, None] * patterns).T
-            moved = part.absorbed(_on_data(part, descent.unit * patterns.T))[0]
+            moved = part.absorbed(part.on_data(descent.unit * patterns.T))[0]
             responses.append(
                 _leading(part, np.vstack([part.following(compressed(factor[:, places])), moved]))
             )
@@ -115,13 +115,6 @@ class Posterior:
         return found
 
 
-def _on_data(part: Reduced, patterns: Array) -> Array:
-    """Return residuals, (count, rows), that are `patterns` on the observations' rows."""
-    residuals = np.zeros((len(patterns), len(part.residual)))
-    residuals[:, np.concatenate(part.system.data_rows)] = patterns
-    return residuals
-
-
 def _free_patterns(part: Reduced) -> list[Array]:
     """Return the patterns of noise that the fields follow even at fixed unknowns, by term.
 
@@ -130,14 +123,14 @@ def _free_patterns(part: Reduced) -> list[Array]:
     rows, rng, count = np.concatenate(part.system.data_rows), np.random.default_rng(0), _FIRST_DRAWS
     while True:
         draws = rng.standard_normal((min(count, len(rows)), len(rows)))
-        followed = draws - part.absorbed(_on_data(part, draws))[1][:, rows]
+        followed = draws - part.absorbed(part.on_data(draws))[1][:, rows]
         left, singular, _ = np.linalg.svd(followed.T, full_matrices=False)
         basis = left[:, singular > _FREE]
         if basis.shape[1] < count - 1 or count >= min(len(rows), _MOST_DRAWS):
             break
         count *= 4
     # A pattern that the equations resist is followed only in part.
-    followed = basis - part.absorbed(_on_data(part, basis.T))[1][:, rows].T
+    followed = basis - part.absorbed(part.on_data(basis.T))[1][:, rows].T
     return np.split(followed, np.cumsum([len(own) for own in part.system.data_rows])[:-1])
 
 

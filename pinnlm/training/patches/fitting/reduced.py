@@ -18,7 +18,8 @@ from pinnlm.optimizers.lm_converging import Goal, Solution, converge
 from pinnlm.training.patches.fit import ROUNDING, Fields, Norm
 from pinnlm.training.patches.setting import Setting
 
-_FIRST_STEPS, _TRIAL_STEPS = 30, 4  # a trial that needs more has gone too far
+FIRST_STEPS, _TRIAL_STEPS = 30, 4  # a trial that needs more has gone too far
+_PROBES = 4
 _SETTLED = 1e-3  # of the residual's norm: a change of the fields that no longer moves the loss
 
 
@@ -38,12 +39,10 @@ class Reduced:
         self.is_solved = self._solution.converged
 
     @classmethod
-    def start(cls, setting: Setting, fields: Fields, statement: Statement) -> "Reduced":
+    def start(cls, setting: Setting, fields: Fields, statement: Statement, steps: int) -> "Reduced":
         system = setting.system(fields.model, statement)
         importance = np.tile(np.sqrt(system.shares), (len(fields.model.sizes), 1))
-        found = cls(
-            setting, Norm(system, setting.field_formulas, importance), fields[1], _FIRST_STEPS
-        )
+        found = cls(setting, Norm(system, setting.field_formulas, importance), fields[1], steps)
         system.keeps_scales = True
         return found
 
@@ -65,7 +64,7 @@ class Reduced:
             guess += self.following(change) - self._projected[0][-1]
         else:
             block.of(guess)[:] += change
-        steps = _TRIAL_STEPS if follows else _FIRST_STEPS
+        steps = _TRIAL_STEPS if follows else FIRST_STEPS
         return Reduced(self._setting, self.norm, block.within_bounds(guess), steps)
 
     @property
@@ -91,6 +90,23 @@ class Reduced:
         passes = 1 + (self._level < 0.3) + (self._level < 1e-3 or not self._precise)
         self._setting.work += 6.0 * passes * len(columns) * self.system.pattern.starts[-1]
         return local.fitted(solve, columns, passes)
+
+    def on_data(self, patterns: Array) -> Array:
+        """Return residuals, (count, rows), that are `patterns` on the observations' rows."""
+        residuals = np.zeros((len(patterns), len(self.residual)))
+        residuals[:, np.concatenate(self.system.data_rows)] = patterns
+        return residuals
+
+    def slack(self) -> float:
+        """Return how far the misfits pull the fields from the equations."""
+        misfits = self.residual[np.concatenate(self.system.data_rows)]
+        return self.norm.of_change(self.absorbed(self.on_data(misfits[None]))[0][0])
+
+    def freedom(self) -> float:
+        """Return about how many patterns of noise the fields follow, with the unknowns fixed."""
+        count = sum(map(len, self.system.data_rows))
+        draws = self.on_data(np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, count)))
+        return float(np.sum(draws * (draws - self.absorbed(draws)[1]))) / _PROBES
 
     @cached_property
     def _projected(self) -> tuple[Array, Array]:

@@ -24,8 +24,13 @@ LEAST_LEVEL = 1.5e-6  # below it, rounding in the equations outweighs the data
 _STAGE = 6.0  # the factor by which the level falls, until the equations hold
 # From this level on, a slack of this much of the misfit ends the loose stages; and so does the last.
 _SETTLED_LEVEL, _SETTLED, _LEAST_LOOSE = 2.0, 0.02, 1e-3
-_FOLLOWED = 0.25  # a larger misfit at the first level is that of stiff equations
-_TIGHT = 0.01  # of the misfit: the slack at which the equations hold
+_STIFF = 25.0  # for each measurement: a larger loss at the first level is that of stiff equations
+# The equations hold once the slack is this much of the misfit, and the fields have this many
+# degrees of freedom left to follow the noise with; or at this level.
+_TIGHT, _HELD, _LEAST_TIGHT = 0.003, 0.01, 1e-5
+# An exchange gets so many steps of the fields, and then of the unknowns. By then the linear model
+# must foresee a loss within this factor of the best.
+_EXCHANGE_STEPS, _PROBING_STEPS, _PROMISING = 4, 1, 2.0
 _RESOLVED = 0.01  # of the level and of the misfit: the fields' tails must stay below this
 _ATTEMPTS = 5  # of a stage, as its patches or its fields' sizes change
 _RESIZE = 4.0  # a field this far from its size is solved for again
@@ -34,34 +39,63 @@ TIGHT_GAIN, _TIGHT_STEPS = 1e-3, 60  # of one measurement's loss
 _SMOOTHINGS, _SAME = 10, 1.3  # choices of smoothness, until no deviation that counts moves so far
 
 
-def lowered(setting: Setting, quantities: Quantities, before: Candidate) -> Candidate:
-    """Return the candidate after its next stage."""
+def lowered(
+    setting: Setting, quantities: Quantities, before: Candidate, hopeless: float = math.inf
+) -> Candidate:
+    """Return the candidate after its next stage. A loose one gives up at a `hopeless` loss."""
     if not len(before.misfits):
-        first = solved(setting, quantities, before)
-        if (
-            first.by_highest
-            and len(setting.domain.low) == 1
-            and relative_misfit(quantities, first.misfits) > _FOLLOWED
-        ):
-            return solved(setting, quantities, replace(before, by_highest=False))
-        return first
+        if before.by_highest and len(setting.domain.low) == 1:
+            stiff = _STIFF * quantities.counts.sum()
+            first = solved(setting, quantities, before, hopeless=min(hopeless, stiff))
+            if first.bound < stiff:
+                return first
+            before = replace(before, by_highest=False)
+        return solved(setting, quantities, before, hopeless=hopeless)
     misfit = relative_misfit(quantities, before.misfits)
-    enough = _TIGHT * misfit + setting.aim
     is_settled = before.level <= _SETTLED_LEVEL and before.slack < _SETTLED * misfit + setting.aim
     if not is_settled and before.level > _LEAST_LOOSE:
-        return solved(setting, quantities, before, before.level / _STAGE)
-    # The rows have other scales from here on, so the slack is measured anew.
+        return solved(setting, quantities, before, before.level / _STAGE, hopeless=hopeless)
+    return _first_tight(setting, quantities, before, _TIGHT * misfit + setting.aim)
+
+
+def _first_tight(
+    setting: Setting, quantities: Quantities, before: Candidate, enough: float
+) -> Candidate:
+    """Lower the level until the data neither pull the fields, nor could.
+
+    An oscillator's phase gives way so easily that the data have it their way at no visible cost.
+    """
     # A constraint starts as met. If it can't be, its noise rises at once, but it would fall slowly.
     noise = quantities.estimated(before.misfits * quantities.is_measured)
-    now = replace(before, is_tight=True, noise=noise)
-    now.level = min(before.level / _STAGE, 0.05)
+    now = replace(before, is_tight=True, noise=noise, level=min(before.level / _STAGE, 0.05))
     now.fields = tuple(map(_resized, setting.experiments, now.fields))
     while True:
         descent = Descent(setting, quantities, now)
-        slack = _change(descent, now) / (_STAGE**2 - 1)
-        if slack < enough or now.level < before.level / 1e4:
-            return solved(setting, quantities, replace(now, slack=slack), descent=descent)
-        now = replace(now, level=now.level / _STAGE, fields=tuple(p.fields for p in descent.parts))
+        now.slack = max(part.slack() for part in descent.parts)
+        freedom = 0.0 if setting.is_open else max(part.freedom() for part in descent.parts)
+        excess = max(now.slack / enough, freedom / _HELD)
+        if not excess > 1 or now.level <= _LEAST_TIGHT:
+            return solved(setting, quantities, now, descent=descent)
+        level = now.level / min(2 * math.sqrt(excess), _STAGE**1.5)
+        fields = tuple(part.fields for part in descent.parts)
+        now = replace(now, level=max(level, _LEAST_TIGHT), fields=fields)
+
+
+def exchanged(setting: Setting, quantities: Quantities, start: Candidate) -> Candidate | None:
+    """Follow a good fit whose unknowns were exchanged, if it soon promises to be as good.
+
+    It stays tight, because loose equations would lead it back to the fit that it came from.
+    """
+    best = quantities.counts @ np.square(start.misfits / start.noise)
+    descent = Descent(setting, quantities, start, _EXCHANGE_STEPS)
+    if not all(part.is_solved for part in descent.parts):
+        return None
+    if not np.isfinite(descent.run(TIGHT_GAIN, _PROBING_STEPS).rows).all():
+        return None
+    model, priors = descent.quadratic(), square(descent.prior_rows(descent.raw())[:, -1])
+    if descent.loss() - model.gain(model.step(math.inf)) > _PROMISING * (best + 1) + priors:
+        return None
+    return solved(setting, quantities, start, descent=descent)
 
 
 def _resized(setting: Setting, fields: Fields) -> Fields:
@@ -90,7 +124,7 @@ def tightened(
             break
         now.fields = better
     descent = Descent(setting, quantities, replace(now, level=level))
-    slack = _change(descent, now) / ((start.level / level) ** 2 - 1)
+    slack = max(part.slack() for part in descent.parts)
     return replace(
         now, fields=tuple(part.fields for part in descent.parts), level=level, slack=slack
     )
@@ -106,6 +140,7 @@ def solved(
     start: Candidate,
     level: float | None = None,
     descent: Descent | None = None,
+    hopeless: float = math.inf,
 ) -> Candidate:
     """Return the best candidate near `start`, at its own level or at a lower one."""
     now, slack = replace(start, level=level or start.level), start.slack
@@ -116,6 +151,8 @@ def solved(
             slack = _change(descent, now) / ((start.level / level) ** 2 - 1)
         now = descended(descent, now, TIGHT_GAIN)
         if attempt + 1 == _ATTEMPTS or setting.work > setting.budget:
+            break
+        if not (now.is_tight or descent.is_moving or now.bound < hopeless):
             break
         if not (better := mended(descent, now.level)) and (now.is_tight or now.is_optimum):
             break
@@ -174,7 +211,7 @@ def _smoothed(descent: Descent, shapes: list[smoothing.Shape]) -> list[smoothing
 def mended(descent: Descent, level: float) -> tuple[Fields, ...] | None:
     """Return the fields of all experiments, if any need other sizes or patches for this level."""
     setting, misfit = descent.setting, relative_misfit(descent.quantities, descent.misfits())
-    goal = max(_RESOLVED * min(level, misfit if descent.is_tight else 1.0), setting.aim)
+    goal = max(_RESOLVED * min(level, misfit / 10 if descent.is_tight else 1.0), setting.aim)
     found = [
         _mended(own, part, goal, descent.is_tight)
         for own, part in zip(setting.experiments, descent.parts, strict=True)
