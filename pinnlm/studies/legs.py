@@ -132,7 +132,7 @@ def _advance(leg: Leg, places: dict[str, str], file: Path, report: Report) -> No
     with _setup:
         run = open_run(file)
     if places:
-        run.problem.config = leg.config  # it names the user's files, and not these copies
+        run.problem.stated = leg.config  # it names the user's files, and not these copies
         save_run(run, file)
     report.state, report.detail = outcome_of(run)
     report.content = file.read_bytes()

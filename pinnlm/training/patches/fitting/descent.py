@@ -30,7 +30,8 @@ _SETTLED = 1e-3  # the share of a change of the noise levels that counts as a ga
 class Descent:
     """Starts from a candidate, with its level, its noise and its smoothness.
 
-    `pull`, (position, target, weight), draws one pooled parameter towards a value.
+    `pull`, (position, target, weight), draws one pooled parameter towards a value. Those at the
+    positions in `held` stay as they are.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Descent:
         self.unit *= float(self.parts[0].system.statement.data_weights[0] / weights[0][0])
         self.block = pooled_block(self.pool, [fields.model for fields in start.fields])
         self.pull: tuple[int, float, float] | None = None
+        self.held: list[int] = []
         self.is_done = False  # whether the last run came to an optimum
         self.is_moving = False  # whether it ran out of steps or of room instead
         # Once the equations hold, their rows have only the patches' own error left, which must not
@@ -126,11 +128,10 @@ class Descent:
         """Return the model of the loss, in which a step of one costs `cost` measurements' loss."""
         raw = self.raw()
         cost = cost or (_FREE if self.is_tight else _LOOSE_FREE * self.quantities.counts.sum())
-        rows, bounds = (
-            np.vstack([self.rows, self.prior_rows(raw)]),
-            (self.block.least, self.block.most),
-        )
-        return Quadratic(rows, self.scales(), cost * self.typical, [end - raw for end in bounds])
+        rows = np.vstack([self.rows, self.prior_rows(raw)])
+        rows[:, self.held] = 0.0
+        bounds = [self.block.least - raw, self.block.most - raw]
+        return Quadratic(rows, self.scales(), cost * self.typical, bounds)
 
     def run(self, tolerance: float, most_steps: int, finds_noise: bool = False) -> "Descent":
         """Descend until a step would gain less than `tolerance` of one measurement's loss.

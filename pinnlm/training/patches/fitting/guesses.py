@@ -142,7 +142,7 @@ def values_of(setting: Setting, candidate: Candidate) -> Array:
     return setting.task.pool.gathered([m.unknowns.decode(p)[0] for m, p in candidate.fields])
 
 
-def exchanges(setting: Setting, best: Candidate) -> list[Candidate]:
+def exchanges(setting: Setting, best: Candidate) -> list[tuple[Candidate, list[int]]]:
     """Return the fit with two shared unknowns of like size exchanged, the most alike first.
 
     Rates that a model can't tell apart are the commonest cause of a second optimum.
@@ -154,7 +154,7 @@ def exchanges(setting: Setting, best: Candidate) -> list[Candidate]:
     for j, k in sorted((pair for pair in pairs if gaps[pair] < _ALIKE), key=gaps.__getitem__):
         other = values.copy()
         other[[j, k]] = values[[k, j]]
-        found.append(_with_values(setting, best, other))
+        found.append((_with_values(setting, best, other), [j, k]))
     return found[:_EXCHANGES]
 
 

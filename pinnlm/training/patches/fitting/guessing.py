@@ -162,11 +162,11 @@ class Guessing:
     ) -> Candidate | None:
         """Return where the next exchange of unknowns that has any promise leads."""
         starts = guesses.exchanges(setting, best) if math.isfinite(best.deviance) else []
-        for start in starts[self.exchanged :]:
+        for start, pair in starts[self.exchanged :]:
             if setting.work > self._most_work(setting):
                 break
             self.exchanged += 1
-            if found := stages.exchanged(setting, quantities, start):
+            if found := stages.exchanged(setting, quantities, start, pair):
                 return found
         return None
 

@@ -24,6 +24,10 @@ _MOST_OPTIMA, _NAMED = 3, 6
 _UNCONFIRMED = (
     "The fit is poor, and no other of the {} first guesses led to it, so a better one may exist."
 )
+_UNSURE = (
+    "The interval may be too narrow for {}: the fit is not linear that far out, and could not be "
+    "followed to the interval's end."
+)
 _DETAILED = 0.75  # of a series' coefficients: data that determine so many ask for more of them
 
 
@@ -37,14 +41,15 @@ def judge(setting: Setting, phase: Polish, result: Result) -> list[Array] | None
     )
     if phase.is_poor and agreeing == 1 and starts > 2:
         found.doubts.append(_UNCONFIRMED.format(starts))
-    quantities, scatter, ends = Quantities(setting, best.fields[0].model), None, {}
+    quantities, scatter = Quantities(setting, best.fields[0].model), None
+    ends, unsure = profiles.Profiles({}, [])
     if best.is_tight and np.isfinite((descent := Descent(setting, quantities, best)).rows).all():
         scatter = (posterior := Posterior(descent)).scatter()
         if found.error < LARGE_ERROR and not found.doubts:
             noise = best.noise * np.sqrt(np.maximum(posterior.variances, 1e-6))
             spreads = np.where(scatter.tangled, 0.0, np.linalg.norm(scatter.factor, axis=0))
             factor = uncertainty.quantile(scatter.freedom)
-            ends = profiles.profiles(
+            ends, unsure = profiles.profiles(
                 setting, quantities, replace(best, noise=noise), spreads, factor
             )
     judging.conclude(setting, found, best.fields, result, scatter, ends)
@@ -53,6 +58,10 @@ def judge(setting: Setting, phase: Polish, result: Result) -> list[Array] | None
     fit.starts, fit.agreeing, fit.smoothing = starts, agreeing, posterior.smoothing(best.shapes)
     fit.optima = _other_optima(setting, phase, best, result)
     result.warnings += _about_optima(fit) + _about_detail(setting, fit)
+    if names := [list(result.unknowns)[position] for position in unsure]:
+        result.warnings.append(
+            _UNSURE.format(", ".join(names[:_NAMED]) + ", ..." * (len(names) > _NAMED))
+        )
     return scatter.responses
 
 

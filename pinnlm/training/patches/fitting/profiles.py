@@ -6,6 +6,7 @@ raised −2·log-likelihood by t², the square of Student's quantile.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from pinnlm.training.patches.fitting.likelihood import Quantities
 from pinnlm.training.patches.setting import DEFAULT_WORK, Setting
 
 _NARROW = 0.1  # of an unknown's size: over a smaller interval, a fit is as good as linear
+_WIDE = 0.5  # the same once the work is spent
 _CLOSE, _LINEAR = 0.02, 0.15  # of the quantile: an end is found; the linear one will do
 _FIRST_REACH, _GROWTH = 1.5, 2.5  # in units of the unknown's size; and from one trial to the next
 _FARTHEST = 16.0  # e-folds: an interval that reaches beyond has no end
-_TRIALS, _STEPS, _GAIN = 14, 40, 1e-3
+_FAR, _LEVELLED = 3.0, 0.01  # nor has one that beyond this gains so little of what it lacks
+_TRIALS, _FAILURES, _STEPS, _GAIN = 14, 2, 20, 1e-3
 _STIFFNESS = 30.0  # of the pull: it holds an unknown to about a thousandth of the way
 # The level is raised to this, or until the slack is this much of the misfit. The optimum's patches
 # then serve beside it too.
@@ -28,92 +31,92 @@ _LEVEL, _SLACK = 1e-2, 1e-4
 _WORK = DEFAULT_WORK / 20  # about six seconds
 
 
+class Profiles(NamedTuple):
+    ends: dict[int, Array]  # by position, of the unknowns whose linear interval is poor
+    unsure: list[int]  # those with an end that was not found, so that the linear one stands
+
+
 def profiles(
     setting: Setting, quantities: Quantities, best: Candidate, spreads: Array, quantile: float
-) -> dict[int, Array]:
-    """Return position → the two ends, for the unknowns that need it, as far as the work allows.
+) -> Profiles:
+    """Follow the widest intervals first, as far as the work allows.
 
     `spreads` are the standard deviations of the pooled parameters under the candidate's `noise`.
     """
-    pool, limit, found = setting.task.pool, setting.work + _WORK, {}
+    pool, limit, found = setting.task.pool, setting.work + _WORK, Profiles({}, [])
     if not spreads[: pool.count].any():
-        return {}
-    slacker = math.sqrt(
-        _SLACK * stages.relative_misfit(quantities, best.misfits) / max(best.slack, 1e-300)
-    )
+        return found
+    misfit = stages.relative_misfit(quantities, best.misfits)
+    slacker = math.sqrt(_SLACK * misfit / max(best.slack, 1e-300))
     best = replace(best, level=max(min(best.level * slacker, _LEVEL), best.level))
     start = Descent(setting, quantities, best)
-    raw, scales, loss = start.raw(), start.scales(), start.loss()
+    raw, scales = start.raw(), start.scales()
     widths = (quantile * spreads / scales)[: pool.count]
     for position in np.argsort(-widths, kind="stable").tolist():
-        if not widths[position] > _NARROW or setting.work > limit:
+        if not widths[position] > (_NARROW if setting.work < limit else _WIDE):
             break
-        ends, is_linear = raw[[position] * 2], True
-        for k, side in enumerate((-1, 1)):
-            walk = _Walk(setting, quantities, best, position, side * scales[position], loss)
-            reach = walk.end(widths[position], quantile, limit + _WORK)
-            ends[k] += side * scales[position] * reach
-            is_linear &= walk.is_linear
-        if not is_linear and not np.isnan(ends).any():
+        strides = np.array([-1, 1]) * scales[position]
+        walks = [_Walk(start, best, position, stride) for stride in strides]
+        reaches = [walk.end(widths[position], quantile, limit + _WORK) for walk in walks]
+        if not all(walk.is_found for walk in walks):
+            found.unsure.append(position)
+        if not all(walk.is_linear for walk in walks):
+            ends = raw[position] + strides * reaches
             values = [start.block.decode(np.full(len(raw), end))[0][position] for end in ends]
-            found[position] = np.sort(values)
+            found.ends[position] = np.sort(values)
     return found
+
+
+class _Point(NamedTuple):
+    reach: float
+    rise: float  # the root of that of the loss; NaN where the fit failed
 
 
 class _Walk:
     """Moves one parameter away from the optimum. Distances are in units of `stride`."""
 
-    def __init__(
-        self,
-        setting: Setting,
-        quantities: Quantities,
-        best: Candidate,
-        position: int,
-        stride: float,
-        loss: float,
-    ) -> None:
-        self._setting, self._quantities, self._inside = setting, quantities, best
-        self._position, self._stride, self._loss = position, stride, loss
-        self.is_linear = False
+    def __init__(self, optimum: Descent, best: Candidate, position: int, stride: float) -> None:
+        self._optimum, self._inside, self._position, self._stride = optimum, best, position, stride
+        self._origin, self._loss = optimum.raw()[position], optimum.loss()
+        self.is_linear, self.is_found = False, True
 
     def end(self, linear: float, quantile: float, most_work: float) -> float:
-        """Return how far the interval reaches: infinite if it has no end, NaN if none was found."""
-        descent = Descent(self._setting, self._quantities, self._inside)
-        self._origin, block = descent.raw()[self._position], descent.block
-        bound = (block.most if self._stride > 0 else block.least)[self._position]
-        room = (bound - self._origin) / self._stride
-        is_log = descent.pool.sought[self._position].log
-        farthest = _FARTHEST if is_log else math.exp(_FARTHEST / 2)
-        inside, outside, reach = (0.0, 0.0), None, min(linear, _FIRST_REACH, room)
+        """Return how far the interval reaches: infinite if it has no end."""
+        optimum, position = self._optimum, self._position
+        bound = (optimum.block.most if self._stride > 0 else optimum.block.least)[position]
+        if not (room := (bound - self._origin) / self._stride):
+            return 0.0
+        is_log = optimum.pool.sought[position].log
+        farthest = min(room, _FARTHEST if is_log else math.exp(_FARTHEST / 2))
+        before = inside = _Point(0.0, 0.0)
+        outside, reach, failures = _Point(math.inf, math.nan), min(linear, _FIRST_REACH, room), 0
         for number in range(_TRIALS):
-            if not room:
-                return 0.0
-            reached, rise, candidate = self._held(reach, min(linear / quantile, reach))
-            if math.isnan(rise) or self._setting.work > most_work:
-                return math.nan
-            self.is_linear = not number and reach == linear and abs(rise / quantile - 1) < _LINEAR
-            if abs(rise / quantile - 1) < (_LINEAR if self.is_linear else _CLOSE):
-                return reached * quantile / rise
-            if rise > quantile:
-                outside = reached, rise
-            elif reach >= min(room, farthest):
-                return math.inf
+            if optimum.setting.work > most_work or failures > _FAILURES:
+                break
+            width = min(linear / quantile, reach, outside.reach - inside.reach)
+            point, candidate = self._held(reach, width)
+            off = abs(point.rise / quantile - 1)
+            self.is_linear = not number and reach == linear and off < _LINEAR
+            if self.is_linear or off < _CLOSE:
+                return point.reach * quantile / point.rise
+            if not point.rise < quantile:
+                outside, failures = point, failures + math.isnan(point.rise)
             else:
-                inside, self._inside = (reached, rise), candidate
-            if outside is None:
-                reach = min(reach * min(1.05 * quantile / max(rise, 1e-9), _GROWTH), room, farthest)
-            else:
-                share = (quantile - inside[1]) / (outside[1] - inside[1])
-                reach = inside[0] + (outside[0] - inside[0]) * float(
-                    np.clip(share, 0.15, 0.85) if number > 1 else share
-                )
-        return reach if outside else math.nan
+                before, inside, self._inside = inside, point, candidate
+                if reach >= farthest or _has_levelled(before, inside, quantile):
+                    return math.inf
+                if math.isnan(outside.rise):  # that fit may only have started too far off
+                    outside = _Point(math.inf, math.nan)
+            reach = min(_between(before, inside, outside, quantile), farthest)
+        self.is_found = math.isfinite(outside.rise)
+        self.is_linear = not self.is_found and inside.reach <= linear
+        return reach if self.is_found else max(linear, inside.reach)
 
-    def _held(self, reach: float, width: float) -> tuple[float, float, Candidate]:
-        """Return the distance that was reached, the root of the loss's rise there, and the fit."""
+    def _held(self, reach: float, width: float) -> tuple[_Point, Candidate]:
+        """Fit the others, with the parameter held to within a small part of `width`."""
         now, weight = self._inside, _STIFFNESS / abs(width * self._stride)
         for _ in range(3):
-            descent = Descent(self._setting, self._quantities, now)
+            descent = Descent(self._optimum.setting, self._optimum.quantities, now)
             descent.pull = self._position, self._origin + reach * self._stride, weight
             descent.run(_GAIN, _STEPS)
             descent.pull = None
@@ -121,7 +124,24 @@ class _Walk:
             if not (better := stages.mended(descent, now.level)):
                 break
             now.fields = better
+        if better or not (descent.is_done and all(part.is_solved for part in descent.parts)):
+            return _Point(reach, math.nan), now
         reached = (descent.raw()[self._position] - self._origin) / self._stride
-        rise = math.sqrt(max(descent.loss() - self._loss, 0.0))
-        is_sound = descent.is_done and not better and all(part.is_solved for part in descent.parts)
-        return reached, rise if is_sound else math.nan, now
+        return _Point(reached, math.sqrt(max(descent.loss() - self._loss, 0.0))), now
+
+
+def _has_levelled(before: _Point, last: _Point, quantile: float) -> bool:
+    """Say whether a long stride, far out, has brought the end next to no nearer."""
+    is_far = last.reach > max(_FAR, 2 * before.reach) and before.reach > 0
+    return is_far and last.rise - before.rise < _LEVELLED * (quantile - last.rise)
+
+
+def _between(before: _Point, inside: _Point, outside: _Point, quantile: float) -> float:
+    """Return the next distance to try: by the secant, within the bracket if there is one."""
+    lack, gap = quantile - inside.rise, outside.reach - inside.reach
+    if math.isfinite(outside.rise):
+        return inside.reach + gap * min(max(lack / (outside.rise - inside.rise), 0.1), 0.9)
+    if not inside.reach:
+        return gap / 2
+    slope = max(inside.rise - before.rise, 1e-9) / max(inside.reach - before.reach, 1e-9)
+    return inside.reach + min(1.1 * lack / slope, (_GROWTH - 1) * inside.reach, gap / 2)

@@ -28,9 +28,9 @@ _STIFF = 25.0  # for each measurement: a larger loss at the first level is that 
 # The equations hold once the slack is this much of the misfit, and the fields have this many
 # degrees of freedom left to follow the noise with; or at this level.
 _TIGHT, _HELD, _LEAST_TIGHT = 0.003, 0.01, 1e-5
-# An exchange gets so many steps of the fields, and then of the unknowns. By then the linear model
-# must foresee a loss within this factor of the best.
-_EXCHANGE_STEPS, _PROBING_STEPS, _PROMISING = 4, 1, 2.0
+# An exchange gets so many steps of the fields. Its linear model must then foresee a loss within
+# this factor of the best.
+_EXCHANGE_STEPS, _PROMISING = 4, 3.0
 _RESOLVED = 0.01  # of the level and of the misfit: the fields' tails must stay below this
 _ATTEMPTS = 5  # of a stage, as its patches or its fields' sizes change
 _RESIZE = 4.0  # a field this far from its size is solved for again
@@ -81,20 +81,23 @@ def _first_tight(
         now = replace(now, level=max(level, _LEAST_TIGHT), fields=fields)
 
 
-def exchanged(setting: Setting, quantities: Quantities, start: Candidate) -> Candidate | None:
-    """Follow a good fit whose unknowns were exchanged, if it soon promises to be as good.
+def exchanged(
+    setting: Setting, quantities: Quantities, start: Candidate, pair: list[int]
+) -> Candidate | None:
+    """Follow a good fit with a pair of unknowns exchanged, if it promises to be as good.
 
-    It stays tight, because loose equations would lead it back to the fit that it came from.
+    The equations stay tight, and the others adapt first, or it would return to where it came from.
     """
     best = quantities.counts @ np.square(start.misfits / start.noise)
     descent = Descent(setting, quantities, start, _EXCHANGE_STEPS)
-    if not all(part.is_solved for part in descent.parts):
+    if not (all(part.is_solved for part in descent.parts) and np.isfinite(descent.rows).all()):
         return None
-    if not np.isfinite(descent.run(TIGHT_GAIN, _PROBING_STEPS).rows).all():
-        return None
-    model, priors = descent.quadratic(), square(descent.prior_rows(descent.raw())[:, -1])
+    model, priors = descent.quadratic(1e-12), square(descent.prior_rows(descent.raw())[:, -1])
     if descent.loss() - model.gain(model.step(math.inf)) > _PROMISING * (best + 1) + priors:
         return None
+    descent.held = pair
+    descent.run(1.0, _LOOSE_STEPS)
+    descent.held = []
     return solved(setting, quantities, start, descent=descent)
 
 
