@@ -32,7 +32,7 @@ _MARKS = (
 
 
 class _Loader(yaml.SafeLoader):
-    yaml_implicit_resolvers: dict = {}  # noqa: RUF012 (PyYAML's way to drop inherited rules)
+    yaml_implicit_resolvers: dict = {}
     depth = 0
     nodes = 0
 

@@ -25,6 +25,9 @@ def unless_undefined() -> AbstractContextManager[None]:
 def check(config: Config) -> None:
     sections = ("domain", "fields", "unknowns", "constants", "functions", "parts")
     declared = [(s, f"{s}.{name}", name) for s in sections for name in getattr(config, s)]
+    if config.experiments:  # an experiment's problem has these among its constants
+        own = {f"constants.{name}" for name in config.experiments.constants}
+        declared = [(s, "experiments." * (key in own) + key, name) for s, key, name in declared]
     if config.eigenvalues:
         declared.append(("eigenvalues", "eigenvalues.name", config.eigenvalues.name))
     seen: dict[str, str] = {}

@@ -112,7 +112,8 @@ def _in_place(columns: Mapping[str, Sequence[Any]], request: Request) -> Table:
         table = cleaned(read_text(text.getvalue(), request, delimiter="\t"), request)
     except InputError as error:
         # The header is the text's first line.
-        cause = re.sub(r"\bline (\d+)", lambda match: f"entry {int(match[1]) - 1}", error.cause)
+        cause = error.cause.removeprefix("line 1: ")
+        cause = re.sub(r"\bline (\d+)", lambda match: f"entry {int(match[1]) - 1}", cause)
         raise InputError(f"data: {cause}") from None
     return replace(table, lines=None, entries=None if table.lines is None else table.lines - 1)
 
