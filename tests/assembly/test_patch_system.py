@@ -1,5 +1,7 @@
 """The block-sparse Jacobian against finite differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import problem_of
@@ -48,7 +50,9 @@ def test_the_jacobian_matches_finite_differences(name):
     )
     first = setting.layout.first()
     model, _ = setting.blank(setting.layout.halved(first, np.ones(first.low.shape, dtype=bool)))
-    system, (parameters, direction) = setting.system(model), 0.1 * rng.normal(size=(2, model.size))
+    # A fit's own statement holds its unknowns, which would leave their columns out of the gradient.
+    system = setting.system(model, replace(setting.statement, holds_unknowns=False))
+    parameters, direction = 0.1 * rng.normal(size=(2, model.size))
     local = system.linearize(parameters)
     ahead, behind = (system.residual(parameters + step * direction) for step in (1e-6, -1e-6))
     pushed = local.push(direction)

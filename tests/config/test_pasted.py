@@ -81,4 +81,4 @@ def test_a_tables_keys_are_stored_only_if_they_are_set():
     keys = {"time_origin": datetime.date(2024, 3, 1), "missing": float("inf")}
     data = from_data(RATE | {"observations": {"file": "a.csv"} | keys}).to_data()
     stored = {"file": "a.csv", "noise": 0.0, "time_origin": "2024-03-01", "missing": ["inf"]}
-    assert data["observations"] == [stored]
+    assert data["observations"] == [stored | {"error_model": "additive"}]

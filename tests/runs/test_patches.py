@@ -53,7 +53,7 @@ def budget(iterations):
 
 def phase_of(run):
     phase = run.state["phase"]
-    return phase["class"] + " again" * bool(phase.get("began"))
+    return phase["class"] + " again" * (phase["class"] == "Marching" and bool(phase["began"]))
 
 
 def assert_same(run, whole):
@@ -66,7 +66,7 @@ def assert_same(run, whole):
     ("data", "threads", "phases"),
     [
         (THIN, 1, {"Start", "Continuation", "Refinement"}),
-        (NOISY, 1, {"Start", "Weighing", "Refinement"}),
+        (NOISY, 1, {"Guessing", "Polish"}),
         (UNSTABLE, 1, {"Marching", "Marching again"}),
         (DRIFT | {"domain": {"x": [0, "2*pi"], "t": [0, 3]}}, 2, {"Marching"}),
     ],
