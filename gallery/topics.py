@@ -12,7 +12,7 @@ TOPICS = {
     "Elasticity": ["cantilever", "hole", "plate", "creep"],
     "Quantum modes": ["morse", "dot", "wave_packet"],
     "Kinetics": ["enzyme", "front", "oxide", "infusion", "blowflies"],
-    FITTING: ["cooling"],
+    FITTING: ["cooling", "doses", "rate_law"],
     OTHER: [],
 }
 

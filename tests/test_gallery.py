@@ -4,11 +4,14 @@ import shutil
 
 import numpy as np
 import pytest
+from openpyxl import load_workbook
 from PIL import Image
 from scipy.integrate import solve_ivp
+from scipy.optimize import least_squares
 from support import CONFIGS, RATE, on_patches, write_config
 
 import pinnlm
+from gallery import measurements
 from gallery.__main__ import make
 
 SLOW = pytest.mark.accuracy
@@ -53,6 +56,45 @@ def test_the_enzyme_agrees_with_a_classical_solver():
     times = [0.02, 1, 10]
     peer = solve_ivp(rates, (0, 10), [1, 0, 0], "DOP853", times, rtol=1e-12, atol=1e-13)
     assert np.abs(solved("enzyme").evaluate("P", t=times) - peer.y[2]).max() < 1e-13
+
+
+def test_the_doses_agree_with_a_fit_of_their_closed_form():
+    run = solved("doses")
+    samples = [run.experiment(label).observations[0] for label in measurements.SUBJECTS]
+
+    def misfits(numbers):
+        ka, ke, *volumes = numbers
+        found = []
+        for (dose, _), volume, own in zip(
+            measurements.SUBJECTS.values(), volumes, samples, strict=True
+        ):
+            shape = ka / (ka - ke) * (np.exp(-ke * own.points[0]) - np.exp(-ka * own.points[0]))
+            found.append(np.log(dose / volume * shape / own.values))
+        return np.concatenate(found)
+
+    peer = least_squares(misfits, [1, 0.1, 30, 30, 30, 30], ftol=1e-14, xtol=1e-14)
+    errors = np.sqrt(np.diag(np.linalg.inv(peer.jac.T @ peer.jac)) * 2 * peer.cost / (48 - 6))
+    ours = run.result.unknowns.values()
+    assert [e.value for e in ours] == pytest.approx(peer.x, rel=1e-6)
+    assert [e.standard_error for e in ours] == pytest.approx(errors, rel=1e-3)
+
+
+def test_the_band_of_the_rate_law_holds_the_truth():
+    concentrations = np.linspace(0, 5, 101)
+    values, errors = solved("rate_law").function("r", concentrations)
+    assert np.mean(np.abs(values - measurements.rate(concentrations)) < 2 * errors) > 0.85
+    assert np.median(errors) < 0.02
+
+
+@pytest.mark.parametrize("name", ["doses.xlsx", "rate_law.csv"])
+def test_the_synthetic_data_are_what_their_script_makes(name, tmp_path):
+    stem = name.split(".")[0]
+    getattr(measurements, f"write_{stem}")(tmp_path / name)
+    made, shipped = tmp_path / name, CONFIGS / "examples" / name
+    if name.endswith(".xlsx"):  # its bytes hold the time of writing
+        assert list(load_workbook(made).active.values) == list(load_workbook(shipped).active.values)
+    else:
+        assert made.read_text() == shipped.read_text()
 
 
 def test_an_example_that_the_script_does_not_know_gets_a_place(tmp_path):

@@ -2,7 +2,7 @@
 #
 #   u_t = u_xx + f(x),   u(x, 0) = 0,   u = 0 at both ends
 #
-# pinnlm run source.yaml   (about 60 s on one core)
+# pinnlm run source.yaml   (a few seconds)
 domain: {x: [0, pi], t: [0, 1]}
 fields:
   u:
