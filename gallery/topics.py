@@ -8,7 +8,7 @@ FITTING, OTHER = "Fitting", "Other problems"
 TOPICS = {
     "Heat": ["heat", "coating", "fin"],
     "Waves": ["string", "drum", "membrane", "kdv"],
-    "Flow": ["cylinder", "wake", "duct"],
+    "Flow": ["viscous_shock", "cylinder", "wake", "duct"],
     "Elasticity": ["cantilever", "hole", "plate", "creep"],
     "Quantum modes": ["morse", "dot", "wave_packet"],
     "Kinetics": ["enzyme", "front", "oxide", "infusion", "blowflies"],
