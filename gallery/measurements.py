@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from pinnlm.arrays import Array
 
 ABSORPTION, ELIMINATION = 1.2, 0.15  # per hour
-SUBJECTS = {"A": (100, 32.0), "B": (200, 41.0), "C": (300, 28.0), "D": (400, 36.0)}  # mg, litres
+SUBJECTS = {"A": (100, 32.0), "B": (200, 41.0), "C": (300, 36.0), "D": (400, 28.0)}  # mg, litres
 _DOSED = datetime(2025, 3, 4, 8)
 _PLANNED = [15, 30, 60, 90, 120, 180, 240, 360, 480, 720, 1080, 1420]  # minutes after the dose
 _LATEST = 6  # minutes by which a sample may be late

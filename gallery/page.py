@@ -23,7 +23,8 @@ Each picture is one of the figures that `pinnlm plot` draws. The label `lm` in t
 method of training, Levenberg-Marquardt. Where a config has a `reference`, the picture shows that
 known solution too, and the *error* is the relative L2 distance from it. Otherwise a map stands
 beside its *residual*, the amount by which it misses the equation. The *estimated error* is the
-run's own, found without the reference.
+run's own, found without the reference. In a fit, a shaded *band* is the 95% interval of a curve,
+and the number after ± is a standard error.
 
 The times are those of training, on one core ({processor}). Starting the command adds about two
 seconds, and the first run of each kind also compiles for up to half a minute.

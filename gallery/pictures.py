@@ -18,6 +18,7 @@ _COLOURS = 256  # a palette keeps the files small
 
 def draw(run: Run, picture: Picture, path: Path) -> None:
     wanted = "modes" if len(run.eigenvalues) > 1 else "solution"
+    wanted = "functions" if run.problem.functions else wanted
     with styled(), io.BytesIO() as whole:
         figures = Drawing(subjects_of([run])[0], picture.quantities, picture.at).figures()
         figure = next(figure for kind, figure in figures if kind == wanted)

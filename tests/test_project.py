@@ -6,10 +6,11 @@ import shlex
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import CONFIGS, ROOT
 
+import pinnlm
 from pinnlm import limits
-from pinnlm.config import schema, tables
+from pinnlm.config import schema, tables, unknowns
 from pinnlm.expressions.values import CALLABLE
 from pinnlm.runs.identity import differences
 from pinnlm.stops import Stop
@@ -21,6 +22,26 @@ PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "results").
 
 def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def joined(commands):
+    return commands.replace("\\\n", "")
+
+
+def first_config(text, containing):
+    block = next(b for b in re.findall(r"```yaml\n(.*?)```", text, re.S) if containing in b)
+    Path("shown.yaml").write_text(block, "utf-8")
+    return pinnlm.load("shown.yaml")
+
+
+def anchors(path):
+    """Return the names that GitHub gives to a page's headings."""
+    prose = re.sub(r"```.*?```", "", path.read_text("utf-8"), flags=re.S)
+    found = []
+    for title in re.findall(r"^#+ (.*)", prose, re.M):
+        name = re.sub(r"\]\(.*?\)|[^\w -]", "", title.lower()).replace(" ", "-")
+        found.append(name + "-1" * (name in found))
+    return found
 
 
 def follow(cli, text, iterations=20):
@@ -36,7 +57,7 @@ def follow(cli, text, iterations=20):
         elif language == "python":
             exec(block, names)
         elif language == "sh":
-            for line in re.findall(r"^pinnlm (?!.*--scheduler)(.*)", block, re.M):
+            for line in re.findall(r"^pinnlm (?!.*--scheduler)(.*)", joined(block), re.M):
                 command, *words = shlex.split(line, comments=True)
                 words = [
                     w for word in words for w in (Path().glob(word) if "*" in word else [word])
@@ -46,14 +67,25 @@ def follow(cli, text, iterations=20):
 
 
 def test_the_guide_runs(cli):
-    tau = follow(cli, page("guide.md"), iterations=1000)["run"].result.unknowns["tau"]
-    assert tau.low < 14 < tau.high
+    guide = page("guide.md")
+    result = follow(cli, guide, iterations=1000)["run"].result
+    shown = {name: float(value) for name, value in re.findall(r"^(\S+) +(\S+) ±", guide, re.M)}
+    found = {name: entry.value for name, entry in (result.unknowns | result.outputs).items()}
+    assert shown == pytest.approx(found, rel=1e-3)
+    assert set(differences(first_config(guide, "doses"), pinnlm.load("doses.yaml"))) <= {"name"}
+
+
+def test_the_page_on_fitting_runs(cli):
+    names = follow(cli, page("fitting.md"), iterations=1000)
+    assert abs(names["rates"][1] - 0.4) < 2 * names["rate_errors"][1]
 
 
 def test_the_readme_runs(cli):
     follow(cli, (ROOT / "README.md").read_text("utf-8"))
     assert Path("results/figures/heat-solution.png").exists()
     assert Path("results/unnamed.h5").exists()
+    pictured = pinnlm.load(CONFIGS / "examples" / "viscous_shock.yaml")
+    assert set(differences(pinnlm.load("unnamed.yaml"), pictured)) <= {"name", "reference.solver"}
 
 
 def test_the_pages_on_reports_and_sweeps_run(cli):
@@ -66,14 +98,16 @@ def test_the_pages_on_reports_and_sweeps_run(cli):
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_links_lead_somewhere(path):
-    links = re.findall(r"\]\((?!http)([^)#]+)", path.read_text("utf-8"))
-    assert [link for link in links if not (path.parent / link).exists()] == []
+    for link, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        target = path.parent / link if link else path
+        assert target.exists(), link
+        assert not heading or heading in anchors(target), f"{link}#{heading}"
 
 
 def test_the_reference_pages_name_everything():
     models = [
         m
-        for module in (schema, tables)
+        for module in (schema, tables, unknowns)
         for m in vars(module).values()
         if isinstance(m, type) and issubclass(m, schema.Settings)
     ]
