@@ -24,10 +24,6 @@ def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-def joined(commands):
-    return commands.replace("\\\n", "")
-
-
 def first_config(text, containing):
     block = next(b for b in re.findall(r"```yaml\n(.*?)```", text, re.S) if containing in b)
     Path("shown.yaml").write_text(block, "utf-8")
@@ -57,7 +53,7 @@ def follow(cli, text, iterations=20):
         elif language == "python":
             exec(block, names)
         elif language == "sh":
-            for line in re.findall(r"^pinnlm (?!.*--scheduler)(.*)", joined(block), re.M):
+            for line in re.findall(r"^pinnlm (?!.*--scheduler)(.*)", block, re.M):
                 command, *words = shlex.split(line, comments=True)
                 words = [
                     w for word in words for w in (Path().glob(word) if "*" in word else [word])
