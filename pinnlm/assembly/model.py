@@ -39,7 +39,9 @@ class UnknownBlock:
         if (known := self._decoded)[0] != (key := raw.tobytes()):  # each set of rows asks anew
             with np.errstate(over="ignore"):
                 grown = initial * np.exp(np.where(log, raw, 0.0))
-            values = np.clip(np.where(log, grown, initial + self.steps * raw), self._low, self._high)
+            values = np.clip(
+                np.where(log, grown, initial + self.steps * raw), self._low, self._high
+            )
             known = self._decoded = key, values, np.where(log, values, self.steps)
             values.flags.writeable = known[2].flags.writeable = False
         return known[1], known[2]

@@ -35,6 +35,7 @@ class UnknownFunction:
     high: tuple[float, ...]
     initial: float = 0.0
     log: bool = False
+    margin: ClassVar[float] = _MARGIN
 
     @property
     def key(self) -> str:

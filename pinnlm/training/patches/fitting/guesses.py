@@ -23,6 +23,7 @@ _SWING = 0.3  # of the data's spread: a smaller excursion across their median ma
 # a misfit of a tenth. So the fields follow the data, and the unknowns only have to explain them.
 _FOLLOWING = 10.0
 _NEAR, _FAR = 1.0, 2.0  # decades, each way, of guesses around the best fit and around the first
+_LOST = 4.0  # decades from its first guess
 _EXCHANGES, _ALIKE = 6, 2.0  # pairs of unknowns to exchange, within so many decades of each other
 
 
@@ -116,15 +117,25 @@ def random_guess(setting: Setting, first: Candidate, best: Candidate, number: in
     # Each experiment's own value moves with the others'.
     own, unit = pool.places[:, : len(setting.problem.unknowns)], np.empty(pool.count)
     unit[own], is_far = rng.uniform(-1, 1, own.shape[1]), number % 2
-    for k, unknown in enumerate(pool.unknowns):
-        # A value that the fit has driven far away is no centre for a search.
-        is_lost = not 1e-4 < abs(found[k] / (centre[k] or block.steps[k])) < 1e4
+    # A fit that has run off is no centre for a search.
+    is_far = is_far or (not best.is_tight and bool(are_far(setting, first, best).any()))
+    for k, (unknown, is_lost) in enumerate(
+        zip(pool.unknowns, are_far(setting, first, best), strict=True)
+    ):
         middle, decades = (centre[k], _FAR) if is_far or is_lost else (found[k], _NEAR)
         if math.isfinite(unknown.high - unknown.low) and not unknown.log:
             values[k] = unknown.low + (unknown.high - unknown.low) * (1 + unit[k]) / 2
         else:
             values[k] = middle * 10 ** (decades * unit[k]) or block.steps[k] * unit[k]
     return _with_values(setting, first, values)
+
+
+def are_far(setting: Setting, first: Candidate, now: Candidate) -> Array:
+    """Say which unknowns are many decades from their first guesses."""
+    pool, centre = setting.task.pool, values_of(setting, first)
+    steps = pooled_block(pool, [own.model for own in first.fields]).steps
+    ratios = np.abs(values_of(setting, now) / np.where(centre == 0, steps, centre))[: pool.count]
+    return ~((ratios > 10**-_LOST) & (ratios < 10**_LOST))
 
 
 def _with_values(setting: Setting, first: Candidate, values: Array) -> Candidate:

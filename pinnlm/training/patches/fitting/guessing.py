@@ -69,7 +69,7 @@ class Guessing:
         hopeless = self._hopeless(setting, quantities)
         while not self.trial.is_tight and setting.work - self.began < most:
             if len(self.trial.misfits) and (
-                self.trial.bound > hopeless or self._has_joined(setting)
+                self.trial.bound > hopeless or self._has_joined(setting) or self._is_lost(setting)
             ):
                 break
             if setting.work - started > _ITERATION_WORK * len(setting.experiments):
@@ -94,6 +94,12 @@ class Guessing:
         priors = sum(((value - u.prior[0]) / u.prior[1]) ** 2 for u, value in pairs if u.prior)
         loss = quantities.counts @ np.square(self.best.misfits / self.trial.noise)
         return float(_HOPELESS * loss + priors)
+
+    def _is_lost(self, setting: Setting) -> bool:
+        """Say whether the trial has run off by decades, and found no optimum there."""
+        if self.trial.is_optimum or not setting.may_restart:
+            return False
+        return bool(guesses.are_far(setting, self.first, self.trial).any())
 
     def _has_joined(self, setting: Setting) -> bool:
         if self.best is None or self.is_poor:

@@ -15,7 +15,7 @@ from pinnlm.training.patches.fitting.likelihood import Quantities
 from pinnlm.training.patches.fitting.polish import Polish
 from pinnlm.training.patches.fitting.posterior import Posterior
 from pinnlm.training.patches.setting import Setting
-from pinnlm.verdict import uncertainty
+from pinnlm.verdict import arguments, uncertainty
 from pinnlm.verdict.error import LARGE_ERROR
 
 _AS_WELL = 6.0  # in −2·log-likelihood: an optimum within this is at least a twentieth as likely
@@ -41,6 +41,7 @@ def judge(setting: Setting, phase: Polish, result: Result) -> list[Array] | None
     )
     if phase.is_poor and agreeing == 1 and starts > 2:
         found.doubts.append(_UNCONFIRMED.format(starts))
+    found.doubts += arguments.doubts(best.fields, setting.team)
     quantities, scatter = Quantities(setting, best.fields[0].model), None
     ends, unsure = profiles.Profiles({}, [])
     if best.is_tight and np.isfinite((descent := Descent(setting, quantities, best)).rows).all():
