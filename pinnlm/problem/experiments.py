@@ -1,5 +1,6 @@
 """Experiments: their labels and their constants, from the tables of observations."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,11 @@ from pinnlm.config.schema import Config
 from pinnlm.config.tables import ObservationSettings
 from pinnlm.errors import InputError, at_key, suggest
 from pinnlm.tables import read_table
+from pinnlm.tables.names import as_meant
+from pinnlm.tables.numbers import is_missing
 from pinnlm.tables.table import Table, listed, quoted
+
+_NOTED = 3  # sets of labels that are alike
 
 
 class Experiment(NamedTuple):
@@ -28,13 +33,19 @@ def label_column(config: Config, source: ObservationSettings) -> str | None:
     return config.experiments.by if config.experiments and source.experiment is None else None
 
 
+def constant_columns(config: Config) -> dict[str, str]:
+    """Return name → column, for the experiments' constants that the tables hold."""
+    given = config.experiments.constants if config.experiments else {}
+    return {name: column for name, column in given.items() if isinstance(column, str)}
+
+
 def read_experiments(config: Config) -> list[Experiment]:
     """Return the experiments in the order in which the tables first name them."""
     _check(config)
     if config.experiments is None:
         return []
     given, found = config.experiments.constants, dict[str, dict[str, float]]()
-    columns = {name: column for name, column in given.items() if isinstance(column, str)}
+    columns = constant_columns(config)
     failures: dict[str, str] = {}
     for position, source in enumerate(config.observations):
         if source.experiment is not None:
@@ -55,6 +66,23 @@ def read_experiments(config: Config) -> list[Experiment]:
                 cause = f"; {failures[name]}" if name in failures else ""
                 raise InputError(f"has no value for {listed(lacking)}{cause}")
     return [Experiment(label, {n: own[n] for n in given}) for label, own in found.items()]
+
+
+def doubtful_labels(experiments: Sequence[Experiment]) -> Iterator[str]:
+    """Yield notes on labels that may be slips. Each makes an experiment of its own."""
+    alike: dict[str | float, list[str]] = {}
+    for label, _ in experiments:
+        alike.setdefault(as_meant(label), []).append(label)
+    for labels in [labels for labels in alike.values() if len(labels) > 1][:_NOTED]:
+        yield (
+            f"The labels {listed(labels)} make separate experiments; "
+            "if they mean the same one, spell them the same."
+        )
+    if gaps := [label for label, _ in experiments if is_missing(label)]:
+        yield (
+            f"The rows labelled {listed(gaps)} make an experiment; if their label is missing, "
+            "leave them out with `where`."
+        )
 
 
 def _check(config: Config) -> None:

@@ -13,7 +13,12 @@ from pinnlm.errors import InputError, at_key, suggest
 from pinnlm.expressions.functions import PART
 from pinnlm.geometry.places import Points
 from pinnlm.problem import noise_models
-from pinnlm.problem.experiments import label_column, rows_by_label
+from pinnlm.problem.experiments import (
+    constant_columns,
+    doubtful_labels,
+    label_column,
+    rows_by_label,
+)
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.problem.terms import Group
@@ -64,6 +69,7 @@ def gather(
     """
     found, by_label = [], {own.label: own for own in (problem, *others)}
     origins: dict[str, ObservationSettings] = {}
+    notes += doubtful_labels(problem.experiments)
     for position, source in enumerate(problem.config.observations):
         key = f"observations[{position}]"
         with problem.config.blamed(), at_key(key):
@@ -123,6 +129,7 @@ def open_table(
         beside=beside,
         needs=needs,
         label=label,
+        read_elsewhere=list(constant_columns(problem.config).values()),
         **settings.reading,
     )
     given = [table.columns[name] for name in problem.coordinates if name in table.columns]

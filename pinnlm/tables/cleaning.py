@@ -12,7 +12,7 @@ import numpy as np
 from pinnlm.arrays import Array
 from pinnlm.errors import InputError
 from pinnlm.tables.marks import note_likely_marks
-from pinnlm.tables.names import folded
+from pinnlm.tables.names import as_seen, folded
 from pinnlm.tables.numbers import is_censored, is_missing
 from pinnlm.tables.selection import equal, is_label, matching
 from pinnlm.tables.table import LABEL, Cells, Request, Table, Timescale, counted, quoted, shortest
@@ -58,21 +58,29 @@ def cleaned(cells: Cells, request: Request) -> Table:
         raise InputError("every measurement is missing")
     for key in kept if request.missing != [] else ():
         note_likely_marks(table, key, chosen)
-    labels = _labels(cells, chosen) if LABEL in table.columns else None
+    labels = None
+    if LABEL in table.columns:
+        labels, chosen = _labelled(cells, kept, chosen)
     return _rows(replace(table, columns={k: table.columns[k] for k in kept}, labels=labels), chosen)
 
 
-def _labels(cells: Cells, chosen: Array) -> Array:
-    """Return each row's label, as it is written. A file of arrays has numbers for labels."""
+def _labelled(cells: Cells, kept: list[str], chosen: Array) -> tuple[Array, Array]:
+    """Return each row's label, as it is seen, and the chosen rows without those of gaps alone.
+
+    A file of arrays has numbers for labels.
+    """
     numbers, texts = cells.table.columns[LABEL].real.tolist(), cells.texts.get(LABEL, {})
-    labels = np.array(
-        [texts.get(row) or ("" if n != n else shortest(n)) for row, n in enumerate(numbers)], object
-    )
-    if (blank := chosen & (labels == "")).any():
+    written = [texts.get(row) or ("" if n != n else shortest(n)) for row, n in enumerate(numbers)]
+    seen = {text: as_seen(text) for text in set(written)}
+    labels = np.array([seen[text] for text in written], object)
+    void = labels == ""
+    for key in kept:
+        void &= np.isnan(cells.table.columns[key])
+    if (blank := chosen & ~void & (labels == "")).any():
         raise InputError(
             f"{cells.place(LABEL)(int(blank.argmax()))}: is empty; give each row a label"
         )
-    return labels
+    return labels, chosen & ~void
 
 
 def _without_marks(cells: Cells, key: str, request: Request) -> dict[int, str]:
@@ -152,7 +160,7 @@ def _judge(cells: Cells, key: str, unread: dict[int, str], chosen: Array) -> lis
         )
     if (infinite := chosen & np.isinf(table.columns[key])).any():
         raise InputError(
-            f"{table.where(int(infinite.argmax()))}: {quoted(key)} is infinite; "
+            f"{place(int(infinite.argmax()))}: is infinite; "
             "a missing measurement is an empty cell, NaN or a mark under `missing`"
         )
     return bounds

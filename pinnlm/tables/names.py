@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from itertools import product
 
 from pinnlm.errors import InputError, suggest
 from pinnlm.tables.table import Request, counted, listed, quoted
@@ -28,6 +29,17 @@ def bare(header: str) -> str:
 
 def folded(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def as_seen(label: str) -> str:
+    """Drop what can't be seen of a label: how its accents are stored, and its kind of spaces."""
+    return " ".join(unicodedata.normalize("NFC", label).replace("\u200b", "").split())
+
+
+def as_meant(label: str) -> str | float:
+    """Return a label without the usual slips of typing, to warn of labels that are alike."""
+    word = folded(label).rstrip(".,;:")
+    return float(word) if re.fullmatch(r"[-+]?\d{1,15}(\.\d+)?", word) else word
 
 
 def wanted_names(request: Request) -> set[str]:
@@ -91,6 +103,8 @@ def match(headers: Sequence[str], request: Request, noun: str) -> tuple[dict[str
     require_names()
     used = {*found.values(), *helpers.values()}
     unused = [header for index, header in enumerate(headers) if header and index not in used]
+    for name, matches in product(request.read_elsewhere, _MATCHES):
+        unused = [header for header in unused if not matches(name, header)]
     notes = [f"not used: {listed(unused)} (to use one, set `columns`)"] if unused else []
     return found | helpers, notes
 

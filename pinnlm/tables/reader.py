@@ -49,6 +49,7 @@ def read_table(
     beside: Mapping[str, str | int] | None = None,
     needs: Callable[[str | None], Collection[str]] | None = None,
     label: str | None = None,
+    read_elsewhere: Collection[str] = (),
 ) -> Table:
     """Read the coordinates and the measured quantities from a table or a file of arrays.
 
@@ -61,6 +62,7 @@ def read_table(
     any row must have; by default, all. One that is not needed may be NaN, or have no column.
 
     `label` names a column whose cells are kept as text, as the table's `labels`.
+    `read_elsewhere` names columns that are not to be noted as unused, if the table has them.
 
     A table that is written in place is given as a mapping of its columns, and is called `data`.
 
@@ -88,6 +90,7 @@ def read_table(
         time_unit=time_unit,
         time_origin=time_origin,
         date_order=date_order,
+        read_elsewhere=read_elsewhere,
     )
     if isinstance(path, Mapping):
         return _in_place(path, request)
@@ -143,9 +146,7 @@ def _read(
             raise InputError(advice)
     zipped = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
     if start.startswith(workbooks.OLE) or (zipped and workbooks.is_zipped_workbook(stream)):
-        return workbooks.read_workbook(
-            stream, sheet, lambda text: cleaned(read_text(text, request, delimiter="\t"), request)
-        )
+        return workbooks.read_workbook(stream, sheet, request)
     if hdf5.superblock(start) is not None:
         archive = netcdf.open_hdf5(stream, matlab=start.startswith(b"MATLAB"))
     elif start.startswith(netcdf.CLASSIC):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinnlm.arrays import Array
 from pinnlm.errors import InputError, suggest
-from pinnlm.tables.names import folded
+from pinnlm.tables.names import as_meant, as_seen, folded
 from pinnlm.tables.table import Timescale, listed, quoted
 from pinnlm.tables.times import stamp
 
@@ -54,7 +54,10 @@ def matching(
     if isinstance(criterion, Mapping):
         low, high = number(criterion.get("from", -np.inf)), number(criterion.get("to", np.inf))
         if np.isnan([low, high]).any():
-            raise InputError(f"the range of {quoted(name)} in `where` is not of that column's kind")
+            raise InputError(
+                f"the range of {quoted(name)} in `where` is not of that column's kind "
+                f"({_found(values, texts)})"
+            )
         chosen = ((values >= low) | equal(values, low)) & ((values <= high) | equal(values, high))
         if not chosen.any():
             raise InputError(
@@ -63,13 +66,15 @@ def matching(
         return chosen
 
     labels = criterion if isinstance(criterion, list | tuple) else [criterion]
+    seen = {text: as_seen(text) for text in set(texts.values())}
     chosen, absent = np.zeros(len(values), dtype=bool), []
     for wanted in labels:
         hits = equal(values, number(wanted))
         if isinstance(wanted, bool):
             hits[[row for row, text in texts.items() if folded(text) == folded(str(wanted))]] = True
         else:
-            hits[[row for row, text in texts.items() if text == str(wanted).strip()]] = True
+            label = as_seen(str(wanted))
+            hits[[row for row, text in texts.items() if seen[text] == label]] = True
         chosen |= hits
         absent += [] if hits.any() else [str(wanted)]
     if absent:
@@ -80,10 +85,9 @@ def matching(
         if not chosen.any():
             raise InputError(cause)
         notes.append(cause)
-    spellings = {folded(str(wanted)) for wanted in labels}
-    if near := {
-        text for row, text in texts.items() if not chosen[row] and folded(text) in spellings
-    }:
+    spellings = {as_meant(str(wanted)) for wanted in labels}
+    others = {text for row, text in texts.items() if not chosen[row]}
+    if near := {text for text in others if as_meant(text) in spellings}:
         notes.append(f"`where` leaves out the rows with {listed(sorted(near))} for {quoted(name)}")
     return chosen
 

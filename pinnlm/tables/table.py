@@ -83,6 +83,7 @@ class Request:
     time_unit: str | None
     time_origin: str | None
     date_order: str | None
+    read_elsewhere: Collection[str]
 
     @property
     def only_coordinates(self) -> bool:

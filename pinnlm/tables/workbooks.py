@@ -2,19 +2,22 @@
 
 import datetime
 import math
+import re
 import zipfile
-from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, BinaryIO
 
 from pinnlm import limits
 from pinnlm.errors import InputError, suggest
 from pinnlm.tables.archives import parsing
+from pinnlm.tables.cleaning import cleaned
 from pinnlm.tables.names import folded
-from pinnlm.tables.table import Table, check_size, counted, listed, quoted
+from pinnlm.tables.table import Request, Table, check_size, counted, listed, quoted
+from pinnlm.tables.text import read_text
 
 OLE = b"\xd0\xcf\x11\xe0"  # .xls, and any workbook that has a password
 _UNPACKED = 4  # times the limit on a file; XML takes more bytes for a cell than CSV does
+_FRACTION = re.compile(r"-?[1-9][0-9]{0,16}e-[1-9][0-9]{0,2}")  # as `_cell` writes one
 
 
 def is_zipped_workbook(stream: BinaryIO) -> bool:
@@ -29,8 +32,8 @@ def is_zipped_workbook(stream: BinaryIO) -> bool:
     return True
 
 
-def read_workbook(stream: BinaryIO, sheet: str | int | None, read: Callable[[str], Table]) -> Table:
-    """Apply `read` to a sheet's cells between tabs: by default, to the one sheet that it fits."""
+def read_workbook(stream: BinaryIO, sheet: str | int | None, request: Request) -> Table:
+    """Read a sheet: by default, the one that has what is asked for."""
     import python_calamine as calamine
 
     stream.seek(0)
@@ -53,7 +56,7 @@ def read_workbook(stream: BinaryIO, sheet: str | int | None, read: Callable[[str
     for name in names:
         try:
             if (text := _text(book, name)).strip():
-                tables[name] = read(text)
+                tables[name] = _table(text, request)
         except InputError as error:
             faults.append(f"sheet {quoted(name)}: {error.cause}")
     if len(tables) > 1:
@@ -66,6 +69,13 @@ def read_workbook(stream: BinaryIO, sheet: str | int | None, read: Callable[[str
     if faults:
         table.notes.insert(0, f"only the sheet {quoted(name)} is read; `sheet` names another")
     return table
+
+
+def _table(text: str, request: Request) -> Table:
+    cells = read_text(text, request, delimiter="\t")
+    for texts in cells.texts.values():  # a number that serves as a label is spelled as it is shown
+        texts |= {row: repr(float(own)) for row, own in texts.items() if _FRACTION.fullmatch(own)}
+    return cleaned(cells, request)
 
 
 def _named(names: list[str], sheet: str | int) -> str:

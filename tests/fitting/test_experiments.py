@@ -1,10 +1,13 @@
 """Several experiments that share their unknowns."""
 
 import csv
+import datetime
 
 import numpy as np
+import openpyxl
 import pytest
 from fits import (
+    DOSES,
     HOURS,
     LABELS,
     LEVELS,
@@ -94,3 +97,41 @@ def test_odd_labels_stay_as_written_in_the_result_and_its_file(tmp_path, labels)
     run = pinnlm.open_run(tmp_path / "a.h5")
     assert run.experiments == labels
     assert_agrees(run.result, joint(labels))
+
+
+@pytest.mark.parametrize(
+    ("labels", "note"),
+    [
+        (["rat a", "Rat A.", "b"], "The labels 'rat a', 'Rat A.' make separate experiments"),
+        (["2", "20", "2.0"], "The labels '2', '2.0' make separate experiments"),
+        (["a", "n/a", "b"], "The rows labelled 'n/a' make an experiment"),
+        (["A+", "A-", "A"], ""),
+    ],
+)
+def test_labels_that_may_be_slips_get_a_note(labels, note):
+    notes, config = [], study(labels, optimizer={"max_iterations": 0})
+    assert pinnlm.solve(config, threads=1, on_note=notes.append).experiments == labels
+    assert [text.split(";")[0] for text in notes] == [note] * bool(note)
+
+
+def test_a_workbook_with_dates_gives_the_same_fit(tmp_path):
+    book, start = openpyxl.Workbook(), datetime.datetime(2024, 2, 29, 22)
+    book.active.append(["Dose (mg)", "assay", "Drawn", "Level"])
+    for who, hours, level in zip(WHO, WHEN, LEVELS, strict=True):
+        drawn = start + datetime.timedelta(hours=hours)
+        book.active.append([DOSES[who] / 100, "plasma", drawn, level])
+        book.active.append([DOSES[who] / 100, "urine", drawn, "not done"])
+    book.save(tmp_path / "lab.xlsx")
+    source = {
+        "file": str(tmp_path / "lab.xlsx"),
+        "columns": {"t": "Drawn", "u": "Level"},
+        "where": {"assay": "plasma"},
+        "time_unit": "hours",
+        "time_origin": "2024-02-29 22:00",
+    }
+    config = study(
+        observations=[source],
+        experiments={"by": "Dose", "constants": {"dose": "Dose"}},
+        conditions={"t = 0": "u = 100*dose/V"},
+    )
+    assert_agrees(fitted(config).result, joint(["0.1", "0.4", "0.25"]))

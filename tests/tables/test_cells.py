@@ -153,7 +153,7 @@ def test_where_picks_rows_and_the_others_are_not_judged(read, where, lines):
         ({"site": "asia"}, "no row has 'asia' for 'site'.*did you mean 'Asia'"),
         ({"place": "EU"}, "no column is named 'place'"),
         ({"dose": {"from": 20}}, "in the range.*found '0.5', '2', '10'"),
-        ({"dose": {"from": "low"}}, "not of that column's kind"),
+        ({"dose": {"from": "low"}}, r"not of that column's kind \(found "),
         ({"site": "EU", "dose": 2}, "no row meets all"),
         ({"site": "Asia"}, "line 6, column 'u': 'sensor off' is not a number"),
     ],
@@ -195,3 +195,22 @@ def test_a_summary_below_the_rows_is_no_measurement(read, labels, kept):
     )
     assert lists(table)["t"] == list(range(kept))
     assert ("skipped as a summary" in notes(table)) == (kept < 3)
+
+
+def test_labels_that_look_the_same_are_the_same(read):
+    spellings = ["Müller 2", "Mu\u0308ller 2", "Müller\xa02", "Müller  2\u200b", "Müller 2."]
+    content = "who,t,u\n" + "".join(f"{label},{k},1\n" for k, label in enumerate(spellings))
+    assert read(content, label="who").labels.tolist() == ["Müller 2"] * 4 + ["Müller 2."]
+    table = read(content, where={"who": spellings[1]})
+    assert lists(table)["t"] == [0, 1, 2, 3]
+    assert "leaves out the rows with 'Müller 2.'" in notes(table)
+
+
+def test_an_infinity_beside_the_measurements_is_named_by_its_column(read):
+    with pytest.raises(InputError, match="line 2, column 'mg': is infinite"):
+        read("t,u,mg\n0,1,inf\n", beside={"constant dose": "mg"})
+
+
+def test_a_row_of_gaps_alone_needs_no_label(read):
+    table = read("who,t,u\n,-,-\na,0,1\n,NA,\nNone,1,2\n", label="who", needs=lambda _: ())
+    assert table.labels.tolist() == ["a", "None"] and table.lines.tolist() == [3, 5]

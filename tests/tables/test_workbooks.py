@@ -133,3 +133,9 @@ def test_a_stray_cell_in_the_last_corner_gets_a_message(tmp_path):
     book.save(path)
     with pytest.raises(InputError, match=r"sheet 'Data'.*limit"):
         read_saved(path)
+
+
+def test_numbers_that_serve_as_labels_are_spelled_as_they_are_shown(read):
+    sheets = {"Data": [["dose", "t", "u"], [0.5, 0, 1], [2, 1, 2], [-12.25, 2, 3], ["01", 3, 4]]}
+    assert read(sheets, label="dose").labels.tolist() == ["0.5", "2", "-12.25", "01"]
+    assert lists(read(sheets, where={"dose": ["0.5", "01"]})) == {"t": [0, 3], "u": [1, 4]}
