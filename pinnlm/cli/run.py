@@ -75,7 +75,7 @@ def _summary(run: "Run") -> Pairs:
 
     found = [*run_fit.unknowns(run)]
     found += [(f"eigenvalue {n}", f"{value:.10g}") for n, value in enumerate(run.eigenvalues, 1)]
-    found += run_fit.outputs(run)
+    found += [*run_fit.outputs(run), *run_fit.optima(run)]
     # The summary of a fit is long, so empty lines divide it.
     gap = [("", "")] * (run.result.fit is not None)
     for part in (_training(run), run_fit.quality(run), found, run_fit.correlations(run)):

@@ -147,6 +147,13 @@ def _starts(fit: FitStatistics) -> str:
     return text
 
 
+def optima(run: Run) -> Pairs:
+    """Yield the other values of the unknowns that fit about as well."""
+    for optimum in run.result.fit.optima if run.result.fit else ():
+        values = some([f"{name} = {value:.5g}" for name, value in optimum.unknowns.items()])
+        yield "other optimum", f"{values}; its AIC is higher by {optimum.excess:.2f}"
+
+
 def correlations(run: Run) -> Pairs:
     ranked = sorted(_notable(run), key=lambda pair: -abs(pair[0]))
     for position, (value, names) in enumerate(ranked[:_CORRELATIONS]):
