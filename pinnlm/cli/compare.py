@@ -47,16 +47,19 @@ def compare(
 ) -> None:
     """Print tables of runs, grouped by problem, and rank rival models of the same data."""
     form = chosen_format(form, as_json, output)
-
-    from pinnlm.reports import comparison, formats, ranking
-
     runs = gather_runs(paths)
-    text = formats.render([*comparison.compare(runs), *ranking.rank(runs)], form)
+    text = tabulated(runs, form)
     if output is None:
         sys.stdout.write(text)
     else:
         with output_file(output, inputs=[run.file for run in runs]) as stream:
             stream.write(text.encode())
+
+
+def tabulated(runs: "list[Run]", form: Format) -> str:
+    from pinnlm.reports import formats, ranking
+
+    return formats.render(ranking.with_ranks(runs, form in (Format.CSV, Format.JSON)), form)
 
 
 def gather_runs(paths: list[Path] | None) -> "list[Run]":

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pinnlm.cli.compare import AsJson, Format, chosen_format, gather_runs
+from pinnlm.cli.compare import AsJson, Format, chosen_format, gather_runs, tabulated
 from pinnlm.cli.terminal import CheckpointSeconds, Overrides, print_pairs, tell, warn
 from pinnlm.files import CHECKPOINT_SECONDS
 from pinnlm.signals import handled
@@ -56,7 +56,6 @@ def sweep(
     # SIGTERM ends the checks and the table as Ctrl-C does. Training has its own handler.
     with handled(signal.default_int_handler, signal.SIGTERM):
         from pinnlm.config.loading import parse_overrides
-        from pinnlm.reports import comparison, formats
         from pinnlm.studies import SweepInterrupted, load_study, run_study
         from pinnlm.studies.plan import how_to_go_on, plan
 
@@ -87,7 +86,7 @@ def sweep(
         finally:
             display.close()
         if done.files:
-            sys.stdout.write(formats.render(comparison.compare(gather_runs(done.files)), form))
+            sys.stdout.write(tabulated(gather_runs(done.files), form))
         elif form is Format.JSON:
             print("[]")
         tell(f"{_tally(done.entries)}, in {folder}")

@@ -103,19 +103,19 @@ def _table(runs: Sequence[Run]) -> Table:
 
 def _training(variation: Variation) -> Iterator[tuple[Column, Cell]]:
     runs, results = variation.runs, [run.result for run in variation.runs]
-    yield Column("patches", "patches", ".0f"), _fold(run.model.patches for run in runs)
-    yield Column("parameters", "parameters", ".0f"), _fold(run.model.size for run in runs)
-    yield Column("iterations", "iterations", ".0f"), _fold(r.iterations for r in results)
-    yield Column("seconds", "seconds", ".1f"), _fold(r.seconds for r in results)
-    yield Column("loss", "loss", ".1e"), _fold(r.loss for r in results)
-    yield Column("error", "error", ".1e"), _fold(r.error for r in results)
+    yield Column("patches", "patches", ".0f"), fold(run.model.patches for run in runs)
+    yield Column("parameters", "parameters", ".0f"), fold(run.model.size for run in runs)
+    yield Column("iterations", "iterations", ".0f"), fold(r.iterations for r in results)
+    yield Column("seconds", "seconds", ".1f"), fold(r.seconds for r in results)
+    yield Column("loss", "loss", ".1e"), fold(r.loss for r in results)
+    yield Column("error", "error", ".1e"), fold(r.error for r in results)
     # Beside a tolerance or in place of a reference, the estimate is what a row is judged by.
     apt = [run.model.patches or run.config.tolerance for run in runs]
-    estimates = _fold(r.estimated_error for r in results) if any(apt) else None
+    estimates = fold(r.estimated_error for r in results) if any(apt) else None
     yield Column("estimated_error", "estimated", ".1e"), estimates
     if len(fields := runs[0].problem.fields) > 1:
         for name in fields:
-            errors = _fold(r.errors.get(name) for r in results)
+            errors = fold(r.errors.get(name) for r in results)
             yield Column(f"errors.{name}", f"error of {name}", ".1e"), errors
 
 
@@ -149,13 +149,13 @@ def _unknown(name: str, estimates: Sequence[Estimate]) -> Iterator[tuple[Column,
         return Column(f"estimates.{name}.{key}", title, style, "unknowns")
 
     value = column("value", name, "#.7g")
-    yield value, _fold(e.value for e in estimates)
+    yield value, fold(e.value for e in estimates)
     yield replace(column("truth", f"true {name}", "#.7g"), truth_of=value.key), estimates[0].truth
-    yield column("standard_error", "std. error", ".1e"), _fold(e.standard_error for e in estimates)
+    yield column("standard_error", "std. error", ".1e"), fold(e.standard_error for e in estimates)
     if any(e.profiled for e in estimates):  # the standard error then says too little
-        yield column("low", "95% from", "#.4g"), _fold(e.low for e in estimates)
-        yield column("high", "95% to", "#.4g"), _fold(e.high for e in estimates)
-    yield column("error_percent", "error %", "#.3g"), _fold(e.error_percent for e in estimates)
+        yield column("low", "95% from", "#.4g"), fold(e.low for e in estimates)
+        yield column("high", "95% to", "#.4g"), fold(e.high for e in estimates)
+    yield column("error_percent", "error %", "#.3g"), fold(e.error_percent for e in estimates)
 
 
 def _summed_up(key: str, cells: Sequence[tuple[Column, Cell]]) -> Iterator[tuple[Column, Cell]]:
@@ -179,7 +179,7 @@ def _outputs(variation: Variation) -> Iterator[tuple[Column, Cell]]:
         values = (run.eigenvalues[k] if run.eigenvalues else None for run in runs)
         yield (
             Column(f"eigenvalues.{k + 1}", f"eigenvalue {k + 1}", "#.9g", "outputs"),
-            _fold(values),
+            fold(values),
         )
     reported = dict.fromkeys(name for run in runs for name in run.result.outputs)
     for stated in config.outputs:
@@ -188,12 +188,13 @@ def _outputs(variation: Variation) -> Iterator[tuple[Column, Cell]]:
             found = [run.result.outputs.get(name, Output()) for run in runs]
             value = Column(f"outputs.{name}.value", name, "#.9g", "outputs")
             spread = Column(f"outputs.{name}.standard_error", "std. error", ".1e", "outputs")
-            cells.append((value, _fold(output.value for output in found)))
-            cells.append((spread, _fold(output.standard_error for output in found)))
+            cells.append((value, fold(output.value for output in found)))
+            cells.append((spread, fold(output.standard_error for output in found)))
         yield from _summed_up(f"outputs.{stated}", cells)
 
 
-def _fold(numbers: Iterable[float | None]) -> Cell:
+def fold(numbers: Iterable[float | None]) -> Cell:
+    """Return the cell of a number that each seed of a row has."""
     found = list(numbers)
     if len(found) == 1:
         return found[0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from pinnlm.problem.classical import content_hash
 from pinnlm.reports import grouping
-from pinnlm.reports.comparison import Cell, Column, Row, Table, status_notes
+from pinnlm.reports.comparison import Cell, Column, Row, Table, compare, fold, status_notes
 from pinnlm.runs.identity import digest, settings_of
 from pinnlm.runs.run import Run
 
@@ -26,10 +26,41 @@ _COLUMNS = (
     Column("delta_aic", "ΔAIC", ".2f"),
     Column("akaike_weight", "weight", ".3f"),
     Column("fit.bic", "BIC", ".2f"),
-    Column("method", "method", is_shown=False),
-    Column("network", "network", is_shown=False),
     Column("status", "status"),
 )
+_LONGEST_NAME = 70
+_RANKS = ("rank", "delta_aic", "akaike_weight")
+
+
+def with_ranks(runs: Sequence[Run], for_programs: bool = False) -> list[Table]:
+    """Return the tables of `compare`, and then those of `rank`.
+
+    Programs expect each run once, so they get the ranks as further columns instead.
+    """
+    tables, rankings = compare(runs), rank(runs)
+    if not for_programs:
+        return tables + rankings
+    ranks = {
+        id(row.runs[0]): {"rivals": table.title} | {key: row.cells.get(key) for key in _RANKS}
+        for table in rankings
+        for row in table.rows
+    }
+    for table in tables:
+        added: dict[str, Cell] = {}
+        for row in table.rows:
+            cells = _statistics(row.runs)
+            for run in row.runs:
+                cells |= ranks.get(id(run), {})
+            row.cells |= cells
+            added |= cells
+        table.columns += [Column(key, key) for key in added]
+    return tables
+
+
+def _statistics(runs: Sequence[Run]) -> dict[str, Cell]:
+    fits = [run.result.fit for run in runs if run.result.fit]
+    keys = ("parameters", "chi_square", "aic", "bic") if fits else ()
+    return {f"fit.{key}": fold(getattr(fit, key) for fit in fits) for key in keys}
 
 
 def rank(runs: Iterable[Run]) -> list[Table]:
@@ -85,10 +116,7 @@ def _table(models: Sequence[Sequence[Run]]) -> Table:
     rows = []
     for position, (run, name) in enumerate(zip(runs, _names(runs), strict=True)):
         cells: dict[str, Cell] = {"model": name, "status": _status(run)}
-        cells |= {"method": run.result.method, "network": str(run.model)}
-        if fit := run.result.fit:
-            cells |= {f"fit.{key}": getattr(fit, key) for key in ("parameters", "chi_square")}
-            cells |= {"fit.aic": fit.aic, "fit.bic": fit.bic}
+        cells |= _statistics([run])
         if position < len(ranked):
             excess = ranked[position] - ranked[0]
             cells |= {"rank": position + 1, "delta_aic": excess}
@@ -112,15 +140,32 @@ def _scales(run: Run) -> frozenset[tuple[str, float]]:
 
 
 def _names(runs: Sequence[Run]) -> list[str]:
-    """Return the configs' names, or else as much of the files' names as tells the runs apart."""
+    """Return the configs' names; or else what differs, or the files, if that tells them apart."""
     names = [run.config.name for run in runs]
+    statements = [_statement(run) for run in runs]
+    shared = set(statements[0]).intersection(*statements)
+    own = ["; ".join(text for text in texts if text not in shared) for texts in statements]
+    own = [text or name for text, name in zip(own, names, strict=True)]
     stems = [run.file.stem if run.file else run.config.name for run in runs]
     paths = [str(run.file or f"{run.config.name} ({k})") for k, run in enumerate(runs, start=1)]
-    return next((texts for texts in (names, stems) if len(set(texts)) == len(runs)), paths)
+    options = [names, own, stems] if max(map(len, own)) <= _LONGEST_NAME else [names, stems]
+    return next((texts for texts in options if len(set(texts)) == len(runs)), paths)
+
+
+def _statement(run: Run) -> list[str]:
+    """Return the lines of a config in which rival models tend to differ."""
+    texts = list(run.config.equation_texts.values())
+    for key, value in settings_of(run.config).items():
+        section, _, name = key.partition(".")
+        if section == "conditions":
+            texts.append(f"{name}: {', '.join(value)}")
+        elif value and (section == "constants" or _STATISTICS.fullmatch(key)):
+            texts.append(f"{name} = {value}")
+    return texts
 
 
 def _title(run: Run) -> str:
-    names = (source.source_name for source in run.config.observations)
+    names = (source.file for source in run.config.observations)
     files = list(dict.fromkeys(re.split(r"[/\\]", name)[-1] for name in names if name))
     count = sum(len(entry.values) for entry in run.all_observations)
     source = f" in {', '.join(files[:3])}{', ...' * (len(files) > 3)}" * bool(files)

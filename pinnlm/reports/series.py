@@ -60,11 +60,12 @@ def series_of(runs: Sequence[Run]) -> list[Series]:
     return found
 
 
-def badness(run: Run) -> tuple[float, bool, float, float]:
+def badness(run: Run) -> tuple[float, bool, tuple[bool, float], float, float]:
     """Order runs from the best: those that reach furthest, finished ones, by error, and by loss.
 
     Without a reference the error is the estimate, since on patches the loss is no guide to it: it
-    rises as they refine towards a singular point.
+    rises as they refine towards a singular point. But fits go by their AIC first, as the estimate
+    is just as small at a poor optimum.
     """
     result, until = run.result, run.model.until
     error = result.estimated_error if result.error is None else result.error
@@ -72,7 +73,12 @@ def badness(run: Run) -> tuple[float, bool, float, float]:
         math.inf if number is None or math.isnan(number) else number
         for number in (error, result.held_out_loss)
     )
-    return -math.inf if until is None else -until, result.stop_reason.is_partial, error, loss
+    support = False, 0.0
+    if run.config.observations and result.error is None:
+        aic = result.fit.aic if result.fit and math.isfinite(result.fit.aic) else math.inf
+        support = not result.converged, round(aic, 1)
+    reached = math.inf if until is None else until
+    return -reached, result.stop_reason.is_partial, support, error, loss
 
 
 def setting_text(value: Setting) -> str:

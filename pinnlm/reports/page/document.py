@@ -13,6 +13,7 @@ import numpy as np
 from pinnlm import __version__
 from pinnlm.errors import InputError
 from pinnlm.files import output_file
+from pinnlm.reports.page.fit import ranking_tables
 from pinnlm.reports.page.rendering import asset, render
 from pinnlm.reports.page.section import section_of, size_of
 from pinnlm.reports.page.wording import verdict_of
@@ -61,6 +62,7 @@ def page_of(runs: Sequence[Run], on_note: Callable[[str], None]) -> str:
             (titles[k], k in shown and f"run-{k + 1}", runs[k], verdict_of(runs[k])) for k in listed
         ],
         "note": note,
+        "rankings": render("findings.html", tables=ranking_tables([runs[k] for k in listed])),
         "style": asset("templates/page.css"),
         "script": script,
         "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

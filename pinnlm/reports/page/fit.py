@@ -1,9 +1,12 @@
 """How good a fit is, as tables: its statistics, its noise, its correlations and its rivals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
+from pinnlm.reports import ranking
+from pinnlm.reports.comparison import Cell, Column
+from pinnlm.reports.layout import texts
 from pinnlm.reports.page.mathml import lettered, line, symbol
 from pinnlm.reports.page.tables import Table, table
 from pinnlm.reports.page.wording import counted, figure, typeset
@@ -86,6 +89,23 @@ def _correlations(fit: FitStatistics) -> Table:
     return table("Correlations", ["Unknowns", "Correlation"], rows, note)
 
 
+def ranking_tables(runs: Sequence[Run]) -> list[Table]:
+    """Return those of `pinnlm compare`, for rival models of the same data."""
+    return [
+        table(
+            printable(found.title),
+            [column.title for column in found.columns],
+            [[_cell(row.cells.get(c.key), c) for c in found.columns] for row in found.rows],
+            " ".join(found.notes),
+        )
+        for found in ranking.rank(runs)
+    ]
+
+
+def _cell(cell: Cell, column: Column) -> str:
+    return printable(cell)[:300] if isinstance(cell, str) else typeset(texts(cell, column)[0])
+
+
 def optima_table(run: Run, fit: FitStatistics) -> Table:
     names = [*fit.optima[0].unknowns][:_RIVAL_UNKNOWNS] if fit.optima else []
     rows = [
@@ -95,7 +115,7 @@ def optima_table(run: Run, fit: FitStatistics) -> Table:
     ]
     return table(
         "Other values that fit about as well",
-        ["Unknown", "Best", *(f"χ² + {optimum.excess:.2f}" for optimum in fit.optima)],
+        ["Unknown", "Best", *(f"AIC + {optimum.excess:.2f}" for optimum in fit.optima)],
         rows,
-        "The intervals describe the best fit only. Each rival is worse by the given rise in χ².",
+        "The intervals describe the best fit only. Each rival is worse by the given rise in AIC.",
     )
