@@ -119,9 +119,12 @@ def test_users_text_stays_text(tmp_path):
 def test_a_march_that_ended_early_says_so(tmp_path):
     run = pinnlm.solve(DRIFT | {"optimizer": {"max_iterations": midway(DRIFT)}}, threads=1)
     text = Page(pinnlm.report(run, tmp_path / "page.html")).text
-    assert "Not converged. Do not rely on" in text
+    # As far as it went it is accurate, so the page does not cast doubt on its numbers.
+    assert "Not converged. It reached" in text and "equations[0]" not in text
     assert text.count(f"It reached t = {run.model.until:.6g} of 8") == 1
     assert "correct digits" not in text
+    run.result.estimated_error = 0.1
+    assert "Not converged. Do not rely on" in Page(pinnlm.summary_html(run)).text
 
 
 def test_a_run_without_values_has_a_page(tmp_path):

@@ -15,7 +15,7 @@ from pinnlm.runs.identity import file_stem
 from pinnlm.text import printable
 
 _NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]+)?(e[-+][0-9]+)?")
-_MATHEMATICS = ("domain", "region", "parts", "constants", "unknowns", "eigenvalues")
+_MATHEMATICS = ("domain", "region", "parts", "constants", "functions", "unknowns", "eigenvalues")
 _ON_ONE_LINE = 60  # characters of a list or a mapping of plain values
 
 

@@ -16,6 +16,7 @@ _SAID = re.compile(
     r"The run did not converge\. "
     r"|It reached t = \S+ of \S+, and has no values beyond that\."
 )
+_ACCURATE = 1e-6  # a relative error that no chart shows
 _BUDGETS = {
     Stop.MAX_ITERATIONS: "its iterations ran out; with more, --resume goes further",
     Stop.MAX_SECONDS: "its time ran out; with more, --resume goes further",
@@ -53,7 +54,7 @@ def counted(count: int, noun: str) -> str:
 
 def verdict_of(run: Run) -> Verdict:
     result, sentences = run.result, [*_extent(run), *_accuracy(run)]
-    warnings = [text for w in result.warnings if (text := printable(_SAID.sub("", w)).strip())]
+    warnings = [text for warning in result.warnings if (text := _reworded(warning))]
     if result.converged and not result.stop_reason.is_partial:
         if warnings:
             headline = f"Converged, with {counted(len(warnings), 'warning')}"
@@ -68,8 +69,22 @@ def verdict_of(run: Run) -> Verdict:
     if result.converged is None:
         start = "This run has no estimate of its own error, so check it in another way."
         return Verdict("open", "Not judged", [start, *sentences], warnings)
-    start = "Do not rely on the numbers and pictures of this run."
-    return Verdict("bad", "Not converged", [start, *sentences], warnings)
+    if not _is_only_short(run):
+        sentences.insert(0, "Do not rely on the numbers and pictures of this run.")
+    return Verdict("bad", "Not converged", sentences, warnings)
+
+
+def _reworded(warning: str) -> str:
+    """Leave out what the verdict says, and number the equations from 1, as the page does."""
+    text = re.sub(r"\bequations\[(\d+)\]", lambda found: f"equation {int(found[1]) + 1}", warning)
+    return printable(_SAID.sub("", text)).strip()
+
+
+def _is_only_short(run: Run) -> bool:
+    """Say whether a march ran out of its budget, and is accurate as far as it went."""
+    result, aim = run.result, run.config.tolerance or _ACCURATE
+    is_short = run.has_values and run.model.until is not None and result.stop_reason in _BUDGETS
+    return is_short and result.estimated_error is not None and result.estimated_error <= aim
 
 
 def _extent(run: Run) -> list[str]:
