@@ -1,5 +1,6 @@
 """How far the data's noise leaves a quantity uncertain, on a cut."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -13,11 +14,22 @@ from pinnlm.reports.quantities import Patch, Quantity
 from pinnlm.reports.style import drawable
 from pinnlm.reports.views import View
 from pinnlm.runs.run import Run
+from pinnlm.verdict.uncertainty import quantile
 
-WIDTH = 1.96  # standard errors on each side, for 95%
 STYLE: dict[str, Any] = {"alpha": 0.22, "linewidth": 0, "label": "95% band"}
 # Each node takes two evaluations for each fitted number, so there are fewer than for the values.
 _NODES = {1: 1001, 2: 65}
+
+
+def width(run: Run) -> float:
+    """Return the standard errors on each side of a 95% band.
+
+    Where the noise was estimated it is Student's t, as in the intervals of the unknowns.
+    """
+    fit = run.result.fit
+    if fit is None or not (points := sum(n.points for n in fit.noise if not n.is_given)):
+        return quantile(math.inf)
+    return quantile(max(1.0, points * (1 - fit.parameters / fit.points)))
 
 
 def standard_errors(quantity: Quantity, run: Run, values: Patch) -> Patch:
@@ -48,7 +60,7 @@ def _interpolated(values: Array, known: Array, wanted: Array) -> Array:
 
 def edges(quantity: Quantity, run: Run, values: Patch) -> tuple[Array, Array]:
     """Return the lower and the upper edge of the 95% band."""
-    reach = WIDTH * standard_errors(quantity, run, values).values
+    reach = width(run) * standard_errors(quantity, run, values).values
     return values.values - reach, values.values + reach
 
 
@@ -57,3 +69,11 @@ def draw(quantity: Quantity, run: Run, view: View, values: Patch, colour: Any, a
     if run.has_bands:
         along = values.drawn[view.free[0]]
         axes.fill_between(along, *edges(quantity, run, values), color=colour, **STYLE)
+
+
+def limit(axes: Axes) -> None:
+    """Far from the data a band may be vast, and must not flatten the curve."""
+    values = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in axes.lines])
+    if (values := values[np.isfinite(values)]).size and values.any():
+        room, (low, high) = 2 * max(np.ptp(values), np.abs(values).max()), axes.get_ylim()
+        axes.set_ylim(max(low, values.min() - room), min(high, values.max() + room))

@@ -64,7 +64,9 @@ def draw_values(series: Sequence[Series], quantity: Quantity, view: View, axes: 
                 ends = y + sigma * (np.abs(y) if observed.error_model == "relative" else 1)
                 ends = y * np.exp(sigma) if observed.error_model == "log" else ends
                 axes.vlines(x, *ends, color="black", linewidth=0.5, zorder=4)
-    finish(axes, view, quantity.name)
+    if best.run.has_bands:
+        bands.limit(axes)
+    finish(axes, view, quantity.name, bool(quantity.observed))
 
 
 def draw_errors(series: Sequence[Series], quantity: Quantity, view: View, axes: Axes) -> None:
@@ -119,9 +121,10 @@ def _log_sizes(axes: Axes) -> None:
         axes.set_ylim(low / 10, 3 * max(entry.max() for entry in sizes))
 
 
-def finish(axes: Axes, view: View, name: str) -> None:
+def finish(axes: Axes, view: View, name: str, is_measured: bool = False) -> None:
     domain, (along,) = view.domain, view.free
-    margin = 0.02 * domain.width[along] * bool(view.stretched())  # the frame would hide a layer
+    # The frame would hide a layer, or a measurement at an end.
+    margin = 0.02 * domain.width[along] * (is_measured or bool(view.stretched()))
     axes.set(
         title=plain(view.title),
         xlabel=plain(view.label(along)),

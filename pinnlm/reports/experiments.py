@@ -16,7 +16,7 @@ from pinnlm.reports import bands, curves, maps
 from pinnlm.reports.cuts import Cuts, cuts_of
 from pinnlm.reports.quantities import quantities_of, usual_texts
 from pinnlm.reports.series import Series
-from pinnlm.reports.style import PALETTE, Panel, label_ticks, plain, wrapped
+from pinnlm.reports.style import PALETTE, Panel, label_ticks, legend_label, plain, wrapped
 from pinnlm.reports.views import parse_choice
 from pinnlm.runs.run import Run
 
@@ -44,9 +44,12 @@ def members_of(
 ) -> list[Member]:
     """Each experiment compiles the quantities anew, as they may use its constants."""
     found, texts = [], texts or usual_texts(best, best.all_observations)
-    for label in best.experiments:
-        run = best.experiment(label)
-        shown = cuts_of(run, quantities_of(run, texts), parse_choice(run, at))
+    runs = [best.experiment(label) for label in best.experiments]
+    # Curves that are overlaid need the same cuts, so those follow the measurements of all.
+    boxes = {(*run.problem.domain.low, *run.problem.domain.high) for run in runs}
+    measured = best.all_observations if len(boxes) == 1 else []
+    for label, run in zip(best.experiments, runs, strict=True):
+        shown = cuts_of(run, quantities_of(run, texts), parse_choice(run, at), measured)
         found.append(Member(label, of_experiment(series, label), run, shown))
     return found
 
@@ -68,21 +71,25 @@ def overlay_rows(members: Sequence[Member]) -> list[Sequence[Panel]]:
 
 
 def _draw_overlay(members: Sequence[Member], position: int, cut: int, axes: Axes) -> None:
-    is_few, views, rng = len(members) <= len(PALETTE), [], np.random.default_rng(0)
+    is_few, rng = len(members) <= len(PALETTE), np.random.default_rng(0)
+    views, drawn = [], []
     for member, colour in zip(members, _colours(members, axes), strict=True):
         quantity, lines = member.shown[position].quantity, member.shown[position].lines
         views.append(view := lines[min(cut, len(lines) - 1)])
         values, (along,) = quantity.on(member.run, view), view.free
-        line: dict[str, Any] = {"label": plain(_name(member))} if is_few else {"linewidth": 0.5}
-        axes.plot(values.drawn[along], values.values, color=colour, **line)
-        if is_few:
-            bands.draw(quantity, member.run, view, values, colour, axes)
+        label, width = (legend_label(_name(member)), None) if is_few else (None, 0.5)
+        axes.plot(values.drawn[along], values.values, color=colour, label=label, linewidth=width)
+        drawn.append((quantity, member.run, view, values, colour))
         for entry in quantity.observed:
             near = np.flatnonzero(view.near(entry.points))
             kept = rng.permutation(near)[: _DOTS // len(members) + 1]
             dots: dict[str, Any] = {"color": colour, "markersize": 3 if is_few else 1.2}
             axes.plot(entry.points[along, kept], entry.values[kept], "o", **dots)
-    curves.finish(axes, views[0], quantity.name)
+    for curve in drawn if is_few else ():  # last, so that the legend lists the experiments first
+        bands.draw(*curve, axes)
+    bands.limit(axes)
+    is_measured = any(member.shown[position].quantity.observed for member in members)
+    curves.finish(axes, views[0], quantity.name, is_measured)
     if not views[0].follows_ends:  # the domain may use an experiment's constants
         low, high = (
             min(v.domain.low[along] for v in views),

@@ -91,7 +91,7 @@ def _draw_curve(
         values, errors = entry.run.function(function.name, nodes)
         axes.plot(nodes, drawable(values), **entry.line)
         if errors is not None and entry is best:
-            reach = bands.WIDTH * errors * np.array([[-1], [1]])
+            reach = bands.width(entry.run) * errors * np.array([[-1], [1]])
             # On a log scale the function keeps its sign, and so must its band.
             edges = values * np.exp(reach / values) if function.log else values + reach
             axes.fill_between(nodes, *drawable(edges), color=entry.colour, **bands.STYLE)
@@ -100,17 +100,9 @@ def _draw_curve(
         for start, end in ((low, first), (last, high)):
             if end - start > 0.002 * (high - low):
                 axes.axvspan(start, end, color="#e2e2e2", linewidth=0, zorder=0, label=_UNVISITED)
-    _limit_band(axes)
+    bands.limit(axes)
     axes.set(xlabel=plain(argument), ylabel=plain(f"{function.name}({argument})"), xlim=(low, high))
     axes.grid(True)
-
-
-def _limit_band(axes: Axes) -> None:
-    """Far from the data a band may be vast, and must not flatten the curve."""
-    values = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in axes.lines])
-    if (values := values[np.isfinite(values)]).size and values.any():
-        room, (low, high) = 2 * max(np.ptp(values), np.abs(values).max()), axes.get_ylim()
-        axes.set_ylim(max(low, values.min() - room), min(high, values.max() + room))
 
 
 def _draw_map(

@@ -108,7 +108,8 @@ def _draw_unknown(series: Sequence[Series], position: int, axes: Axes) -> None:
     _draw(axes, series, _SECONDS, lambda run: run.history.unknowns[:, position])
     if unknown.truth is not None:
         axes.axhline(unknown.truth, color="black", linewidth=0.8, dashes=(5, 3), label="true value")
-    if unknown.log and unknown.initial > 0:
+    low, high = axes.dataLim.intervaly
+    if unknown.log and high > 10 * low > 0:  # within one decade, a linear axis has plainer numbers
         log_scale(axes)
     # With experiments, the history holds the values of the first.
     name = next(series[0].run.problem.reported_names([unknown]))

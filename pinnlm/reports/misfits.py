@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 
 from pinnlm.arrays import Array
 from pinnlm.problem.observations import coordinates_of
-from pinnlm.reports import bands
 from pinnlm.reports.quantities import tight
-from pinnlm.reports.style import PALETTE, Panel, drawable, label_ticks, plain
+from pinnlm.reports.style import PALETTE, Panel, drawable, label_ticks, legend_label, plain
 from pinnlm.runs.run import Run
 
 _DOTS = 2000  # of one quantity in one panel
+_EXPECTED = 1.96  # 95% of normal noise is smaller
 _LABEL = "(measured − fitted) / noise"
 
 
@@ -84,12 +84,10 @@ def _draw(
             markersize=2 if is_dense else 3.5,
             markeredgewidth=0,
             alpha=0.6 if is_dense else 0.9,
-            label=plain(entry.name),
+            label=legend_label(entry.name),
             rasterized=is_dense,
         )
-    axes.axhspan(
-        -bands.WIDTH, bands.WIDTH, color="#f0f0f0", zorder=0, label="where 95% are expected"
-    )
+    axes.axhspan(-_EXPECTED, _EXPECTED, color="#f0f0f0", zorder=0, label="where 95% are expected")
     axes.axhline(0, color="black", linewidth=0.6)
     reach = max(map(abs, axes.get_ylim()))
     axes.set(xlabel=plain(name), ylabel=_LABEL, ylim=(-reach, reach))

@@ -74,8 +74,15 @@ def colour_of(method: str) -> str:
 
 def plain(text: str, most: int = 40) -> str:
     """Return users' text as a label: of bounded length, and never read as mathtext."""
-    text = printable(text)
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+    if len(text := printable(text)) > most:
+        # Labels of one family, such as sample_001, tend to differ at their ends.
+        text = text[: most // 2] + "…" + text[most // 2 + 1 - most :]
+    return text.replace("$", r"\$")
+
+
+def legend_label(text: str) -> str:
+    """Return users' text for a legend, which would leave out a label that starts with "_"."""
+    return " " * text.startswith("_") + plain(text)
 
 
 def log_scale(axes: Axes) -> None:

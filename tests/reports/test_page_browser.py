@@ -249,3 +249,11 @@ def test_an_unknown_function_has_its_own_chart(opened, written):
     found = read(figure, 0.6, 0.9)
     assert found["±"] < 0.05
     assert found["f"] == pytest.approx(2 * found["t"], abs=3 * found["±"])
+
+
+def test_a_slider_starts_where_there_are_measurements(opened, written):
+    data = {"x": [0.2, 0.5, 0.8], "t": [0.8] * 3, "u": [1.0, 1.3, 1.6]}
+    config = GROWING | {"domain": {"x": [0, 1], "t": [0, 1]}, "equations": ["u = x + k*t"]}
+    config |= {"unknowns": {"k": {"initial": 2}}, "observations": [{"data": data, "sigma": 0.1}]}
+    curve = opened(written(config | {"network": "patches"})).locator("figure").nth(1)
+    assert curve.locator(".plot .dot").count() == 3

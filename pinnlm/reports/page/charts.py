@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinnlm.arrays import Array
+from pinnlm.reports import bands
 from pinnlm.reports.page import packing
 from pinnlm.reports.page.functions import function_chart
 from pinnlm.reports.page.lattice import Lattice, lattice_of, least_size
@@ -166,6 +167,7 @@ class _Sampler:
         if self.runs[0].has_bands and first.part is not np.abs:
             spread = self._values(own, lambda q, run, at: q.part(run.spread(q.formulas, at)))
             chart["spread"] = packing.rounded(spread, packing.PLANE_BITS, lattice.frame)
+            chart["bandWidth"] = bands.width(self.runs[0])
         if (exact := first.exact) and any(own is other for other in self.errors):
             known = self._values(own, lambda quantity, run, points: exact(points))
             if is_line:

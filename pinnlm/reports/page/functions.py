@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pinnlm.reports import bands
 from pinnlm.reports.page import packing
 from pinnlm.reports.page.mathml import lettered
 from pinnlm.runs.run import Run
@@ -27,6 +28,7 @@ def function_chart(run: Run, name: str) -> tuple[dict[str, Any], dict[str, Any]]
         "name": lettered(f"{name}({', '.join(function.arguments)})"),
         "values": packing.rounded(values, packing.LINE_BITS),
         "spread": None if spread is None else packing.rounded(spread, packing.PLANE_BITS),
+        "bandWidth": bands.width(run),
         "isShared": True,
         "keepsSign": function.log,
     }

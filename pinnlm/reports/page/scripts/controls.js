@@ -106,11 +106,20 @@ function keepDrawn(state, { figure, draw, chart }) {
   addEventListener("beforeprint", refresh);
 }
 
+// Sets the sliders on the measurement nearest to their middles, so that the first cut has data.
+function startAtData(state, { lattice: { axes }, measured: { points } }) {
+  const offset = (k) =>
+    axes.slice(0, -1).reduce((sum, { nodes }, a) => sum + Math.abs(positionIn(nodes, points[a][k]) / nodes.length - 0.5), 0);
+  const nearest = [...points[0].keys()].reduce((best, k) => (offset(k) < offset(best) ? k : best));
+  axes.slice(0, -1).forEach(({ name }, a) => state.at.set(name, points[a][nearest]));
+}
+
 async function showCharts(article) {
   const { choice, lattices, groups } = await unpacked(JSON.parse(article.querySelector(".values").textContent));
   for (const chart of Object.values(groups).flat()) chart.lattice = lattices[chart.lattice];
   groups.misfit = groups.solution?.filter(({ measured }) => measured?.misfits.some(Number.isFinite));
   const state = new State(choice);
+  if (groups.misfit?.length) startAtData(state, groups.misfit[0]);
   article.classList.add("live");
   for (const place of article.querySelectorAll(".charts")) {
     const { group } = place.dataset;

@@ -1,7 +1,5 @@
 // A quantity along one axis, with its band, its reference and its measurements.
 
-const BAND = 1.96; // standard errors on each side, for 95%
-
 // Returns the runs of positions at which all the arrays have values.
 function stretchesOf(...arrays) {
   const found = [[]];
@@ -13,8 +11,8 @@ function stretchesOf(...arrays) {
 }
 
 // Returns the band's two sides. That of a function on a log scale keeps the function's sign.
-function bandOf({ keepsSign }, values, spread) {
-  return [-BAND, BAND].map((factor) =>
+function bandOf({ keepsSign, bandWidth }, values, spread) {
+  return [-bandWidth, bandWidth].map((factor) =>
     values.map((value, k) => (keepsSign ? value * Math.exp((factor * spread[k]) / value) : value + factor * spread[k])),
   );
 }

@@ -1,5 +1,7 @@
 // Each measurement's misfit, in units of the noise: along the axis if there is one, or else against the fit.
 
+const EXPECTED = 1.96; // 95% of normal noise is smaller
+
 function drawMisfit(figure, chart, state) {
   const { measured, lattice } = chart;
   const cut = new Cut(chart, state, lattice.axes.length);
@@ -19,7 +21,7 @@ function drawMisfit(figure, chart, state) {
   });
   frame.axes(true);
   frame.add("line", { class: "zero", x1: frame.left, x2: frame.left + frame.width, y1: frame.y(0), y2: frame.y(0) });
-  const [y, bottom] = [frame.y(BAND), frame.y(-BAND)];
+  const [y, bottom] = [frame.y(EXPECTED), frame.y(-EXPECTED)];
   frame.add("rect", { class: "strip", x: frame.left, y, width: frame.width, height: bottom - y });
   if (dots.length < all.length) {
     const others = all.filter(({ k }) => measured.cases[k] !== state.case);
