@@ -1,10 +1,11 @@
 """The equations while they are loose, on a line.
 
 Loose equations can be met in ways that mean nothing. A hidden field with a huge coefficient can
-explain any data by a tiny ripple. So only the equations of measured fields are loose, and a hidden
-field's size is its variation. And a row's usual scale grows with its coefficients, so that huge
-ones make any fields nearly a solution. Scaled by its highest derivatives alone, a row has no such
-flaw, but that of a stiff equation is then never loose. A search needs both scales.
+explain any data by a tiny ripple. So only those equations of measured fields that hold an unknown are
+loose, and a hidden field's size is its variation. And a row's usual scale grows with its
+coefficients, so that huge ones make any fields nearly a solution. Scaled by its highest derivatives
+alone, a row has no such flaw, but that of a stiff equation is then never loose. A search needs both
+scales.
 """
 
 from dataclasses import replace
@@ -26,10 +27,28 @@ def _components(formulas: Formulas) -> set[int]:
     return own.union(*(_components(reading.inner) for reading in formulas.readings))
 
 
+def _equations(setting: Setting) -> tuple[list[list[Jet]], Array]:
+    """Return the derivatives in each equation, and whether it holds an unknown."""
+    formulas = setting.problem.groups[0].formulas
+    jets, has_unknown = [list[Jet]() for _ in range(formulas.count)], np.zeros(formulas.count, bool)
+    for term, by in formulas.partials[0]:
+        if isinstance(by, Jet):
+            jets[term].append(by)
+        else:
+            has_unknown[term] = True
+    return jets, has_unknown
+
+
 def is_measured(setting: Setting) -> Array:
-    """Say which components some observation holds."""
+    """Say which components the data tell: at once, or as a velocity follows from a position."""
     groups = setting.task.groups[len(setting.problem.groups) :]
     measured = set[int]().union(*(_components(group.formulas) for group in groups))
+    jets, has_unknown = _equations(setting)
+    known = [own for own, flag in zip(jets, has_unknown, strict=True) if not flag]
+    for own in known * len(known):
+        hidden = [jet for jet in own if jet.component not in measured]
+        if len(hidden) == 1 < len(own) and not any(hidden[0].orders):
+            measured.add(hidden[0].component)
     return np.isin(np.arange(len(setting.problem.components)), list(measured))
 
 
@@ -37,12 +56,12 @@ def statement(setting: Setting, data_weights: Array, by_highest: bool) -> Statem
     """Return the statement in which the data have these weights against the loose equations."""
     if len(setting.domain.low) > 1:
         return setting.weighted(data_weights)
-    formulas, measured = setting.problem.groups[0].formulas, is_measured(setting)
-    highest = np.zeros(formulas.count)  # twice the order, and one more for a measured field
-    for term, jet in formulas.partials[0]:
-        if isinstance(jet, Jet):
-            highest[term] = max(highest[term], 2 * sum(jet.orders) + measured[jet.component])
-    is_loose = (highest % 2 == 1) & (highest > 1)
+    (jets, has_unknown), measured = _equations(setting), is_measured(setting)
+    # Twice the order, and one more for a measured field.
+    highest = np.array(
+        [max((2 * sum(j.orders) + measured[j.component] for j in own), default=0) for own in jets]
+    )
+    is_loose = (highest % 2 == 1) & (highest > 1) & has_unknown
     weights = np.where(is_loose | ~is_loose.any(), 1 / LOOSENESS, 1.0)[:, None]
     return replace(
         setting.weighted(data_weights / LOOSENESS),

@@ -26,13 +26,13 @@ _STAGE = 6.0  # the factor by which the level falls, until the equations hold
 _SETTLED_LEVEL, _SETTLED, _LEAST_LOOSE = 2.0, 0.02, 1e-3
 _STIFF = 25.0  # for each measurement: a larger loss at the first level is that of stiff equations
 # The equations hold once the slack is this much of the misfit, and the fields have this many
-# degrees of freedom left to follow the noise with; or at this level.
-_TIGHT, _HELD, _LEAST_TIGHT = 0.003, 0.01, 1e-5
+# degrees of freedom left to follow the noise with.
+_TIGHT, _HELD = 0.003, 0.01
 # An exchange gets so many steps of the fields. Its linear model must then foresee a loss within
 # this factor of the best.
 _EXCHANGE_STEPS, _PROMISING = 4, 3.0
 _RESOLVED = 0.01  # of the level and of the misfit: the fields' tails must stay below this
-_ATTEMPTS = 5  # of a stage, as its patches or its fields' sizes change
+_ATTEMPTS = 6  # of a stage, as its patches or its fields' sizes change
 _RESIZE = 4.0  # a field this far from its size is solved for again
 _LOOSE_GAIN, _LOOSE_STEPS = 1e-3, 15  # of the whole loss: the next stage will move the fit anyway
 TIGHT_GAIN, _TIGHT_STEPS = 1e-3, 60  # of one measurement's loss
@@ -55,30 +55,30 @@ def lowered(
     is_settled = before.level <= _SETTLED_LEVEL and before.slack < _SETTLED * misfit + setting.aim
     if not is_settled and before.level > _LEAST_LOOSE:
         return solved(setting, quantities, before, before.level / _STAGE, hopeless=hopeless)
-    return _first_tight(setting, quantities, before, _TIGHT * misfit + setting.aim)
-
-
-def _first_tight(
-    setting: Setting, quantities: Quantities, before: Candidate, enough: float
-) -> Candidate:
-    """Lower the level until the data neither pull the fields, nor could.
-
-    An oscillator's phase gives way so easily that the data have it their way at no visible cost.
-    """
     # A constraint starts as met. If it can't be, its noise rises at once, but it would fall slowly.
     noise = quantities.estimated(before.misfits * quantities.is_measured)
     now = replace(before, is_tight=True, noise=noise, level=min(before.level / _STAGE, 0.05))
     now.fields = tuple(map(_resized, setting.experiments, now.fields))
+    now, descent = _held(Descent(setting, quantities, now), now)
+    return solved(setting, quantities, now, descent=descent)
+
+
+def _held(descent: Descent, now: Candidate) -> tuple[Candidate, Descent]:
+    """Lower the level until the data neither pull the fields, nor could.
+
+    An oscillator's phase gives way so easily that the data have it their way at no visible cost.
+    """
+    setting, quantities = descent.setting, descent.quantities
+    enough = _TIGHT * relative_misfit(quantities, now.misfits) + setting.aim
     while True:
-        descent = Descent(setting, quantities, now)
-        now.slack = max(part.slack() for part in descent.parts)
+        now = replace(now, slack=max(part.slack() for part in descent.parts))
         freedom = 0.0 if setting.is_open else max(part.freedom() for part in descent.parts)
         excess = max(now.slack / enough, freedom / _HELD)
-        if not excess > 1 or now.level <= _LEAST_TIGHT:
-            return solved(setting, quantities, now, descent=descent)
-        level = now.level / min(2 * math.sqrt(excess), _STAGE**1.5)
-        fields = tuple(part.fields for part in descent.parts)
-        now = replace(now, level=max(level, _LEAST_TIGHT), fields=fields)
+        if not excess > 1 or now.level <= LEAST_LEVEL:
+            return now, descent
+        now.level = max(now.level / min(2 * math.sqrt(excess), _STAGE**1.5), LEAST_LEVEL)
+        now.fields = tuple(part.fields for part in descent.parts)
+        descent = Descent(setting, quantities, now)
 
 
 def exchanged(
@@ -146,21 +146,27 @@ def solved(
     hopeless: float = math.inf,
 ) -> Candidate:
     """Return the best candidate near `start`, at its own level or at a lower one."""
-    now, slack = replace(start, level=level or start.level), start.slack
-    for attempt in range(_ATTEMPTS):
-        if attempt or descent is None:
-            descent = Descent(setting, quantities, now)
-        if level and not attempt:  # what the fields gave way by is what the data had pulled them
-            slack = _change(descent, now) / ((start.level / level) ** 2 - 1)
+    now = replace(start, level=level or start.level)
+    descent = descent or Descent(setting, quantities, now)
+    if level:  # what the fields gave way by is what the data had pulled them
+        now.slack = _change(descent, now) / ((start.level / level) ** 2 - 1)
+    for attempt in range(1, _ATTEMPTS + 1):
         now = descended(descent, now, TIGHT_GAIN)
-        if attempt + 1 == _ATTEMPTS or setting.work > setting.budget:
+        is_hopeless = not (now.is_tight or descent.is_moving or now.bound < hopeless)
+        if is_hopeless or attempt == _ATTEMPTS or setting.work > setting.budget:
             break
-        if not (now.is_tight or descent.is_moving or now.bound < hopeless):
+        better = mended(descent, now.level)
+        if better or (descent.is_moving and not now.is_tight):
+            now.fields = better or now.fields
+            descent = Descent(setting, quantities, now)
+            continue
+        if not math.isfinite(now.deviance):
             break
-        if not (better := mended(descent, now.level)) and (now.is_tight or now.is_optimum):
+        level = now.level
+        now, descent = _held(descent, now)  # other unknowns or patches may let the fields give way
+        if now.level == level:
             break
-        now.fields = better or now.fields
-    return replace(now, slack=slack)
+    return now
 
 
 def descended(descent: Descent, start: Candidate, tolerance: float) -> Candidate:
