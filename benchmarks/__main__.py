@@ -15,6 +15,7 @@ NAMES = (
     "elements",
     "fits",
     "experiments",
+    "coverage",
     "startup",
     "growth",
     "digits",

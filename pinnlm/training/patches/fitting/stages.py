@@ -32,7 +32,7 @@ _TIGHT, _HELD = 0.003, 0.01
 # this factor of the best.
 _EXCHANGE_STEPS, _PROMISING = 4, 3.0
 _RESOLVED = 0.01  # of the level and of the misfit: the fields' tails must stay below this
-_ATTEMPTS = 6  # of a stage, as its patches or its fields' sizes change
+_ATTEMPTS = 5  # of a stage, as its patches or its fields' sizes change
 _RESIZE = 4.0  # a field this far from its size is solved for again
 _LOOSE_GAIN, _LOOSE_STEPS = 1e-3, 15  # of the whole loss: the next stage will move the fit anyway
 TIGHT_GAIN, _TIGHT_STEPS = 1e-3, 60  # of one measurement's loss
@@ -150,10 +150,12 @@ def solved(
     descent = descent or Descent(setting, quantities, now)
     if level:  # what the fields gave way by is what the data had pulled them
         now.slack = _change(descent, now) / ((start.level / level) ** 2 - 1)
-    for attempt in range(1, _ATTEMPTS + 1):
+    for attempt in range(1, 2 * _ATTEMPTS + 1):
         now = descended(descent, now, TIGHT_GAIN)
         is_hopeless = not (now.is_tight or descent.is_moving or now.bound < hopeless)
-        if is_hopeless or attempt == _ATTEMPTS or setting.work > setting.budget:
+        # An optimum gets more attempts, since others will be ranked against its deviance.
+        most = _ATTEMPTS * (1 + (now.is_optimum and math.isfinite(now.deviance)))
+        if is_hopeless or attempt >= most or setting.work > setting.budget:
             break
         better = mended(descent, now.level)
         if better or (descent.is_moving and not now.is_tight):
