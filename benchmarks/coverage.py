@@ -12,10 +12,10 @@ import pinnlm
 from benchmarks.common import against, table
 from benchmarks.fit_models import MODELS
 from pinnlm.arrays import Array
+from pinnlm.reports import bands
 from pinnlm.resources import available_cores
 
 DRAWS = 100
-_QUANTILE = 1.96
 
 Covered = Iterator[tuple[str, float]]
 
@@ -28,11 +28,12 @@ def _intervals(config: dict[str, Any], truth: dict[str, float]) -> Covered:
         yield name, found.low is not None and found.low <= value <= found.high
 
 
-def _band(config: dict[str, Any], name: str, at: dict[str, Array], truth: Array) -> Covered:
+def _band(config: dict[str, Any], name: str, at: Array, truth: Array) -> Covered:
     run = pinnlm.solve(config, threads=1)
     yield "converged", bool(run.result.converged)
-    values, errors = run.evaluate(name, **at), run.standard_error(name, **at)
-    yield f"band of {name}", float(np.mean(np.abs(values - truth) <= _QUANTILE * errors))
+    values, errors = run.function(name, at)
+    assert errors is not None
+    yield f"band of {name}", float(np.mean(np.abs(values - truth) <= bands.width(run) * errors))
 
 
 def epidemic(rng: np.random.Generator) -> Covered:
@@ -56,7 +57,7 @@ def subjects(rng: np.random.Generator) -> Covered:
         "fields": ["c"],
         "equations": ["c_t = -k*c"],
         "observations": {"data": {**data, "c": values.ravel().tolist()}, "error_model": "log"},
-        "outputs": {"half_life": "log(2)/k", "first": "c(0)"},
+        "outputs": {"half_life": "log(2)/k", "first": "c(t=0)"},
     }
     return _intervals(config, {"k": rate, "half_life": np.log(2) / rate, "first[B]": firsts[1]})
 
@@ -79,7 +80,7 @@ def source(rng: np.random.Generator) -> Covered:
         },
     }
     truth = 2 + 0.1 * np.exp(-50 * (at - 0.4) ** 2) * (100 - 1e4 * (at - 0.4) ** 2)
-    return _band(config, "f(x)", {"x": at}, truth)
+    return _band(config, "f", at, truth)
 
 
 def rate_law(rng: np.random.Generator) -> Covered:
@@ -95,7 +96,7 @@ def rate_law(rng: np.random.Generator) -> Covered:
         "conditions": {"t = 0": "c = 5"},
         "observations": {"data": {"t": times.tolist(), "c": noisy.tolist()}},
     }
-    return _band(config, "r(t)", {"t": at}, at / (1 + at + at**2 / 2))
+    return _band(config, "r", at, at / (1 + at + at**2 / 2))
 
 
 CASES: tuple[Callable[[np.random.Generator], Covered], ...] = (epidemic, subjects, source, rate_law)

@@ -45,7 +45,9 @@ def measure() -> str:
         found = solved(study(count), REPEATS)
         result, seconds[count] = found.run.result, found.seconds
         verdict = "converged" if result.converged else "**not converged**"
-        rows.append([count, len(result.unknowns), timing(found.times), result.unknowns["ke"], verdict])
+        rows.append(
+            [count, len(result.unknowns), timing(found.times), result.unknowns["ke"], verdict]
+        )
     ratio = seconds[100] / seconds[10]
     return (
         f"Each subject takes a dose, and gives {len(_HOURS)} noisy concentrations. The subjects "

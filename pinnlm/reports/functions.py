@@ -7,15 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pinnlm.arrays import Array
-from pinnlm.expressions.calculus import normal_key
-from pinnlm.expressions.series import Series as Call
 from pinnlm.expressions.series import UnknownFunction
+from pinnlm.linalg import own_threads
 from pinnlm.reports import bands
 from pinnlm.reports.series import Series
 from pinnlm.reports.style import Panel, drawable, plain, wrapped
-from pinnlm.runs.run import Run
+from pinnlm.verdict.arguments import arguments_taken
 
-_SAMPLES = 20_000  # of the solution, over all experiments
 _UNVISITED = "not reached by the solution"
 _CELLS = 24  # along each argument of a map, for telling where the solution went
 
@@ -25,7 +23,8 @@ def function_rows(series: Sequence[Series], best: Series) -> list[Sequence[Panel
     run, curves = best.run, list[Panel]()
     rows: list[Sequence[Panel]] = []
     for function in run.problem.functions.values():
-        visited = arguments_taken(run, function)
+        with own_threads() as team:
+            visited = arguments_taken(run.solutions, function, team)
         if len(function.arguments) == 1:
             curves.append(partial(_draw_curve, series, best, function, visited))
             continue
@@ -42,40 +41,6 @@ def function_rows(series: Sequence[Series], best: Series) -> list[Sequence[Panel
             ]
         )
     return wrapped(curves) + rows
-
-
-def arguments_taken(run: Run, function: UnknownFunction) -> Array | None:
-    """Sample the arguments that the equations and conditions give it, (arguments, samples).
-
-    Return None if none of them depends on a field.
-    """
-    runs = [run.experiment(label) for label in run.experiments] or [run]
-    rng, count = np.random.default_rng(0), _SAMPLES // len(runs) + 1
-    found, uses_fields = [], False
-    for own in runs:
-        problem, calculus = own.problem, own.problem.scope.calculus
-        normals = set(map(normal_key, range(len(problem.coordinates))))
-        for group in problem.groups:
-            calls = {call for term in group.terms for call in term.expression.atoms(Call)}
-            for arguments in sorted(
-                {c.args[:-1] for c in calls if c.function == function}, key=str
-            ):
-                if any(normals & calculus.inputs(form) for form in arguments):
-                    return None
-                formulas = [
-                    problem.formulas([calculus.substitute(form, problem.trials)])
-                    for form in arguments
-                ]
-                uses_fields |= any(formula.has_fields for formula in formulas)
-                # A field's extremes tend to lie on the boundary, where the conditions are.
-                places = problem.groups if group.kind == "equations" else [group]
-                points = np.hstack([g.place.sample(rng, count).coordinates for g in places])
-                found.append(np.array([own.at(formula, points) for formula in formulas]))
-    if not uses_fields:
-        return None
-    taken = np.hstack(found)
-    taken = taken[:, np.isfinite(drawable(taken)).all(axis=0)]
-    return taken if taken.size else None
 
 
 def _draw_curve(

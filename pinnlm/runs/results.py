@@ -25,9 +25,11 @@ class Estimate(BaseModel):
 
     def rounded(self, number: float | None) -> str:
         """Write a number near the value, to the second digit of the standard error."""
-        ratio = abs(self.value) / self.standard_error if self.standard_error else math.nan
-        digits = min(12, max(3, int(math.log10(ratio)) + 3)) if 0 < ratio < math.inf else 7
-        return f"{number:.{digits}g}"
+        error = self.standard_error or math.nan
+        if not (0 < error < math.inf and 0 < abs(number or 0.0) < math.inf):
+            return f"{number:.7g}"
+        first, last = (math.floor(math.log10(abs(own))) for own in (number or 0.0, error))
+        return f"{number:#.{min(12, max(2, first - last + 2))}g}".rstrip(".")
 
     def __str__(self) -> str:
         spread = "" if self.standard_error is None else f" ± {self.standard_error:#.2g}".rstrip(".")

@@ -93,6 +93,11 @@ class Run:
         return [entry for copy in self.copies for entry in copy.observations] or self.observations
 
     @property
+    def solutions(self) -> list[tuple[Model, Array]]:
+        """The model and the weights of each experiment, or the run's own."""
+        return [copy[:2] for copy in self.copies] or [(self.model, self.parameters)]
+
+    @property
     def has_bands(self) -> bool:
         """Whether the run knows how the data's noise moves its fields."""
         return self.responses is not None

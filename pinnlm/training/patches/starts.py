@@ -43,7 +43,7 @@ def on_box(task: Task, team: Team, origin: Run | None) -> PatchTrainer:
             return PatchTrainer(setting, Marching.start(setting), Clock())
         if task.observations:
             return PatchTrainer(
-                setting, Guessing.start(setting, _solutions(origin) if origin else []), Clock()
+                setting, Guessing.start(setting, origin.solutions if origin else []), Clock()
             )
         known = (origin.model, origin.parameters) if origin else forward.marched(setting, {})
         first = (
@@ -52,10 +52,6 @@ def on_box(task: Task, team: Team, origin: Run | None) -> PatchTrainer:
             else guess.first_guess(setting, setting.layout.first())
         )
         return PatchTrainer(setting, Start(first), Clock())
-
-
-def _solutions(run: Run) -> list[guess.Origin]:
-    return [copy[:2] for copy in run.copies] or [(run.model, run.parameters)]
 
 
 def _with_terms(history: History, task: Task) -> History:
@@ -71,14 +67,14 @@ def resume(task: Task, team: Team, run: Run) -> Trainer:
     if task.problem.domain.unbounded:
         task = replace(task, problem=task.problem.changed(widening=run.problem.widening))
     setting = Setting(task, team)
-    solutions = [Fields(m, p) for m, p in _solutions(run) if isinstance(m, PatchModel)]
+    solutions = [Fields(m, p) for m, p in run.solutions if isinstance(m, PatchModel)]
 
     def restored() -> PatchTrainer:
         setting.work, tree = float(run.state["work"]), run.state["phase"]
         setting.allow_for(float(run.state.get("noise", 0.0)))
         if task.observations and tree["class"] not in ("Guessing", "Polish"):
             # A fit of format 2 had other phases, and goes on from its fields.
-            phase, past = Guessing.start(setting, _solutions(run)), _with_terms(run.history, task)
+            phase, past = Guessing.start(setting, run.solutions), _with_terms(run.history, task)
         else:
             phase, past = state.from_tree(tree, setting, solutions), run.history
         return PatchTrainer(setting, phase, Clock(**run.state["clock"]), past)

@@ -9,7 +9,7 @@ from pinnlm.arrays import Array
 from pinnlm.runs.results import FitStatistics, Optimum, Result
 from pinnlm.training.patches import judging
 from pinnlm.training.patches.fitting import guesses, profiles
-from pinnlm.training.patches.fitting.candidate import Candidate
+from pinnlm.training.patches.fitting.candidate import Record
 from pinnlm.training.patches.fitting.descent import Descent
 from pinnlm.training.patches.fitting.likelihood import Quantities
 from pinnlm.training.patches.fitting.polish import Polish
@@ -35,11 +35,8 @@ def judge(setting: Setting, phase: Polish, result: Result) -> list[Array] | None
     """Fill in the result, and return each experiment's responses to noise, if they are known."""
     best = replace(phase.candidate, fields=phase.solutions())
     found, record = phase.assessment(setting), phase.record
-    starts, agreeing = (
-        max(len(record.deviances), 1),
-        max(record.agreeing(record.deviances.min(initial=math.inf)), 1),
-    )
-    if phase.is_poor and agreeing == 1 and starts > 2:
+    starts, least = max(len(record.deviances), 1), record.deviances.min(initial=math.inf)
+    if phase.is_poor and record.agreeing(least) <= 1 and starts > 2:
         found.doubts.append(_UNCONFIRMED.format(starts))
     found.doubts += arguments.doubts(best.fields, setting.team)
     quantities, scatter = Quantities(setting, best.fields[0].model), None
@@ -56,44 +53,41 @@ def judge(setting: Setting, phase: Polish, result: Result) -> list[Array] | None
     judging.conclude(setting, found, best.fields, result, scatter, ends)
     if scatter is None or (fit := result.fit) is None:
         return None
-    fit.starts, fit.agreeing, fit.smoothing = starts, agreeing, posterior.smoothing(best.shapes)
-    fit.optima = _other_optima(setting, phase, best, result)
+    fit.starts, fit.smoothing = starts, posterior.smoothing(best.shapes)
+    fit.agreeing, fit.optima = _optima(guesses.values_of(setting, best), record, result)
     result.warnings += _about_optima(fit) + _about_detail(setting, fit)
     if names := [list(result.unknowns)[position] for position in unsure]:
-        result.warnings.append(
-            _UNSURE.format(", ".join(names[:_NAMED]) + ", ..." * (len(names) > _NAMED))
-        )
+        result.warnings.append(_UNSURE.format(_listed(names)))
     return scatter.responses
 
 
-def _other_optima(
-    setting: Setting, phase: Polish, best: Candidate, result: Result
-) -> list[Optimum]:
-    """Return those that fit about as well, and lie outside the best one's intervals."""
-    record, estimates, found = phase.record, list(result.unknowns.values()), list[Optimum]()
-    centre = guesses.values_of(setting, best)[: len(estimates)]
+def _optima(best: Array, record: Record, result: Result) -> tuple[int, list[Optimum]]:
+    """Count the starts that led to the best optimum, and return the others that fit about as well.
+
+    Another optimum lies outside the best one's intervals.
+    """
+    estimates, found, agreeing = list(result.unknowns.values()), list[Optimum](), 0
+    known, least = [best[: len(estimates)]], record.deviances.min(initial=math.inf)
     ends = np.array([(e.low, e.high) for e in estimates], dtype=float).reshape(-1, 2)
-    widths = np.maximum(np.abs(ends.T - centre), _DISTINCT * np.abs(centre))
-    known, least = [centre], record.deviances.min(initial=math.inf)
+    widths = np.maximum(np.abs(ends.T - known[0]), _DISTINCT * np.abs(known[0]))
     for start in np.argsort(record.deviances, kind="stable").tolist():
         values, excess = record.values[start], record.deviances[start] - least
-        if not excess < _AS_WELL or len(found) == _MOST_OPTIMA:
+        if not excess < _AS_WELL:
             break
         # Another optimum's own intervals are not known, so it is given the best one's, to scale.
-        scales = [
-            np.maximum(np.abs(own / centre), 1.0) if k else 1.0 for k, own in enumerate(known)
-        ]
-        if all(
-            ((own - values > s * widths[0]) | (values - own > s * widths[1])).any()
-            for own, s in zip(known, scales, strict=True)
-        ):
+        below, above = widths[:, None] * np.fmax(np.abs(np.divide(known, known[0])), 1.0)
+        is_apart = ((known - values > below) | (values - known > above)).any(axis=1)
+        agreeing += not is_apart[0]
+        if is_apart.all():
             known.append(values)
-            found.append(
-                Optimum(
-                    unknowns=dict(zip(result.unknowns, values.tolist(), strict=True)), excess=excess
-                )
-            )
-    return found
+            named = dict(zip(result.unknowns, values.tolist(), strict=True))
+            found.append(Optimum(unknowns=named, excess=excess))
+    return max(agreeing, 1), found[:_MOST_OPTIMA]
+
+
+def _listed(texts: list[str]) -> str:
+    more = len(texts) - _NAMED
+    return ", ".join(texts[:_NAMED]) + f" and {more} more" * (more > 0)
 
 
 def _about_optima(fit: FitStatistics) -> list[str]:
@@ -101,9 +95,9 @@ def _about_optima(fit: FitStatistics) -> list[str]:
     for word, optimum in zip(("second", "third", "fourth"), fit.optima, strict=False):
         values = [f"{name} = {value:.4g}" for name, value in optimum.unknowns.items()]
         warnings.append(
-            f"A {word} optimum fits about as well (its χ² is higher by {optimum.excess:.2f}): "
-            f"{', '.join(values[:_NAMED])}{', ...' * (len(values) > _NAMED)}. The error bars leave "
-            "it out; rule it out with `bounds` or a `prior`, or observe more."
+            f"A {word} optimum fits about as well (its AIC is higher by {optimum.excess:.2f}): "
+            f"{_listed(values)}. The error bars leave it out; rule it out with `bounds` or a "
+            "`prior`, or observe more."
         )
     return warnings
 
