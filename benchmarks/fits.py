@@ -72,8 +72,8 @@ def measure() -> str:
     share, ratio = ours.sum() / (GUESSES * len(MODELS)), np.divide(*map(statistics.median, times))
     header = ["model", "pinnlm: best optimum", "wrong, unsaid", "seconds"]
     return (
-        f"Each model has one set of noisy data, and {GUESSES} first guesses. In each, every unknown "
-        f"is off by a random factor of up to {10**DECADES:.0f}, either way. Both solvers work on "
+        f"Each model has one set of noisy data, and {GUESSES} first guesses. Every unknown is "
+        f"off by a random factor of up to {10**DECADES:.0f}, either way. Both solvers work on "
         "the unknowns' logarithms, and know the first values and the noise. A fit has reached the "
         f"best optimum if its χ², by SciPy's integration, is within {_SAME} of the least that any "
         "fit has, including one from the true values. It is *wrong, unsaid* if it has not, and "
@@ -86,5 +86,5 @@ def measure() -> str:
         f"{theirs.sum() / (GUESSES * len(MODELS)):.0%}. The target of 90% is "
         f"{against(share >= 0.9)}, and that of at least as many as SciPy on each model is "
         f"{against((ours >= theirs).all())}. Over all tries, pinnlm's median time is "
-        f"**{figures(ratio)}** times SciPy's. The target of at most 3 times is {against(ratio <= 3)}."
+        f"**{figures(ratio)}** times SciPy's. The target of at most 3 is {against(ratio <= 3)}."
     )

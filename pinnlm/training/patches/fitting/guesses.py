@@ -19,8 +19,8 @@ from pinnlm.training.streams import Stream
 
 _LEAST_POINTS, _EVEN_PATCHES, _MOST_PATCHES = 4, 2, 200  # of the first partition of a line
 _SWING = 0.3  # of the data's spread: a smaller excursion across their median may be noise
-# At this level, times the norm of the patches' weights, equations that are wholly wrong cost as much as
-# a misfit of a tenth. So the fields follow the data, and the unknowns only have to explain them.
+# At this level, times the norm of the patches' weights, equations that are wholly wrong cost as
+# much as a misfit of a tenth. So the fields follow the data, and the unknowns must explain them.
 _FOLLOWING = 10.0
 _NEAR, _FAR = 1.0, 2.0  # decades, each way, of guesses around the best fit and around the first
 _LOST = 4.0  # decades from its first guess

@@ -109,7 +109,7 @@ def _about_detail(setting: Setting, fit: FitStatistics) -> list[str]:
         is_noisy = any(noise.r_squared < 1 - 1e-8 for noise in fit.noise)
         if is_noisy and found.parameters > _DETAILED * function.capacity:
             warnings.append(
-                f"The data ask for more detail in {function.name} than its series has, so its bands "
-                "are too narrow. Narrow its range, or state its jumps in the equations."
+                f"The data ask for more detail in {function.name} than its series has, so its "
+                "bands are too narrow. Narrow its range, or state its jumps in the equations."
             )
     return warnings

@@ -1,8 +1,8 @@
 """The equations while they are loose, on a line.
 
 Loose equations can be met in ways that mean nothing. A hidden field with a huge coefficient can
-explain any data by a tiny ripple. So only those equations of measured fields that hold an unknown are
-loose, and a hidden field's size is its variation. And a row's usual scale grows with its
+explain any data by a tiny ripple. So only those equations of measured fields that hold an unknown
+are loose, and a hidden field's size is its variation. And a row's usual scale grows with its
 coefficients, so that huge ones make any fields nearly a solution. Scaled by its highest derivatives
 alone, a row has no such flaw, but that of a stiff equation is then never loose. A search needs both
 scales.

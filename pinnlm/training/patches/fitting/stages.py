@@ -22,7 +22,7 @@ from pinnlm.training.patches.setting import Setting
 
 LEAST_LEVEL = 1.5e-6  # below it, rounding in the equations outweighs the data
 _STAGE = 6.0  # the factor by which the level falls, until the equations hold
-# From this level on, a slack of this much of the misfit ends the loose stages; and so does the last.
+# From this level on, a slack of this much of the misfit ends the loose stages; so does the last.
 _SETTLED_LEVEL, _SETTLED, _LEAST_LOOSE = 2.0, 0.02, 1e-3
 _STIFF = 25.0  # for each measurement: a larger loss at the first level is that of stiff equations
 # The equations hold once the slack is this much of the misfit, and the fields have this many
