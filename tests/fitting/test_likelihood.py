@@ -122,20 +122,20 @@ def test_log_errors_give_the_regression_of_the_logarithms():
     result = fitted(decay_of(SCATTERED, error_model="log")).result
     line = stats.linregress(TIMES, np.log(SCATTERED))
     a, k = result.unknowns.values()
-    assert (np.log(a.value), -k.value) == pytest.approx((line.intercept, line.slope), rel=2e-4)
+    assert (np.log(a.value), -k.value) == pytest.approx((line.intercept, line.slope), rel=2e-7)
     errors = a.standard_error / a.value, k.standard_error
-    assert errors == pytest.approx((line.intercept_stderr, line.stderr), rel=2e-3)
+    assert errors == pytest.approx((line.intercept_stderr, line.stderr), rel=5e-6)
     # The likelihood is that of the values, so that error models can be ranked.
     median = decay(np.exp(line.intercept), -line.slope)
     likelihood = stats.lognorm.logpdf(SCATTERED, np.log(SCATTERED / median).std(), scale=median)
-    assert result.fit.log_likelihood == pytest.approx(likelihood.sum(), rel=5e-5)
+    assert result.fit.log_likelihood == pytest.approx(likelihood.sum(), rel=1e-7)
 
 
 def test_relative_errors_weigh_each_row_by_its_value():
     result = fitted(decay_of(-SCATTERED, error_model="relative")).result
     expected = classical(lambda a, k: decay(a, k) / SCATTERED + 1, {"a": -2, "k": 2.5})
-    assert_agrees(result, expected, within=5e-3)
-    assert result.fit.noise[0].sigma == pytest.approx((expected.chi_square / 22) ** 0.5, rel=2e-4)
+    assert_agrees(result, expected, within=1e-5)
+    assert result.fit.noise[0].sigma == pytest.approx((expected.chi_square / 22) ** 0.5, rel=5e-7)
 
 
 def profile_of(values, sigma):
@@ -173,5 +173,5 @@ def test_a_saturated_enzyme_bounds_its_constant_on_one_side_only():
     result = fitted(config).result
     K, limit = result.unknowns["K"], minimize_scalar(chi_square, bounds=(1e-3, 1)).fun + LIMIT
     assert chi_square(1e-9) < limit and K.profiled and K.low == 0
-    assert K.high == pytest.approx(brentq(lambda K: chi_square(K) - limit, 1e-3, 1), rel=2e-2)
+    assert K.high == pytest.approx(brentq(lambda K: chi_square(K) - limit, 1e-3, 1), rel=2e-3)
     assert any("bound K on one side only: it is below" in warning for warning in result.warnings)

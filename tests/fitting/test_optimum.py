@@ -189,8 +189,8 @@ def test_rates_that_can_change_places_are_reported_as_a_second_optimum():
     expected = classical(lambda *p: level(*p) - values, guesses)
     assert_agrees(result, expected)
     (ka, ke, V), (other,) = expected.values, result.fit.optima
-    assert other.unknowns == pytest.approx({"ka": ke, "ke": ka, "V": V * ke / ka}, rel=5e-3)
-    assert other.excess == pytest.approx(0, abs=1)
+    assert other.unknowns == pytest.approx({"ka": ke, "ke": ka, "V": V * ke / ka}, rel=2e-5)
+    assert other.excess == pytest.approx(0, abs=1e-2)
     assert ["second optimum" in warning for warning in result.warnings] == [True]
 
 
