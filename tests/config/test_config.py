@@ -146,17 +146,25 @@ def test_the_file_at_fault_is_named(cli):
     assert "extends: a cycle" in cli("check", "child.yaml")[2]
 
 
+@pytest.fixture(scope="module")
+def validator():
+    kind = jsonschema.validators.validator_for(schema := json_schema())
+    kind.check_schema(schema)
+    return kind(schema)
+
+
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: str(path.relative_to(CONFIGS)))
-def test_shipped_configs_fit_the_schema_and_round_trip(path):
-    jsonschema.validate(read_yaml(path), json_schema())
+def test_shipped_configs_fit_the_schema_and_round_trip(validator, path):
+    validator.validate(read_yaml(path))
     config = pinnlm.load(path)
     assert from_data(json.loads(json.dumps(config.to_data()))).to_data() == config.to_data()
 
 
 def test_the_published_schema_is_current_and_strict():
     schema = json.loads((ROOT / "docs" / "config.schema.json").read_text("utf-8"))
-    assert schema["properties"].keys() == json_schema()["properties"].keys()
-    for name, section in json_schema()["$defs"].items():
+    current = json_schema()
+    assert schema["properties"].keys() == current["properties"].keys()
+    for name, section in current["$defs"].items():
         assert schema["$defs"][name]["properties"].keys() == section["properties"].keys()
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(DECAY | {"optimizer": {"methd": "lm"}}, schema)
