@@ -64,17 +64,18 @@ class Guessing:
 
     def advance(self, setting: Setting) -> Phase:
         quantities, started = Quantities(setting, self.first.fields[0].model), setting.work
-        most = max(_RUNAWAY * self.first_work, _LEAST_RUNAWAY) if self.best else setting.budget / 2
+        limits = stages.Limits(self._hopeless(setting, quantities), self._last_work(setting))
         self.iterations += 1
-        hopeless = self._hopeless(setting, quantities)
-        while not self.trial.is_tight and setting.work - self.began < most:
+        while not self.trial.is_tight and setting.work < limits.work:
             if len(self.trial.misfits) and (
-                self.trial.bound > hopeless or self._has_joined(setting) or self._is_lost(setting)
+                self.trial.bound > limits.loss
+                or self._has_joined(setting)
+                or self._is_lost(setting)
             ):
                 break
             if setting.work - started > _ITERATION_WORK * len(setting.experiments):
                 return self
-            self.trial = stages.lowered(setting, quantities, self.trial, hopeless)
+            self.trial = stages.lowered(setting, quantities, self.trial, limits)
         self.first_work = self.first_work or setting.work - self.began
         self._review(setting)
         assert self.best is not None
@@ -85,6 +86,13 @@ class Guessing:
             return Polish(self.best, self.record, self.is_poor)
         self.trial = following
         return self
+
+    def _last_work(self, setting: Setting) -> float:
+        """Return the work at which the trial is given up. A good fit leaves it less."""
+        if self.best is None:
+            return setting.budget / 2
+        runaway = _RUNAWAY if self.is_poor else 1
+        return self.began + max(runaway * self.first_work, _LEAST_RUNAWAY)
 
     def _hopeless(self, setting: Setting, quantities: Quantities) -> float:
         """Return the loose loss beyond which the trial can't become as good as the best fit."""

@@ -6,6 +6,7 @@ field of zero would soon be the best fit.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,9 @@ _TIGHT, _HELD = 0.003, 0.01
 # An exchange gets so many steps of the fields. Its linear model must then foresee a loss within
 # this factor of the best.
 _EXCHANGE_STEPS, _PROMISING = 4, 3.0
-_RESOLVED = 0.01  # of the level and of the misfit: the fields' tails must stay below this
+# The fields' tails must stay below this much of the level, or of the misfits' own rows, whose pull
+# makes kinks that are not worth resolving. Once tight, they must also be this much of the misfit.
+_RESOLVED, _PULLED, _RESOLVED_MISFIT = 0.01, 0.3, 1e-3
 _ATTEMPTS = 5  # of a stage, as its patches or its fields' sizes change
 _RESIZE = 4.0  # a field this far from its size is solved for again
 _LOOSE_GAIN, _LOOSE_STEPS = 1e-3, 15  # of the whole loss: the next stage will move the fit anyway
@@ -39,28 +42,40 @@ TIGHT_GAIN, _TIGHT_STEPS = 1e-3, 60  # of one measurement's loss
 _SMOOTHINGS, _SAME = 10, 1.3  # choices of smoothness, until no deviation that counts moves so far
 
 
+class Limits(NamedTuple):
+    """A stage makes no further attempt beyond this loss, if it is loose, or beyond this work."""
+
+    loss: float = math.inf
+    work: float = math.inf
+
+
+_NO_LIMITS = Limits()
+
+
 def lowered(
-    setting: Setting, quantities: Quantities, before: Candidate, hopeless: float = math.inf
+    setting: Setting, quantities: Quantities, before: Candidate, limits: Limits = _NO_LIMITS
 ) -> Candidate:
-    """Return the candidate after its next stage. A loose one gives up at a `hopeless` loss."""
+    """Return the candidate after its next stage."""
     if not len(before.misfits):
         if before.by_highest and len(setting.domain.low) == 1:
             stiff = _STIFF * quantities.counts.sum()
-            first = solved(setting, quantities, before, hopeless=min(hopeless, stiff))
+            first = solved(
+                setting, quantities, before, limits=limits._replace(loss=min(limits.loss, stiff))
+            )
             if first.bound < stiff:
                 return first
             before = replace(before, by_highest=False)
-        return solved(setting, quantities, before, hopeless=hopeless)
+        return solved(setting, quantities, before, limits=limits)
     misfit = relative_misfit(quantities, before.misfits)
     is_settled = before.level <= _SETTLED_LEVEL and before.slack < _SETTLED * misfit + setting.aim
     if not is_settled and before.level > _LEAST_LOOSE:
-        return solved(setting, quantities, before, before.level / _STAGE, hopeless=hopeless)
+        return solved(setting, quantities, before, before.level / _STAGE, limits=limits)
     # A constraint starts as met. If it can't be, its noise rises at once, but it would fall slowly.
     noise = quantities.estimated(before.misfits * quantities.is_measured)
     now = replace(before, is_tight=True, noise=noise, level=min(before.level / _STAGE, 0.05))
     now.fields = tuple(map(_resized, setting.experiments, now.fields))
     now, descent = _held(Descent(setting, quantities, now), now)
-    return solved(setting, quantities, now, descent=descent)
+    return solved(setting, quantities, now, descent=descent, limits=limits)
 
 
 def _held(descent: Descent, now: Candidate) -> tuple[Candidate, Descent]:
@@ -143,7 +158,7 @@ def solved(
     start: Candidate,
     level: float | None = None,
     descent: Descent | None = None,
-    hopeless: float = math.inf,
+    limits: Limits = _NO_LIMITS,
 ) -> Candidate:
     """Return the best candidate near `start`, at its own level or at a lower one."""
     now = replace(start, level=level or start.level)
@@ -152,10 +167,10 @@ def solved(
         now.slack = _change(descent, now) / ((start.level / level) ** 2 - 1)
     for attempt in range(1, 2 * _ATTEMPTS + 1):
         now = descended(descent, now, TIGHT_GAIN)
-        is_hopeless = not (now.is_tight or descent.is_moving or now.bound < hopeless)
+        is_hopeless = not (now.is_tight or descent.is_moving or now.bound < limits.loss)
         # An optimum gets more attempts, since others will be ranked against its deviance.
         most = _ATTEMPTS * (1 + (now.is_optimum and math.isfinite(now.deviance)))
-        if is_hopeless or attempt >= most or setting.work > setting.budget:
+        if is_hopeless or attempt >= most or setting.work > min(setting.budget, limits.work):
             break
         better = mended(descent, now.level)
         if better or (descent.is_moving and not now.is_tight):
@@ -222,7 +237,8 @@ def _smoothed(descent: Descent, shapes: list[smoothing.Shape]) -> list[smoothing
 def mended(descent: Descent, level: float) -> tuple[Fields, ...] | None:
     """Return the fields of all experiments, if any need other sizes or patches for this level."""
     setting, misfit = descent.setting, relative_misfit(descent.quantities, descent.misfits())
-    goal = max(_RESOLVED * min(level, misfit / 10 if descent.is_tight else 1.0), setting.aim)
+    goal = min(level, 1.0) * max(_RESOLVED, _PULLED * min(misfit, 1.0))
+    goal = max(min(goal, _RESOLVED_MISFIT * misfit) if descent.is_tight else goal, setting.aim)
     found = [
         _mended(own, part, goal, descent.is_tight)
         for own, part in zip(setting.experiments, descent.parts, strict=True)
