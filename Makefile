@@ -23,7 +23,7 @@ report: $(VENV)/.base ## Write results/report.html, the page of the runs in resu
 	$(BIN)/pinnlm report
 
 test: $(VENV)/.dev ## The quick tests
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-lowest: $(LOWEST)/.lowest ## The same on the lowest versions that pyproject.toml allows
 	$(LOWEST)/$(SCRIPTS)/python -m pytest $(ARGS)

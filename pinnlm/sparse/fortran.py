@@ -12,7 +12,7 @@ from pinnlm.linalg import routine_address
 LOWER, RIGHT, PLAIN, TRANSPOSED = map(ord, "LRNT")
 
 # Kernels name the routines, and hold no address, so they can be kept on disk.
-for _name in ("dgemv", "dpotrf", "dsyrk", "dtpqrt", "dtrsm", "dtrsv"):
+for _name in ("dgemm", "dgemv", "dpotrf", "dsyrk", "dtpqrt", "dtrsm", "dtrsv"):
     binding.add_symbol(f"pinnlm_{_name}", routine_address(_name))
 
 

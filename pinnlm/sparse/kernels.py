@@ -21,17 +21,18 @@ def gram_of_element(matrix: Array, places: Array, ties: Array, signs: Array, fro
     Column j stands at `places[j]` in the front. A row with a sign has the multiplier `ties[row]`.
     """
     columns, rows = matrix.shape
-    size = len(front)
+    size, stride = len(front), max(rows, 1)
     own = 0
     while own < columns and places[own] == own:
         own += 1
-    fortran("dsyrk", (LOWER, TRANSPOSED, own, rows, 1.0, matrix, max(rows, 1), 0.0, front, size))
-    for shared in range(own, columns):
-        for column in range(shared + 1):
-            total = 0.0
-            for row in range(rows):
-                total += matrix[column, row] * matrix[shared, row]
-            front[places[column], places[shared]] = total
+    fortran("dsyrk", (LOWER, TRANSPOSED, own, rows, 1.0, matrix, stride, 0.0, front, size))
+    if own < columns:
+        products = np.empty((columns - own, columns))
+        shape = (TRANSPOSED, PLAIN, columns, columns - own, rows, 1.0)
+        fortran("dgemm", (*shape, matrix, stride, matrix[own:], stride, 0.0, products, columns))
+        for shared in range(own, columns):
+            for column in range(shared + 1):
+                front[places[column], places[shared]] = products[shared - own, column]
     tied = np.flatnonzero(signs)
     for half in tied:
         front[ties[half], ties[half]] += 1.0
