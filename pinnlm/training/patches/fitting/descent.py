@@ -18,6 +18,7 @@ from pinnlm.training.patches.setting import Setting
 
 # Steps are measured in e-folds on a log scale, and otherwise against the unknown's own size.
 _FIRST_RADIUS, _WIDEST, _NARROWEST = 1.0, 5.0, 1e-6
+_GOOD, _BAD = 0.6, 0.25  # of the expected gain: the radius grows, or shrinks
 _FAR = 3.0  # loose equations are scaled anew after such a way
 _FREE = 1e-3  # of one measurement's loss: the cost of a unit step, so that none is free
 _LOOSE_FREE = 3e-3  # the same of the whole loss, while unknowns could drift with loose equations
@@ -162,14 +163,10 @@ class Descent:
                 gained = loss - self.loss(trial)
                 if gained > 0 or (gain < _SURE and gained > -_SURE * typical):
                     ratio = gained / max(expected, 1e-300) if gain > _SURE else 1.0
-                    radius = min(
-                        _WIDEST,
-                        max(radius, 2 * length)
-                        if ratio > 0.6
-                        else radius
-                        if ratio > 0.25
-                        else length / 2,
-                    )
+                    if ratio > _GOOD:
+                        radius = min(_WIDEST, max(radius, 2 * length))
+                    elif ratio < _BAD:
+                        radius = length / 2
                     self._take(trial)
                     break
                 radius = length / 4

@@ -1,6 +1,5 @@
 """Where the search for an optimum starts: the first fields, and further guesses of the unknowns."""
 
-import itertools
 import math
 from dataclasses import replace
 
@@ -24,7 +23,6 @@ _SWING = 0.3  # of the data's spread: a smaller excursion across their median ma
 _FOLLOWING = 10.0
 _NEAR, _FAR = 1.0, 2.0  # decades, each way, of guesses around the best fit and around the first
 _LOST = 4.0  # decades from its first guess
-_EXCHANGES, _ALIKE = 6, 2.0  # pairs of unknowns to exchange, within so many decades of each other
 
 
 def smoothest(setting: Setting) -> Candidate:
@@ -127,7 +125,7 @@ def random_guess(setting: Setting, first: Candidate, best: Candidate, number: in
             values[k] = unknown.low + (unknown.high - unknown.low) * (1 + unit[k]) / 2
         else:
             values[k] = middle * 10 ** (decades * unit[k]) or block.steps[k] * unit[k]
-    return _with_values(setting, first, values)
+    return with_values(setting, first, values)
 
 
 def are_far(setting: Setting, first: Candidate, now: Candidate) -> Array:
@@ -138,7 +136,8 @@ def are_far(setting: Setting, first: Candidate, now: Candidate) -> Array:
     return ~((ratios > 10**-_LOST) & (ratios < 10**_LOST))
 
 
-def _with_values(setting: Setting, first: Candidate, values: Array) -> Candidate:
+def with_values(setting: Setting, first: Candidate, values: Array) -> Candidate:
+    """Return the same fields with other pooled unknowns, within their bounds."""
     pool = setting.task.pool
     block = pooled_block(pool, [own.model for own in first.fields])
     raw = block.within_bounds(np.nan_to_num(block.encode(values), neginf=0))
@@ -151,22 +150,6 @@ def _with_values(setting: Setting, first: Candidate, values: Array) -> Candidate
 def values_of(setting: Setting, candidate: Candidate) -> Array:
     """Return a candidate's pooled unknowns and coefficients."""
     return setting.task.pool.gathered([m.unknowns.decode(p)[0] for m, p in candidate.fields])
-
-
-def exchanges(setting: Setting, best: Candidate) -> list[tuple[Candidate, list[int]]]:
-    """Return the fit with two shared unknowns of like size exchanged, the most alike first.
-
-    Rates that a model can't tell apart are the commonest cause of a second optimum.
-    """
-    values, found = values_of(setting, best), []
-    shared = [k for k, unknown in enumerate(setting.task.pool.unknowns) if not unknown.each]
-    pairs = [pair for pair in itertools.combinations(shared, 2) if values[list(pair)].prod() > 0]
-    gaps = {(j, k): abs(math.log10(values[j] / values[k])) for j, k in pairs}
-    for j, k in sorted((pair for pair in pairs if gaps[pair] < _ALIKE), key=gaps.__getitem__):
-        other = values.copy()
-        other[[j, k]] = values[[k, j]]
-        found.append((_with_values(setting, best, other), [j, k]))
-    return found[:_EXCHANGES]
 
 
 def on_patches_of(best: Candidate, start: Candidate) -> Candidate:

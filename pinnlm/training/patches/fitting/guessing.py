@@ -10,7 +10,7 @@ from pinnlm.errors import InputError
 from pinnlm.stops import Stop
 from pinnlm.training.patches.evidence import Assessment
 from pinnlm.training.patches.fit import Fields
-from pinnlm.training.patches.fitting import guesses, stages
+from pinnlm.training.patches.fitting import exchanges, guesses, stages
 from pinnlm.training.patches.fitting.candidate import Candidate, Record
 from pinnlm.training.patches.fitting.likelihood import Quantities
 from pinnlm.training.patches.fitting.polish import Polish
@@ -82,7 +82,7 @@ class Guessing:
         self.began = setting.work
         if (following := self._following(setting, quantities, self.best)) is None:
             if self.best.is_tight:
-                setting.allow_for(stages.relative_misfit(quantities, self.best.misfits))
+                setting.allow_for(quantities.relative(self.best.misfits))
             return Polish(self.best, self.record, self.is_poor)
         self.trial = following
         return self
@@ -141,12 +141,9 @@ class Guessing:
         self, setting: Setting, quantities: Quantities, best: Candidate
     ) -> Candidate | None:
         """Return the next start, if one is due."""
-        stage, record = setting.task.config.optimizer[0], self.record
-        if not setting.may_restart or self.iterations >= _SEARCH_SHARE * (
-            stage.max_iterations or math.inf
-        ):
-            return None
-        if setting.work > self._most_work(setting):
+        record, most = self.record, setting.task.config.optimizer[0].max_iterations or math.inf
+        is_late = self.iterations >= _SEARCH_SHARE * most or setting.work > self._most_work(setting)
+        if is_late or not setting.may_restart:
             return None
         if self.is_poor and not self.has_rescaled:
             self.has_rescaled = True
@@ -175,12 +172,12 @@ class Guessing:
         self, setting: Setting, quantities: Quantities, best: Candidate
     ) -> Candidate | None:
         """Return where the next exchange of unknowns that has any promise leads."""
-        starts = guesses.exchanges(setting, best) if math.isfinite(best.deviance) else []
+        starts = exchanges.starts(setting, best) if math.isfinite(best.deviance) else []
         for start, pair in starts[self.exchanged :]:
             if setting.work > self._most_work(setting):
                 break
             self.exchanged += 1
-            if found := stages.exchanged(setting, quantities, start, pair):
+            if found := exchanges.followed(setting, quantities, start, pair):
                 return found
         return None
 

@@ -57,6 +57,10 @@ class Quantities:
         """Return noise levels under which each quantity counts by its own size."""
         return np.fmax(_ROUGH * self.sizes, self.given)
 
+    def relative(self, misfits: Array) -> float:
+        """Return the largest misfit of a measured quantity, over that quantity's size."""
+        return float((misfits / self.sizes)[self.is_measured].max())
+
     def estimated(self, misfits: Array) -> Array:
         """Return the levels of greatest likelihood, given each root mean square misfit."""
         relative = np.nan_to_num(misfits / self.sizes, nan=1.0, posinf=1.0)

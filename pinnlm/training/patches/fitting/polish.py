@@ -83,7 +83,7 @@ class Polish:
         descent = Descent(setting, quantities, before)
         if not self.descents and len(before.shapes):  # the first patches may have hidden detail
             before = stages.descended(descent, before, stages.TIGHT_GAIN)
-        misfit = stages.relative_misfit(quantities, before.misfits)
+        misfit = quantities.relative(before.misfits)
         # A gain of g measurements' loss moves the fields by about √(g/measurements) of the misfit.
         tolerance = min((_SLACK * setting.aim / max(misfit, 1e-300)) ** 2, 1e-6)
         self.candidate = after = stages.descended(descent, before, max(tolerance, 1e-20))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.training.patches.fitting import stages
+from pinnlm.training.patches.fitting import mending
 from pinnlm.training.patches.fitting.candidate import Candidate
 from pinnlm.training.patches.fitting.descent import Descent
 from pinnlm.training.patches.fitting.likelihood import Quantities
@@ -46,7 +46,7 @@ def profiles(
     pool, limit, found = setting.task.pool, setting.work + _WORK, Profiles({}, [])
     if not spreads[: pool.count].any():
         return found
-    misfit = stages.relative_misfit(quantities, best.misfits)
+    misfit = quantities.relative(best.misfits)
     slacker = math.sqrt(_SLACK * misfit / max(best.slack, 1e-300))
     best = replace(best, level=max(min(best.level * slacker, _LEVEL), best.level))
     start = Descent(setting, quantities, best)
@@ -121,7 +121,7 @@ class _Walk:
             descent.run(_GAIN, _STEPS)
             descent.pull = None
             now = replace(now, fields=tuple(part.fields for part in descent.parts))
-            if not (better := stages.mended(descent, now.level)):
+            if not (better := mending.mended(descent, now.level)):
                 break
             now.fields = better
         if better or not (descent.is_done and all(part.is_solved for part in descent.parts)):

@@ -10,15 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.optimizers.interface import square
-from pinnlm.training.patches import evidence, rounds
-from pinnlm.training.patches.fit import Fields
-from pinnlm.training.patches.fitting import loose, smoothing
+from pinnlm.training.patches import evidence
+from pinnlm.training.patches.fitting import mending, smoothing
 from pinnlm.training.patches.fitting.candidate import Candidate
 from pinnlm.training.patches.fitting.descent import Descent
 from pinnlm.training.patches.fitting.likelihood import Quantities
-from pinnlm.training.patches.fitting.reduced import Reduced
 from pinnlm.training.patches.setting import Setting
 
 LEAST_LEVEL = 1.5e-6  # below it, rounding in the equations outweighs the data
@@ -29,14 +26,7 @@ _STIFF = 25.0  # for each measurement: a larger loss at the first level is that 
 # The equations hold once the slack is this much of the misfit, and the fields have this many
 # degrees of freedom left to follow the noise with.
 _TIGHT, _HELD = 0.003, 0.01
-# An exchange gets so many steps of the fields. Its linear model must then foresee a loss within
-# this factor of the best.
-_EXCHANGE_STEPS, _PROMISING = 4, 3.0
-# The fields' tails must stay below this much of the level, or of the misfits' own rows, whose pull
-# makes kinks that are not worth resolving. Once tight, they must also be this much of the misfit.
-_RESOLVED, _PULLED, _RESOLVED_MISFIT = 0.01, 0.3, 1e-3
 _ATTEMPTS = 5  # of a stage, as its patches or its fields' sizes change
-_RESIZE = 4.0  # a field this far from its size is solved for again
 _LOOSE_GAIN, _LOOSE_STEPS = 1e-3, 15  # of the whole loss: the next stage will move the fit anyway
 TIGHT_GAIN, _TIGHT_STEPS = 1e-3, 60  # of one measurement's loss
 _SMOOTHINGS, _SAME = 10, 1.3  # choices of smoothness, until no deviation that counts moves so far
@@ -66,14 +56,14 @@ def lowered(
                 return first
             before = replace(before, by_highest=False)
         return solved(setting, quantities, before, limits=limits)
-    misfit = relative_misfit(quantities, before.misfits)
+    misfit = quantities.relative(before.misfits)
     is_settled = before.level <= _SETTLED_LEVEL and before.slack < _SETTLED * misfit + setting.aim
     if not is_settled and before.level > _LEAST_LOOSE:
         return solved(setting, quantities, before, before.level / _STAGE, limits=limits)
     # A constraint starts as met. If it can't be, its noise rises at once, but it would fall slowly.
     noise = quantities.estimated(before.misfits * quantities.is_measured)
     now = replace(before, is_tight=True, noise=noise, level=min(before.level / _STAGE, 0.05))
-    now.fields = tuple(map(_resized, setting.experiments, now.fields))
+    now.fields = tuple(map(mending.resized, setting.experiments, now.fields))
     now, descent = _held(Descent(setting, quantities, now), now)
     return solved(setting, quantities, now, descent=descent, limits=limits)
 
@@ -84,7 +74,7 @@ def _held(descent: Descent, now: Candidate) -> tuple[Candidate, Descent]:
     An oscillator's phase gives way so easily that the data have it their way at no visible cost.
     """
     setting, quantities = descent.setting, descent.quantities
-    enough = _TIGHT * relative_misfit(quantities, now.misfits) + setting.aim
+    enough = _TIGHT * quantities.relative(now.misfits) + setting.aim
     while True:
         now = replace(now, slack=max(part.slack() for part in descent.parts))
         freedom = 0.0 if setting.is_open else max(part.freedom() for part in descent.parts)
@@ -94,33 +84,6 @@ def _held(descent: Descent, now: Candidate) -> tuple[Candidate, Descent]:
         now.level = max(now.level / min(2 * math.sqrt(excess), _STAGE**1.5), LEAST_LEVEL)
         now.fields = tuple(part.fields for part in descent.parts)
         descent = Descent(setting, quantities, now)
-
-
-def exchanged(
-    setting: Setting, quantities: Quantities, start: Candidate, pair: list[int]
-) -> Candidate | None:
-    """Follow a good fit with a pair of unknowns exchanged, if it promises to be as good.
-
-    The equations stay tight, and the others adapt first, or it would return to where it came from.
-    """
-    best = quantities.counts @ np.square(start.misfits / start.noise)
-    descent = Descent(setting, quantities, start, _EXCHANGE_STEPS)
-    if not (all(part.is_solved for part in descent.parts) and np.isfinite(descent.rows).all()):
-        return None
-    model, priors = descent.quadratic(1e-12), square(descent.prior_rows(descent.raw())[:, -1])
-    if descent.loss() - model.gain(model.step(math.inf)) > _PROMISING * (best + 1) + priors:
-        return None
-    descent.held = pair
-    descent.run(1.0, _LOOSE_STEPS)
-    descent.held = []
-    return solved(setting, quantities, start, descent=descent)
-
-
-def _resized(setting: Setting, fields: Fields) -> Fields:
-    (model, parameters), system = fields, setting.system(fields.model)
-    return Fields(
-        *model.resized(parameters, setting.measured_sizes(system, parameters, system.shares))
-    )
 
 
 def _change(descent: Descent, start: Candidate) -> float:
@@ -138,7 +101,7 @@ def tightened(
     for _ in range(_ATTEMPTS):
         descent = Descent(setting, quantities, now)
         now = replace(now, fields=tuple(part.fields for part in descent.parts))
-        if not (better := mended(descent, level)):
+        if not (better := mending.mended(descent, level)):
             break
         now.fields = better
     descent = Descent(setting, quantities, replace(now, level=level))
@@ -146,10 +109,6 @@ def tightened(
     return replace(
         now, fields=tuple(part.fields for part in descent.parts), level=level, slack=slack
     )
-
-
-def relative_misfit(quantities: Quantities, misfits: Array) -> float:
-    return float((misfits / quantities.sizes)[quantities.is_measured].max())
 
 
 def solved(
@@ -172,7 +131,7 @@ def solved(
         most = _ATTEMPTS * (1 + (now.is_optimum and math.isfinite(now.deviance)))
         if is_hopeless or attempt >= most or setting.work > min(setting.budget, limits.work):
             break
-        better = mended(descent, now.level)
+        better = mending.mended(descent, now.level)
         if better or (descent.is_moving and not now.is_tight):
             now.fields = better or now.fields
             descent = Descent(setting, quantities, now)
@@ -232,35 +191,3 @@ def _smoothed(descent: Descent, shapes: list[smoothing.Shape]) -> list[smoothing
         if same and np.abs(np.log(noise / descent.noise)).max() < math.log(_SAME):
             break
     return shapes
-
-
-def mended(descent: Descent, level: float) -> tuple[Fields, ...] | None:
-    """Return the fields of all experiments, if any need other sizes or patches for this level."""
-    setting, misfit = descent.setting, relative_misfit(descent.quantities, descent.misfits())
-    goal = min(level, 1.0) * max(_RESOLVED, _PULLED * min(misfit, 1.0))
-    goal = max(min(goal, _RESOLVED_MISFIT * misfit) if descent.is_tight else goal, setting.aim)
-    found = [
-        _mended(own, part, goal, descent.is_tight)
-        for own, part in zip(setting.experiments, descent.parts, strict=True)
-    ]
-    fields = tuple(new or part.fields for new, part in zip(found, descent.parts, strict=True))
-    return fields if any(found) else None
-
-
-def _mended(setting: Setting, part: Reduced, goal: float, is_tight: bool) -> Fields | None:
-    """Return the fields with better sizes or on finer patches, if they need either."""
-    (model, parameters), system = part.fields, part.system
-    tail = rounds.unresolved(part.fields, np.nan_to_num(system.by_patch(part.residual), nan=1e100))
-    if tail > goal:
-        last, _ = rounds.solve(setting, part.fields, system.statement, setting.aim)
-        partition = rounds.refined(setting, last, last.indicator * goal / max(last.tail, goal) / 2)
-        if partition and setting.fits_in_memory(partition, evidence.MORE_DEGREES):
-            return last.on(partition)
-    sizes = (
-        setting.measured_sizes(system, parameters, system.shares)
-        if is_tight
-        else loose.sizes(setting, system, parameters)
-    )
-    if np.abs(np.log(sizes / model.sizes)).max() > math.log(_RESIZE):
-        return Fields(*model.resized(parameters, sizes))
-    return None

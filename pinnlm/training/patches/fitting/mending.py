@@ -1,0 +1,57 @@
+"""Whether a fit's fields still suit their patches and their sizes."""
+
+import math
+
+import numpy as np
+
+from pinnlm.training.patches import evidence, rounds
+from pinnlm.training.patches.fit import Fields
+from pinnlm.training.patches.fitting import loose
+from pinnlm.training.patches.fitting.descent import Descent
+from pinnlm.training.patches.fitting.reduced import Reduced
+from pinnlm.training.patches.setting import Setting
+
+# The fields' tails must stay below this much of the level, or of the misfits' own rows, whose pull
+# makes kinks that are not worth resolving. Once tight, they must also be this much of the misfit.
+_RESOLVED, _PULLED, _RESOLVED_MISFIT = 0.01, 0.3, 1e-3
+_RESIZE = 4.0  # a field this far from its size is solved for again
+
+
+def resized(setting: Setting, fields: Fields) -> Fields:
+    """Return the same fields with their own sizes, as tight equations need them."""
+    (model, parameters), system = fields, setting.system(fields.model)
+    return Fields(
+        *model.resized(parameters, setting.measured_sizes(system, parameters, system.shares))
+    )
+
+
+def mended(descent: Descent, level: float) -> tuple[Fields, ...] | None:
+    """Return the fields of all experiments, if any need other sizes or patches for this level."""
+    setting, misfit = descent.setting, descent.quantities.relative(descent.misfits())
+    goal = min(level, 1.0) * max(_RESOLVED, _PULLED * min(misfit, 1.0))
+    goal = max(min(goal, _RESOLVED_MISFIT * misfit) if descent.is_tight else goal, setting.aim)
+    found = [
+        _mended(own, part, goal, descent.is_tight)
+        for own, part in zip(setting.experiments, descent.parts, strict=True)
+    ]
+    fields = tuple(new or part.fields for new, part in zip(found, descent.parts, strict=True))
+    return fields if any(found) else None
+
+
+def _mended(setting: Setting, part: Reduced, goal: float, is_tight: bool) -> Fields | None:
+    """Return the fields with better sizes or on finer patches, if they need either."""
+    (model, parameters), system = part.fields, part.system
+    tail = rounds.unresolved(part.fields, np.nan_to_num(system.by_patch(part.residual), nan=1e100))
+    if tail > goal:
+        last, _ = rounds.solve(setting, part.fields, system.statement, setting.aim)
+        partition = rounds.refined(setting, last, last.indicator * goal / max(last.tail, goal) / 2)
+        if partition and setting.fits_in_memory(partition, evidence.MORE_DEGREES):
+            return last.on(partition)
+    sizes = (
+        setting.measured_sizes(system, parameters, system.shares)
+        if is_tight
+        else loose.sizes(setting, system, parameters)
+    )
+    if np.abs(np.log(sizes / model.sizes)).max() > math.log(_RESIZE):
+        return Fields(*model.resized(parameters, sizes))
+    return None
