@@ -16,6 +16,10 @@ NO_SOLUTION = (
     "solution. Look for conditions that contradict each other or the source (as on an insulated "
     "body with a net source), or a coefficient beyond the value at which solutions cease."
 )
+_NO_FREEDOM = (
+    "The fit can pass through every measurement of {}, so their noise can't be estimated, and the "
+    "error bars leave it out. Give `sigma`, or observe more."
+)
 _ZERO = (
     "The solution is zero everywhere, since nothing in the problem drives it away from zero. If "
     "another is meant, add a source, or a condition on its size, such as its value at a point."
@@ -53,6 +57,8 @@ def judge(
         result.warnings.append(_ZERO)
     for m in misfits:
         result.warnings += _about_misfit(m, is_vouched)
+        if scatter and m.sigma is None and len(m.misses) - scatter.leverages[m.quantity] < 0.5:
+            result.warnings.append(_NO_FREEDOM.format(m.name))
     result.warnings += bars.notes
 
 

@@ -85,7 +85,7 @@ class Polish:
             before = stages.descended(descent, before, stages.TIGHT_GAIN)
         misfit = quantities.relative(before.misfits)
         # A gain of g measurements' loss moves the fields by about √(g/measurements) of the misfit.
-        tolerance = min((_SLACK * setting.aim / max(misfit, 1e-300)) ** 2, 1e-6)
+        tolerance = min(_SLACK * setting.aim / max(misfit, 1e-300), 1e-3) ** 2
         self.candidate = after = stages.descended(descent, before, max(tolerance, 1e-20))
         self.is_fitted, self.descents = True, self.descents + 1
         pairs = list(zip(descent.parts, self.refinements, strict=True))
