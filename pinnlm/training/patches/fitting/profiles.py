@@ -24,6 +24,7 @@ _FIRST_REACH, _GROWTH = 1.5, 2.5  # in units of the unknown's size; and from one
 _FARTHEST = 16.0  # e-folds: an interval that reaches beyond has no end
 _FAR, _LEVELLED = 3.0, 0.01  # nor has one that beyond this gains so little of what it lacks
 _TRIALS, _FAILURES, _STEPS, _GAIN = 14, 2, 20, 1e-3
+_MENDINGS = 8  # of the patches, for one trial
 _STIFFNESS = 30.0  # of the pull: it holds an unknown to about a thousandth of the way
 # The level is raised to this, or until the slack is this much of the misfit. The optimum's patches
 # then serve beside it too.
@@ -115,7 +116,7 @@ class _Walk:
     def _held(self, reach: float, width: float) -> tuple[_Point, Candidate]:
         """Fit the others, with the parameter held to within a small part of `width`."""
         now, weight = self._inside, _STIFFNESS / abs(width * self._stride)
-        for _ in range(3):
+        for _ in range(_MENDINGS):
             descent = Descent(self._optimum.setting, self._optimum.quantities, now)
             descent.pull = self._position, self._origin + reach * self._stride, weight
             descent.run(_GAIN, _STEPS)
