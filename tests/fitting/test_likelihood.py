@@ -175,3 +175,18 @@ def test_a_saturated_enzyme_bounds_its_constant_on_one_side_only():
     assert chi_square(1e-9) < limit and K.profiled and K.low == 0
     assert K.high == pytest.approx(brentq(lambda K: chi_square(K) - limit, 1e-3, 1), rel=2e-3)
     assert any("bound K on one side only: it is below" in warning for warning in result.warnings)
+
+
+def test_a_decay_that_is_over_before_the_first_measurement_is_bounded_on_one_side():
+    values = decay(1, 40) + noise(0.02)
+    config = decay_of(values, sigma=0.02) | {
+        "unknowns": {"k": {"initial": 5, "scale": "log"}},
+        "conditions": {"t = 0": "u = 1"},
+    }
+    result = fitted(config).result
+    least = classical(lambda k: (decay(1, k) - values) / 0.02, {"k": 40}, True).chi_square
+    limit = least + LIMIT
+    low = brentq(lambda k: np.square((decay(1, k) - values) / 0.02).sum() - limit, 1, 40)
+    k = result.unknowns["k"]
+    assert k.profiled and k.high == np.inf and k.low == pytest.approx(low, rel=5e-4)
+    assert any("bound k on one side only: it is above" in warning for warning in result.warnings)
