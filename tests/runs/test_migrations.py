@@ -69,3 +69,33 @@ def test_format_2_opens_and_resumes(tmp_path):
     run = resumed(fixture("format-2", tmp_path), 35)
     assert run.result.iterations == 35
     assert run.result.unknowns["k"].value == pytest.approx(1.5, rel=1e-5)
+
+
+def test_format_3_opens_with_its_experiments_function_and_bands(tmp_path):
+    """The figures are those of the run that wrote it. Its data are from k = (1 + t)/2."""
+    run = pinnlm.open_run(fixture("format-3", tmp_path))
+    result, second = run.result, run.experiment("B/2")
+    assert run.experiments == ["A", "B/2"] and second.evaluate("dose", t=0) == 40
+    assert list(result.outputs) == ["rate", "left[A]", "left[B/2]"]
+    found = result.unknowns["V[B/2]"].high, result.outputs["rate"].low, result.fit.aic
+    assert found == pytest.approx((8.025177201, 0.979352426, -97.12797582), rel=1e-9)
+    assert result.fit.noise[0].error_model == "log" and result.fit.smoothing[0].name == "k"
+    values, errors = run.function("k", [0.5, 1.5])
+    assert [*values, *errors] == pytest.approx(
+        [0.759648, 1.25678134, 0.01566288, 0.0098549], abs=1e-8
+    )
+    band = second.evaluate("u", t=1), second.standard_error("u", t=1)
+    assert band == pytest.approx((2.362303103, 0.01135268934), rel=2e-9)
+    scaled = [own.scaled for label in run.experiments for own in run.experiment(label).misfits()]
+    assert np.square(scaled).sum() == pytest.approx(result.fit.chi_square, rel=1e-13)
+
+
+def test_format_3_resumes_to_a_smaller_tolerance(tmp_path):
+    before = pinnlm.open_run(path := fixture("format-3", tmp_path))
+    config = before.config.to_data() | {"tolerance": 1e-8}
+    after = pinnlm.solve(config, path, resume=True, threads=1).result
+    assert after.converged and after.iterations > before.result.iterations
+    assert after.estimated_error < 1e-8 < before.result.estimated_error
+    assert after.outputs["rate"].value == pytest.approx(
+        before.result.outputs["rate"].value, rel=1e-5
+    )
