@@ -95,10 +95,9 @@ def _solve(setting: Setting, phase: Phase, budget: float) -> tuple[Phase, Stop]:
 
 
 def _compared(setting: Setting, phase: Phase, stop: Stop, run: Run) -> Crosscheck | None:
-    if not isinstance(
-        phase, Refinement | Marching | Polish
-    ):  # they have yet to take on the problem itself
-        return None
+    is_fitted = isinstance(phase, Polish) and phase.candidate.is_tight
+    if not (is_fitted or isinstance(phase, Refinement | Marching)):
+        return None  # they have yet to take on the problem itself
     solution, found = phase.solution(setting), replace(phase.assessment(setting))
     names, until = [field.name for field in setting.problem.components], solution.model.until
     if found.undetermined >= 0 and stop is not Stop.MAX_WORK:  # an unresolved layer looks the same
