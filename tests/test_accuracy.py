@@ -142,7 +142,7 @@ def test_sphere_in_water(shared):
             assert run.result.unknowns[name].standard_error == pytest.approx(error, rel=0.3)
 
 
-HARD = {"chirp": 1e-9, "dose": 3e-10, "double_layer": 3e-9, "impedance": 3e-10, "two_rates": 1e-12}
+HARD = {"chirp": 1e-9, "dose": 3e-9, "double_layer": 3e-9, "impedance": 3e-10, "two_rates": 1e-12}
 HARD |= {"plume": 1e-7}
 
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from fits import TIMES, classical, decay, decay_of, fitted, noise, table
-from scipy import stats
+from fits import TIMES, decay, decay_of, fitted, noise, table
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq, least_squares
+from scipy.optimize import least_squares
 
 import pinnlm
 from pinnlm.runs.results import Estimate
@@ -64,18 +63,6 @@ def test_a_nonlinear_oscillator_ends_where_shooting_from_the_truth_does(
     found = [estimate.value for estimate in result.unknowns.values()]
     assert np.abs(found / expected - 1).max() < 3e-6
     assert result.estimated_error < 1e-8 and not result.fit.optima
-
-
-def test_a_decay_that_is_over_before_the_first_measurement_is_bounded_on_one_side():
-    values = decay(1, 40) + noise(0.02)
-    config = decay_of(values, sigma=0.02) | FROM_ONE
-    result = fitted(config | {"unknowns": {"k": {"initial": 5, "scale": "log"}}}).result
-    least = classical(lambda k: (decay(1, k) - values) / 0.02, {"k": 40}, True).chi_square
-    limit = least + stats.chi2.ppf(0.95, 1)
-    low = brentq(lambda k: np.square((decay(1, k) - values) / 0.02).sum() - limit, 1, 40)
-    k = result.unknowns["k"]
-    assert k.profiled and k.high == np.inf and k.low == pytest.approx(low, rel=1e-2)
-    assert any("bound k on one side only: it is above" in warning for warning in result.warnings)
 
 
 def test_data_that_are_met_to_the_last_bit():

@@ -23,6 +23,7 @@ _MOST_STARTS = 30
 _AGREEING = 6  # starts that must lead to the best optimum, if that is a poor fit
 _NEAR_LEVEL = 1.0  # of the observations, for a guess that is near a good fit
 _HOPELESS = 2.0  # times the best fit's loss: a loose start beyond this is given up
+_MET = 0.1  # for each measurement: a loose loss below this leaves little to gain
 _JOINED = 0.1  # of each unknown: a start this close to a good fit is on its way there
 # The work that further guesses may take: about five seconds after a good fit, or forty.
 _WORK, _WORK_IF_POOR = DEFAULT_WORK / 25, DEFAULT_WORK / 3
@@ -70,7 +71,7 @@ class Guessing:
             if len(self.trial.misfits) and (
                 self.trial.bound > limits.loss
                 or self._has_joined(setting)
-                or self._is_lost(setting)
+                or self._is_lost(setting, quantities)
             ):
                 break
             if setting.work - started > _ITERATION_WORK * len(setting.experiments):
@@ -103,9 +104,13 @@ class Guessing:
         loss = quantities.counts @ np.square(self.best.misfits / self.trial.noise)
         return float(_HOPELESS * loss + priors)
 
-    def _is_lost(self, setting: Setting) -> bool:
-        """Say whether the trial has run off by decades, and found no optimum there."""
-        if self.trial.is_optimum or not setting.may_restart:
+    def _is_lost(self, setting: Setting, quantities: Quantities) -> bool:
+        """Say whether the trial has run off by decades, and goes on with next to nothing to gain.
+
+        A first guess that was far off still has most of its loss.
+        """
+        is_met = self.trial.bound < _MET * quantities.counts.sum()
+        if self.trial.is_optimum or not (is_met and setting.may_restart):
             return False
         return bool(guesses.are_far(setting, self.first, self.trial).any())
 
