@@ -18,6 +18,7 @@ from pinnlm.training.patches.setting import Setting
 
 # Steps are measured in e-folds on a log scale, and otherwise against the unknown's own size.
 _FIRST_RADIUS, _WIDEST, _NARROWEST = 1.0, 5.0, 1e-6
+_OVERRUN = 1.5  # of the budget: a descent that began within it may go on so long
 _GOOD, _BAD = 0.6, 0.25  # of the expected gain: the radius grows, or shrinks
 _FAR = 3.0  # loose equations are scaled anew after such a way
 _FREE = 1e-3  # of one measurement's loss: the cost of a unit step, so that none is free
@@ -156,6 +157,8 @@ class Descent:
                 continue
             if is_done:
                 self.is_done = True
+                break
+            if self.setting.work > _OVERRUN * self.setting.budget:
                 break
             while radius > _NARROWEST:
                 step = model.step(radius)

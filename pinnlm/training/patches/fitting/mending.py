@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pinnlm.geometry.partition import Partition
 from pinnlm.training.patches import evidence, rounds
 from pinnlm.training.patches.fit import Fields
 from pinnlm.training.patches.fitting import loose
@@ -14,6 +15,7 @@ from pinnlm.training.patches.setting import Setting
 # The fields' tails must stay below this much of the level, or of the misfits' own rows, whose pull
 # makes kinks that are not worth resolving. Once tight, they must also be this much of the misfit.
 _RESOLVED, _PULLED, _RESOLVED_MISFIT = 0.01, 0.3, 1e-3
+_DESCENT_SOLVES = 3  # a descent costs about as much as so many solves with their checks
 _RESIZE = 4.0  # a field this far from its size is solved for again
 
 
@@ -45,7 +47,7 @@ def _mended(setting: Setting, part: Reduced, goal: float, is_tight: bool) -> Fie
     if tail > goal:
         last, _ = rounds.solve(setting, part.fields, system.statement, setting.aim)
         partition = rounds.refined(setting, last, last.indicator * goal / max(last.tail, goal) / 2)
-        if partition and setting.fits_in_memory(partition, evidence.MORE_DEGREES):
+        if partition and _is_affordable(setting, partition):
             return last.on(partition)
     sizes = (
         setting.measured_sizes(system, parameters, system.shares)
@@ -55,3 +57,8 @@ def _mended(setting: Setting, part: Reduced, goal: float, is_tight: bool) -> Fie
     if np.abs(np.log(sizes / model.sizes)).max() > math.log(_RESIZE):
         return Fields(*model.resized(parameters, sizes))
     return None
+
+
+def _is_affordable(setting: Setting, partition: Partition) -> bool:
+    work = setting.work + _DESCENT_SOLVES * setting.foreseen_work(partition)
+    return work < setting.budget and setting.fits_in_memory(partition, evidence.MORE_DEGREES)
