@@ -71,7 +71,9 @@ def test_the_page_of_a_fit_stands_alone_and_its_config_repeats_the_run(cli):
     assert str(Path.cwd()) not in Path("results/report.html").read_text("utf-8")
     Path("again.yaml").write_text(page.config, "utf-8")
     again = pinnlm.solve(pinnlm.load("again.yaml"), threads=1)
-    assert again.result.unknowns["tau"].value == pytest.approx(value, abs=1e-3)
+    first = pinnlm.open_run("results/cooling.h5").result.unknowns["tau"].value
+    assert again.result.unknowns["tau"].value == pytest.approx(first, rel=1e-12)
+    assert value == round(first, 2)
 
 
 @pytest.mark.parametrize(
