@@ -1,6 +1,7 @@
 """What `pinnlm check` says of a fit: its experiments, and what it is to find."""
 
-from pinnlm.cli.terminal import Pairs, some
+from pinnlm.cli.terminal import Pairs
+from pinnlm.errors import some
 from pinnlm.problem.observations import Observations
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Group, Term

@@ -6,7 +6,8 @@ import re
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.cli.terminal import LISTED, Pairs, some
+from pinnlm.cli.terminal import Pairs
+from pinnlm.errors import LISTED, some
 from pinnlm.problem.fluxes import Flux
 from pinnlm.problem.problem import Problem
 from pinnlm.training.patches.setting import Setting

@@ -5,7 +5,8 @@ import statistics
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
-from pinnlm.cli.terminal import Pairs, some
+from pinnlm.cli.terminal import Pairs
+from pinnlm.errors import some
 from pinnlm.problem.unknowns import Unknown
 from pinnlm.reports.grouping import LISTED_EXPERIMENTS
 from pinnlm.runs.results import Estimate, FitStatistics, Noise, Output, Smoothing

@@ -1,7 +1,7 @@
 """What the commands share: common options, and plain text on the two streams."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +10,6 @@ import typer
 from pinnlm.text import printable
 
 RESULTS = Path("results")
-LISTED = 6  # the most items that one line names
 
 Pairs = Iterator[tuple[str, str]]
 
@@ -41,10 +40,6 @@ def tell(message: str) -> None:
 
 def warn(message: str) -> None:
     tell(f"Warning: {message}")
-
-
-def some(texts: Sequence[str]) -> str:
-    return ", ".join(texts[:LISTED]) + f" and {len(texts) - LISTED} more" * (len(texts) > LISTED)
 
 
 def print_pairs(pairs: Iterable[tuple[str, object]]) -> None:

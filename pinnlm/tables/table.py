@@ -8,7 +8,7 @@ import numpy as np
 
 from pinnlm import limits
 from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.errors import InputError, some
 
 LABEL = "label of the row"  # the key of the column that `read_table` reads as `label`
 
@@ -112,8 +112,7 @@ def quoted(text: str) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    return ", ".join(map(quoted, names[:12])) + more
+    return some(list(map(quoted, names)), 12)
 
 
 def counted(count: int, noun: str) -> str:

@@ -13,6 +13,7 @@ from pinnlm.arrays import Array
 from pinnlm.assembly import responses
 from pinnlm.assembly.model import Model, UnknownBlock, pooled_block
 from pinnlm.assembly.reader import Reader
+from pinnlm.errors import some
 from pinnlm.linalg import Team
 from pinnlm.problem.pooling import Pool, reported_outputs
 from pinnlm.runs.results import Estimate, Output
@@ -120,9 +121,8 @@ def _correlate(
     tangled = scatter.tangled[: pool.count] | (loose & close)
     if tangled.sum() > 1:
         listed = [name for name, flag in zip(names, tangled, strict=True) if flag]
-        more = f" and {len(listed) - _NAMED} more" * (len(listed) > _NAMED)
         bars.notes.append(
-            f"The data can't tell these unknowns apart: {', '.join(listed[:_NAMED])}{more}. Only a "
+            f"The data can't tell these unknowns apart: {some(listed, _NAMED)}. Only a "
             "combination of them is determined; fix one as a constant, or observe more."
         )
     remarks = []

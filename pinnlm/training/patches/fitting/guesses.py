@@ -116,11 +116,10 @@ def random_guess(setting: Setting, first: Candidate, best: Candidate, number: in
     own, unit = pool.places[:, : len(setting.problem.unknowns)], np.empty(pool.count)
     unit[own], is_far = rng.uniform(-1, 1, own.shape[1]), number % 2
     # A fit that has run off is no centre for a search.
-    is_far = is_far or (not best.is_tight and bool(are_far(setting, first, best).any()))
-    for k, (unknown, is_lost) in enumerate(
-        zip(pool.unknowns, are_far(setting, first, best), strict=True)
-    ):
-        middle, decades = (centre[k], _FAR) if is_far or is_lost else (found[k], _NEAR)
+    lost = are_far(setting, first, best)
+    is_far = is_far or (not best.is_tight and bool(lost.any()))
+    for k, unknown in enumerate(pool.unknowns):
+        middle, decades = (centre[k], _FAR) if is_far or lost[k] else (found[k], _NEAR)
         if math.isfinite(unknown.high - unknown.low) and not unknown.log:
             values[k] = unknown.low + (unknown.high - unknown.low) * (1 + unit[k]) / 2
         else:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pinnlm.arrays import Array
+from pinnlm.errors import some
 from pinnlm.runs.results import FitStatistics, Optimum, Result
 from pinnlm.training.patches import judging
 from pinnlm.training.patches.fitting import guesses, profiles
@@ -20,7 +21,7 @@ from pinnlm.verdict.error import LARGE_ERROR
 
 _AS_WELL = 6.0  # in −2·log-likelihood: an optimum within this is at least a twentieth as likely
 _DISTINCT = 1e-2  # of an unknown's size: closer values are one optimum, however exact the data
-_MOST_OPTIMA, _NAMED = 3, 6
+_MOST_OPTIMA = 3
 _UNCONFIRMED = (
     "The fit is poor, and no other of the {} first guesses led to it, so a better one may exist."
 )
@@ -57,7 +58,7 @@ def judge(setting: Setting, phase: Polish, result: Result) -> list[Array] | None
     fit.agreeing, fit.optima = _optima(guesses.values_of(setting, best), record, result)
     result.warnings += _about_optima(fit) + _about_detail(setting, fit)
     if names := [list(result.unknowns)[position] for position in unsure]:
-        result.warnings.append(_UNSURE.format(_listed(names)))
+        result.warnings.append(_UNSURE.format(some(names)))
     return scatter.responses
 
 
@@ -85,18 +86,13 @@ def _optima(best: Array, record: Record, result: Result) -> tuple[int, list[Opti
     return max(agreeing, 1), found[:_MOST_OPTIMA]
 
 
-def _listed(texts: list[str]) -> str:
-    more = len(texts) - _NAMED
-    return ", ".join(texts[:_NAMED]) + f" and {more} more" * (more > 0)
-
-
 def _about_optima(fit: FitStatistics) -> list[str]:
     warnings = []
     for word, optimum in zip(("second", "third", "fourth"), fit.optima, strict=False):
         values = [f"{name} = {value:.4g}" for name, value in optimum.unknowns.items()]
         warnings.append(
             f"A {word} optimum fits about as well (its AIC is higher by {optimum.excess:.2f}): "
-            f"{_listed(values)}. The error bars leave it out; rule it out with `bounds` or a "
+            f"{some(values)}. The error bars leave it out; rule it out with `bounds` or a "
             "`prior`, or observe more."
         )
     return warnings
