@@ -1,10 +1,8 @@
 """The errors that users see. Each carries one complete message and an exit status."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
-
-LISTED = 6  # the most items that one line names
 
 
 class PinnlmError(Exception):
@@ -45,8 +43,3 @@ def suggest(name: str, known: Iterable[str]) -> str:
     by_lower = {candidate.lower(): candidate for candidate in known}
     matches = get_close_matches(name[:100].lower(), by_lower, n=1, cutoff=0.5)
     return f"; did you mean {by_lower[matches[0]]!r}?" if matches else ""
-
-
-def some(texts: Sequence[str], most: int = LISTED) -> str:
-    """Join the first texts, and count the rest."""
-    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from pinnlm.cli.terminal import ConfigPath, Overrides, Pairs, print_pairs, warn
 from pinnlm.errors import InputError
+from pinnlm.wording import counted
 
 if TYPE_CHECKING:
     from pinnlm.problem.problem import Problem
@@ -31,7 +32,7 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
             kind, fit = "single", trainer.fit
             scales = zip(fit.model.sizes, fit.model.offsets, strict=True)
             sizes = [f" of size {size:.2g} about {offset:.4g}" for size, offset in scales]
-            counts = [f"; {len(p)} point{'s' * (len(p) > 1)}" for p in fit.system.points]
+            counts = [f"; {counted(len(p), 'point')}" for p in fit.system.points]
             training = _training(fit)
         else:
             from pinnlm.cli import check_patches

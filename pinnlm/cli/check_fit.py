@@ -1,11 +1,11 @@
 """What `pinnlm check` says of a fit: its experiments, and what it is to find."""
 
 from pinnlm.cli.terminal import Pairs
-from pinnlm.errors import some
 from pinnlm.problem.observations import Observations
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Group, Term
 from pinnlm.training.task import Task
+from pinnlm.wording import counted, some
 
 _NOISE = {
     "additive": "additive",
@@ -73,7 +73,7 @@ def observations(task: Task) -> Pairs:
             found.setdefault((entry.key, entry.quantity), []).append(entry)
     for (key, quantity), entries in found.items():
         count = sum(len(entry.values) for entry in entries)
-        text = f"{key}; {count} point{'s' * (count > 1)}"
+        text = f"{key}; {counted(count, 'point')}"
         if task.problem.experiments:
             one = f"experiment {entries[0].experiment}"
             text += f" in {one if len(entries) == 1 else f'{len(entries)} experiments'}"

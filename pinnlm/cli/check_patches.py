@@ -7,13 +7,13 @@ import numpy as np
 
 from pinnlm.arrays import Array
 from pinnlm.cli.terminal import Pairs
-from pinnlm.errors import LISTED, some
 from pinnlm.problem.fluxes import Flux
 from pinnlm.problem.problem import Problem
 from pinnlm.training.patches.setting import Setting
 from pinnlm.training.patches.trainer import PatchTrainer
 from pinnlm.training.patches.widening import Widening
 from pinnlm.training.trainer import Trainer
+from pinnlm.wording import LISTED, some
 
 _FLUX_CHARACTERS = 160
 

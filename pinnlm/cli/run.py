@@ -20,6 +20,7 @@ from pinnlm.cli.terminal import (
 from pinnlm.files import CHECKPOINT_SECONDS
 from pinnlm.stops import Stop
 from pinnlm.text import json_text
+from pinnlm.wording import counted
 
 if TYPE_CHECKING:
     from pinnlm.runs.run import Run
@@ -90,7 +91,7 @@ def _summary(run: "Run") -> Pairs:
 
 def _training(run: "Run") -> Pairs:
     result = run.result
-    count = f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
+    count = counted(result.iterations, "iteration")
     yield "run", run.config.name
     first = f" (experiment {run.problem.label})" * bool(run.experiments)
     yield "network", run.model.describe() + first

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
 from pinnlm.cli.terminal import Pairs
-from pinnlm.errors import some
 from pinnlm.problem.unknowns import Unknown
 from pinnlm.reports.grouping import LISTED_EXPERIMENTS
 from pinnlm.runs.results import Estimate, FitStatistics, Noise, Output, Smoothing
 from pinnlm.runs.run import Run
+from pinnlm.wording import counted, some
 
 _NOTABLE = 0.1  # weaker correlations are left out, as in lmfit's report
 _CORRELATIONS = 10
@@ -126,7 +126,7 @@ def _noise(noise: Noise) -> str:
     )
     text += f", given (the misfit is {size(noise.misfit)})" if noise.is_given else ", estimated"
     explained = f"; R² = {noise.r_squared:.5f}" * math.isfinite(noise.r_squared)
-    return f"{text}{explained}; {noise.points} point{'s' * (noise.points != 1)}"
+    return f"{text}{explained}; {counted(noise.points, 'point')}"
 
 
 def _smoothing(run: Run, smoothing: Smoothing) -> str:

@@ -17,6 +17,7 @@ from pinnlm.problem.classical import at_truth, exact_solution
 from pinnlm.problem.eigenvalues import check_eigenvalue_problem
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Term
+from pinnlm.wording import counted
 
 _EXACT_TOLERANCE = 1e-5  # of a term's size; constants are often given to six digits
 
@@ -102,7 +103,7 @@ def too_few_conditions(problem: Problem) -> Iterator[str]:
         if given < needed:
             name = problem.coordinates[axis]
             yield (
-                f"The equations look to need {needed} condition{'s' * (needed > 1)} along {name}, "
+                f"The equations look to need {counted(needed, 'condition')} along {name}, "
                 f"and the config gives {given}. The solution may not be unique."
             )
 
@@ -127,8 +128,8 @@ def _fixed_by_conditions(problem: Problem) -> int:
     spans = [axes - {axis} for axis, count in spare.items() for _ in range(count)]
     for group in problem.groups[1:]:
         for piece in group.place.pieces:
-            counted = piece.dimension == len(axes) - 1 and spare.keys() >= set(piece.fixed)
-            spans += [] if counted else [axes - set(piece.fixed)] * len(group.terms)
+            is_counted = piece.dimension == len(axes) - 1 and spare.keys() >= set(piece.fixed)
+            spans += [] if is_counted else [axes - set(piece.fixed)] * len(group.terms)
     count = 0
     for field in sorted(problem.components, key=lambda field: -len(field.axes)):
         fitting = [span for span in spans if span >= set(field.axes) and span != axes]

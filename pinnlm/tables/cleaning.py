@@ -15,8 +15,9 @@ from pinnlm.tables.marks import note_likely_marks
 from pinnlm.tables.names import as_seen, folded
 from pinnlm.tables.numbers import is_censored, is_missing
 from pinnlm.tables.selection import equal, is_label, matching
-from pinnlm.tables.table import LABEL, Cells, Request, Table, Timescale, counted, quoted, shortest
+from pinnlm.tables.table import LABEL, Cells, Request, Table, Timescale, quoted, shortest
 from pinnlm.tables.times import SECONDS, read_times, stamp
+from pinnlm.wording import counted
 
 NO_DATES = "`time_unit` and `time_origin` are not used: there are no dates"
 

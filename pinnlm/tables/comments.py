@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pinnlm.tables.layout import Layout
 from pinnlm.tables.numbers import is_missing, is_value
 from pinnlm.tables.records import cells_of, comment, is_tight
-from pinnlm.tables.table import counted
+from pinnlm.wording import counted
 
 
 def _pattern(cell: str) -> str:

@@ -11,7 +11,8 @@ from pinnlm.arrays import Array
 from pinnlm.errors import InputError
 from pinnlm.tables.archives import Stored
 from pinnlm.tables.names import folded, parameters_of, wanted_names
-from pinnlm.tables.table import Request, check_size, counted, quoted
+from pinnlm.tables.table import Request, check_size, quoted
+from pinnlm.wording import counted
 
 _SECTION = re.compile(
     r"^% ?(Grid|Coordinates|Elements|Data)(?: ?\((.*)\))?[ \t,;]*\n", re.MULTILINE | re.IGNORECASE

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from itertools import product
 
 from pinnlm.errors import InputError, suggest
-from pinnlm.tables.table import Request, counted, listed, quoted
+from pinnlm.tables.table import Request, listed, quoted
+from pinnlm.wording import counted
 
 _UNIT = re.compile(r"(?:\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]|（[^（）]*）)$")
 _PARAMETER = re.compile(r"([^\W\d][\w.]*+)(?: ?\([^()]*\))? ?= ?((?:[^\s,;]|,(?=\d))+)")

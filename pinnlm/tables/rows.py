@@ -12,8 +12,9 @@ from pinnlm.tables.names import bare, folded
 from pinnlm.tables.numbers import is_missing, is_number
 from pinnlm.tables.records import WHITESPACE, comment, numbered_lines, records
 from pinnlm.tables.selection import is_label
-from pinnlm.tables.table import Request, counted, quoted
+from pinnlm.tables.table import Request, quoted
 from pinnlm.tables.times import stamp
+from pinnlm.wording import counted
 
 _TIME_OF_DAY = re.compile(r"|t|(?:local|clock|utc)?_?time|clock|(?:uhr)?zeit|heure|h?ora|tijd")
 _TOTAL = re.compile(

@@ -8,7 +8,8 @@ import numpy as np
 
 from pinnlm import limits
 from pinnlm.arrays import Array
-from pinnlm.errors import InputError, some
+from pinnlm.errors import InputError
+from pinnlm.wording import some
 
 LABEL = "label of the row"  # the key of the column that `read_table` reads as `label`
 
@@ -113,10 +114,6 @@ def quoted(text: str) -> str:
 
 def listed(names: Sequence[str]) -> str:
     return some(list(map(quoted, names)), 12)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def shortest(value: float) -> str:

@@ -15,7 +15,8 @@ from pinnlm.tables.names import match
 from pinnlm.tables.numbers import NumberReader, is_number
 from pinnlm.tables.rows import rows_of, with_dates, without_totals
 from pinnlm.tables.selection import is_label
-from pinnlm.tables.table import LABEL, Cells, Request, Table, check_size, counted, listed, quoted
+from pinnlm.tables.table import LABEL, Cells, Request, Table, check_size, listed, quoted
+from pinnlm.wording import counted
 
 _CELLS_AT_ONCE = 6000
 _CODE_PAGE = "the file is not UTF-8 and is read as Windows-1252; set `encoding` if that is wrong"

@@ -13,12 +13,12 @@ from pinnlm.arrays import Array
 from pinnlm.assembly import responses
 from pinnlm.assembly.model import Model, UnknownBlock, pooled_block
 from pinnlm.assembly.reader import Reader
-from pinnlm.errors import some
 from pinnlm.linalg import Team
 from pinnlm.problem.pooling import Pool, reported_outputs
 from pinnlm.runs.results import Estimate, Output
 from pinnlm.verdict.error import LARGE_ERROR, ErrorEstimate
 from pinnlm.verdict.evidence import Scatter, Solutions, Terms
+from pinnlm.wording import some
 
 _CORRELATED = 0.99  # from here on, a wide error bar is blamed on another unknown
 _LEAST_SIZE = 1e-4  # of the change that moves a term by its size: the yardstick of an unknown at 0

@@ -14,10 +14,11 @@ from pinnlm.reports.page.functions import function_chart
 from pinnlm.reports.page.lattice import Lattice, lattice_of, least_size
 from pinnlm.reports.page.mathml import lettered
 from pinnlm.reports.page.measurements import measurements_of
-from pinnlm.reports.page.wording import counted, figure
+from pinnlm.reports.page.wording import figure
 from pinnlm.reports.quantities import Quantity, quantities_of, residuals_of
 from pinnlm.runs.run import Misfits, Run
 from pinnlm.text import printable
+from pinnlm.wording import counted
 
 Chart = dict[str, Any]
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from pinnlm.reports.page.fit import optima_table
 from pinnlm.reports.page.mathml import line, symbol
 from pinnlm.reports.page.tables import Table, table
-from pinnlm.reports.page.wording import counted, figure, typeset
+from pinnlm.reports.page.wording import figure, typeset
 from pinnlm.runs.run import Estimate, Run
 from pinnlm.text import printable
+from pinnlm.wording import counted
 
 _PROFILED = (
     "An interval with † comes from the profile likelihood, because the standard error describes "

@@ -9,10 +9,11 @@ from pinnlm.reports.comparison import Cell, Column
 from pinnlm.reports.layout import texts
 from pinnlm.reports.page.mathml import lettered, line, symbol
 from pinnlm.reports.page.tables import Table, table
-from pinnlm.reports.page.wording import counted, figure, typeset
+from pinnlm.reports.page.wording import figure, typeset
 from pinnlm.runs.results import FitStatistics, Noise
 from pinnlm.runs.run import Run
 from pinnlm.text import printable
+from pinnlm.wording import counted
 
 _CORRELATIONS, _WEAK = 10, 0.1  # the most pairs that are listed, and the least correlation
 _RIVAL_UNKNOWNS = 20

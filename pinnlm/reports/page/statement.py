@@ -12,8 +12,8 @@ from pinnlm.errors import InputError
 from pinnlm.expressions import syntax
 from pinnlm.problem.problem import Problem
 from pinnlm.reports.page.mathml import Typesetter, fenced, line, listed, row, sign, symbol, words
-from pinnlm.reports.page.wording import counted
 from pinnlm.text import printable
+from pinnlm.wording import counted
 
 _VERTICES = 8  # of a polygon; more are counted, and not listed
 

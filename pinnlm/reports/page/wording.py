@@ -9,6 +9,7 @@ from pinnlm.reports.page.mathml import lettered
 from pinnlm.runs.run import Run
 from pinnlm.stops import Stop
 from pinnlm.text import printable
+from pinnlm.wording import counted
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # A warning must stand alone in a terminal. Here the verdict has said these things already.
@@ -46,10 +47,6 @@ def figure(value: float | None, digits: int = 2) -> str:
         return "–"
     is_plain = 10**digits <= abs(value) < 1e6
     return typeset(f"{value:.0f}" if is_plain else f"{value:.{digits}g}")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def verdict_of(run: Run) -> Verdict:

@@ -10,13 +10,12 @@ from pinnlm.arrays import Array
 from pinnlm.assembly.model import Model
 from pinnlm.assembly.patches import joins
 from pinnlm.assembly.patches.model import PatchModel
-from pinnlm.assembly.patches.system import PatchSystem
 from pinnlm.expressions.calculus import Jet
 from pinnlm.geometry import quadrature
 from pinnlm.geometry.partition import Partition
 from pinnlm.geometry.places import Points
-from pinnlm.optimizers.interface import square
 from pinnlm.problem.terms import Group
+from pinnlm.training.decades import search_decades
 from pinnlm.training.patches import sizes
 from pinnlm.training.patches.fit import Fields
 from pinnlm.training.patches.setting import Setting
@@ -25,7 +24,6 @@ Origin: TypeAlias = tuple[Model, Array]  # a solution to start from, on either k
 
 _SMOOTHING = 0.03  # the weight of the fields' slopes, beside the conditions
 _AIM, _STEPS = 1e-3, 10  # a guess needs no more
-_DECADES, _WORTHWHILE = 30, 0.95  # how far a log scale is searched, and the least gain that counts
 _SEARCHES = 10
 
 
@@ -63,8 +61,11 @@ def first_guess(
             # A term that is far too large sets its rows' scale, so each search goes only so far.
             system = setting.system(fields.model)
             for _ in range(_SEARCHES):
-                if not _search_decades(system, fields.parameters):
+                system.linearize(fields.parameters)  # which scales the rows anew
+                found = search_decades(system.model, system.residual, fields.parameters)
+                if found is fields.parameters:
                     break
+                fields = Fields(fields.model, found)
     return fields
 
 
@@ -135,24 +136,6 @@ def _copied(setting: Setting, origin: Origin, blank: Fields, known: Mapping[str,
         model.unknowns.encode(np.array(guesses)), neginf=0
     )
     return Fields(model, model.unknowns.within_bounds(parameters))
-
-
-def _search_decades(system: PatchSystem, parameters: Array) -> bool:
-    """Try each log-scale unknown at other orders of magnitude, and say whether any has moved.
-
-    Far from the right order, such an unknown has too little effect for a step to move it.
-    """
-    block = system.model.unknowns
-    first = least = square(system.linearize(parameters).residual)
-    for position, unknown in enumerate(system.model.problem.unknowns):
-        start = parameters.copy()
-        for decades in sorted(range(-_DECADES, _DECADES + 1), key=abs)[1:] if unknown.log else ():
-            trial = start.copy()
-            block.of(trial)[position] += decades * np.log(10)
-            trial = block.within_bounds(trial)
-            if (loss := square(system.residual(trial))) < _WORTHWHILE * least:
-                parameters[:], least = trial, loss
-    return least < first
 
 
 def _check(setting: Setting, fields: Fields) -> None:

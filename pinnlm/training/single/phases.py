@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.optimizers.interface import square
 from pinnlm.stops import Stop
+from pinnlm.training.decades import search_decades
 from pinnlm.training.single import defaults, narrow
 from pinnlm.training.single.fit import Fit, fresh_parameters
 from pinnlm.training.single.weighting import Weighting, first_relative
@@ -33,7 +33,6 @@ _KEPT_REVIEWS = 3  # too few for a stall: a run is not stalled while its weights
 _TRIAL_ITERATIONS = 30  # by then, the networks differ by orders of magnitude
 _NOISE_RULES = 100  # the observations' loss over the equations', from which on it is all noise
 _SINGULAR = 2  # root mean square residual over the typical one, where a few points rule it
-_DECADES, _WORTHWHILE = 30, 0.95  # searched each way, for at most this much of the loss
 
 
 @dataclass
@@ -151,17 +150,4 @@ def _has_singularity(fit: Fit, typical: float) -> bool:
 
 
 def _search_decades(fit: Fit) -> None:
-    """Try each log-scale unknown at other orders of magnitude, with all else held.
-
-    Far from the right order, such an unknown has too little effect for a step to move it.
-    """
-    state, model = fit.state, fit.model
-    for position, unknown in enumerate(model.problem.unknowns, start=model.weight_count):
-        if unknown.log:
-            start, least = state.parameters, square(fit.system.residual(state.parameters))
-            for decades in sorted(range(-_DECADES, _DECADES + 1), key=abs)[1:]:
-                trial = start.copy()
-                trial[position] += decades * np.log(10)
-                trial = model.unknowns.within_bounds(trial)
-                if (loss := square(fit.system.residual(trial))) < _WORTHWHILE * least:
-                    state.parameters, least = trial, loss
+    fit.state.parameters = search_decades(fit.model, fit.system.residual, fit.state.parameters)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from pinnlm.arrays import Array
-from pinnlm.errors import some
 from pinnlm.runs.results import FitStatistics, Optimum, Result
 from pinnlm.training.patches import judging
 from pinnlm.training.patches.fitting import guesses, profiles
@@ -18,6 +17,7 @@ from pinnlm.training.patches.fitting.posterior import Posterior
 from pinnlm.training.patches.setting import Setting
 from pinnlm.verdict import arguments, uncertainty
 from pinnlm.verdict.error import LARGE_ERROR
+from pinnlm.wording import some
 
 _AS_WELL = 6.0  # in −2·log-likelihood: an optimum within this is at least a twentieth as likely
 _DISTINCT = 1e-2  # of an unknown's size: closer values are one optimum, however exact the data
