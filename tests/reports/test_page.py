@@ -132,7 +132,7 @@ def test_a_march_that_ended_early_says_so(tmp_path):
 def test_a_run_without_values_has_a_page(tmp_path):
     run = pinnlm.solve(DRIFT | {"optimizer": {"max_iterations": 0}}, threads=1)
     page = Page(pinnlm.report(run, tmp_path / "page.html"))
-    assert "it has no values" in page.text
+    assert "it has no values" in page.text and "estimates its relative error" not in page.text
     assert page.count("img") == 0
 
 

@@ -50,7 +50,7 @@ def figure(value: float | None, digits: int = 2) -> str:
 
 
 def verdict_of(run: Run) -> Verdict:
-    result, sentences = run.result, [*_extent(run), *_accuracy(run)]
+    result, sentences = run.result, _extent(run) + (_accuracy(run) if run.has_values else [])
     warnings = [text for warning in result.warnings if (text := _reworded(warning))]
     if result.converged and not result.stop_reason.is_partial:
         if warnings:
