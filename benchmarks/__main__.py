@@ -6,8 +6,8 @@ from importlib import import_module
 from threadpoolctl import threadpool_info
 
 from benchmarks.common import OUTPUT
-from pinnlm import environment
-from pinnlm.resources import available_cores
+from pinnlm.support import environment
+from pinnlm.support.resources import available_cores
 
 NAMES = (
     "patches",

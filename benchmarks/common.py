@@ -15,11 +15,11 @@ import yaml
 from sympy.core.cache import clear_cache
 
 import pinnlm
-from pinnlm.linalg import Team
+from pinnlm.neural.training import starts
+from pinnlm.neural.training.trainer import SingleTrainer
 from pinnlm.problem.problem import Problem
-from pinnlm.training.single import starts
-from pinnlm.training.single.trainer import SingleTrainer
-from pinnlm.training.task import Task
+from pinnlm.problem.task import Task
+from pinnlm.support.linalg import Team
 from pinnlm.training.trainer import Clock
 
 ROOT = Path(__file__).parents[1]

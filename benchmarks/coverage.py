@@ -11,9 +11,9 @@ import numpy as np
 import pinnlm
 from benchmarks.common import against, table
 from benchmarks.fit_models import MODELS
-from pinnlm.arrays import Array
 from pinnlm.reports import bands
-from pinnlm.resources import available_cores
+from pinnlm.support.arrays import Array
+from pinnlm.support.resources import available_cores
 
 DRAWS = 100
 

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from skfem.models.poisson import laplace
 
 from benchmarks.common import against, figures, solved, stated, table, timing
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 _GRADING = 2.5  # above 9/4, quadratic elements keep their third order at this corner
 _REPEATS, _LONG = 3, 3.0  # a solve of more seconds than this is timed once

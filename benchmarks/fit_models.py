@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 from scipy.integrate import solve_ivp
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from benchmarks.common import against, figures, solved, table, timing
 from benchmarks.fit_models import MODELS, Model
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 GUESSES, DECADES = 20, 2.0
 _SAME = 0.1  # in χ²: a fit this close to the best has reached it

@@ -9,14 +9,14 @@ import numpy as np
 from benchmarks.common import against, apart, figures, solved, stated, table, timing, watched_memory
 from pinnlm.config.loading import from_data
 from pinnlm.geometry.partition import Partition
-from pinnlm.linalg import own_threads
+from pinnlm.patches.space import Setting
 from pinnlm.problem.problem import Problem
 from pinnlm.runs.run import Run
-from pinnlm.training.patches import guess
-from pinnlm.training.patches.setting import Setting
-from pinnlm.training.patches.steady import Start
-from pinnlm.training.patches.trainer import PatchTrainer
-from pinnlm.training.task import prepare
+from pinnlm.solvers import initial_guess
+from pinnlm.solvers.steady import Start
+from pinnlm.solving.starts import prepare
+from pinnlm.support.linalg import own_threads
+from pinnlm.training.patches import PatchTrainer
 from pinnlm.training.trainer import Clock
 
 _GRIDS, _DEGREE = ((13, 14), (43, 43)), 12
@@ -59,7 +59,9 @@ def _on_grid(columns: int, rows: int) -> Run:
     partition = Partition(low, low + 1, np.full(low.shape, _DEGREE))
     with own_threads() as team, np.errstate(all="ignore"):
         setting = Setting(prepare(Problem(from_data(config)), [])[0], team)
-        trainer = PatchTrainer(setting, Start(guess.first_guess(setting, partition)), Clock())
+        trainer = PatchTrainer(
+            setting, Start(initial_guess.first_guess(setting, partition)), Clock()
+        )
         list(trainer.steps())
         model, weights, result, history, state, *_ = trainer.outcome(trainer.stop)
     return Run(model, weights, result, history, [], None, {}, state)

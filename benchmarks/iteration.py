@@ -10,10 +10,10 @@ from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import apart, burgers, seconds, spread, table
-from pinnlm.arrays import Array
-from pinnlm.assembly.system import System
-from pinnlm.linalg import Cholesky, add_gram, own_threads
-from pinnlm.resources import available_cores
+from pinnlm.neural.assembly.system import System
+from pinnlm.support.arrays import Array
+from pinnlm.support.linalg import Cholesky, add_gram, own_threads
+from pinnlm.support.resources import available_cores
 
 _ROUNDS, _STEPS = 5, 20
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.common import apart, burgers, seconds, spread, table, watched_memory
-from pinnlm.linalg import Team, own_threads
-from pinnlm.resources import available_cores
+from pinnlm.support.linalg import Team, own_threads
+from pinnlm.support.resources import available_cores
 
 _NAMES = {"pinnlm": "pinnlm", "jax": "JAX `jit(vmap(grad))`", "torch": "PyTorch `torch.func`"}
 _COUNTS = (1000, 10_000, 100_000)

@@ -13,7 +13,7 @@ from scipy.integrate import solve_bvp
 
 from benchmarks.common import against, figures, seconds, solved, table
 from benchmarks.layer_problems import INNER_LAYERS, LAYERS, Layer
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 EPSILON, GOAL = 1e-4, 1e-8
 _TOLERANCES = [digit * 10.0**-power for power in range(1, 11) for digit in (5, 2, 1)]

@@ -8,15 +8,15 @@ import numpy as np
 
 import pinnlm
 from benchmarks.common import PROBLEMS, against, apart, figures, solved, stated, table, timing
-from pinnlm.arrays import Array
-from pinnlm.assembly.model import Model
 from pinnlm.config.loading import from_data
+from pinnlm.evaluation.model import Model
 from pinnlm.geometry.places import Points
-from pinnlm.linalg import Team, own_threads
+from pinnlm.neural.training import starts
 from pinnlm.problem.problem import Problem
 from pinnlm.references.sources import load_reference
-from pinnlm.training.single import starts
-from pinnlm.training.task import prepare
+from pinnlm.solving.starts import prepare
+from pinnlm.support.arrays import Array
+from pinnlm.support.linalg import Team, own_threads
 from pinnlm.training.trainer import Clock
 
 NAMES = {"wave": "wave", "robin_heat": "Robin heat", "annulus": "annulus", "kovasznay": "Kovasznay"}

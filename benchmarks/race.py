@@ -16,7 +16,7 @@ from benchmarks import race_networks as networks
 from benchmarks import race_solves as solves
 from benchmarks.common import OUTPUT, against, apart, figures, table, timing
 from benchmarks.stopwatch import Finished, Stopwatch
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 GOALS = {"2e-4": 2e-4, "1e-6": 1e-6, "1e-9": 1e-9}
 _HEADER = ["solver", "runs", "limit (s)", *(f"seconds to {g}" for g in GOALS), "least error"]

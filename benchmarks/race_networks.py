@@ -13,9 +13,9 @@ import scipy.optimize
 from benchmarks import peers
 from benchmarks.common import burgers
 from benchmarks.stopwatch import Stopwatch
-from pinnlm.arrays import Array
-from pinnlm.linalg import Team, own_threads
-from pinnlm.training.single.phases import NarrowStart
+from pinnlm.neural.training.phases import NarrowStart
+from pinnlm.support.arrays import Array
+from pinnlm.support.linalg import Team, own_threads
 
 # The peers get pinnlm's own first weights and input scaling, and 10,000 well-spread points.
 FIXED = {"collocation": {"points": 10_000, "sampler": "sobol"}, "optimizer": "lm-classic"}

@@ -11,8 +11,8 @@ import pinnlm
 from benchmarks.common import stated
 from benchmarks.peers import VISCOSITY
 from benchmarks.stopwatch import Stopwatch
-from pinnlm.arrays import Array
 from pinnlm.references import finite_difference
+from pinnlm.support.arrays import Array
 
 TOLERANCES = (2e-4, 1e-6, 1e-9, 1e-10)
 # Each is about the cheapest setting that meets one of the goals.

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import OUTPUT, apart, burgers, seconds, table, watched_memory
 from benchmarks.iteration import parts
-from pinnlm.linalg import Team, own_threads
 from pinnlm.reports.style import METHOD_COLOURS
+from pinnlm.support.linalg import Team, own_threads
 
 POINTS = [10**power for power in range(2, 7)]
 METHODS = ["lm-classic", "bfgs", "lbfgs", "adam", "lm"]

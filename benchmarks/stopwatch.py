@@ -7,13 +7,13 @@ import numpy as np
 
 import pinnlm
 from benchmarks.common import ROOT
-from pinnlm.arrays import Array
-from pinnlm.assembly.model import Model
+from pinnlm.evaluation.model import Model
 from pinnlm.geometry.places import Points
-from pinnlm.linalg import Team
-from pinnlm.network.compiling import compiling_seconds
 from pinnlm.problem.problem import Problem
 from pinnlm.references.sources import load_reference
+from pinnlm.support.arrays import Array
+from pinnlm.support.compiling import compiling_seconds
+from pinnlm.support.linalg import Team
 
 
 class Finished(Exception):

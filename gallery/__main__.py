@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pinnlm
 from gallery import page, pictures, topics
-from pinnlm import environment
-from pinnlm.files import output_file
+from pinnlm.support import environment
+from pinnlm.support.files import output_file
 
 ROOT = Path(__file__).parents[1]
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from openpyxl import Workbook
 from scipy.integrate import solve_ivp
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 ABSORPTION, ELIMINATION = 1.2, 0.15  # per hour
 SUBJECTS = {"A": (100, 32.0), "B": (200, 41.0), "C": (300, 36.0), "D": (400, 28.0)}  # mg, litres

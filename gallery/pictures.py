@@ -7,10 +7,10 @@ from PIL import Image
 
 from gallery.topics import Picture
 from pinnlm import Run
-from pinnlm.files import output_file
 from pinnlm.reports.figures import Drawing
 from pinnlm.reports.style import styled
 from pinnlm.reports.subjects import subjects_of
+from pinnlm.support.files import output_file
 
 _DOTS_PER_INCH = 100
 _COLOURS = 256  # a palette keeps the files small

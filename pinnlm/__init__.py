@@ -8,7 +8,7 @@ slope = run.evaluate("u_x", x=0.0, t=0.5)
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pinnlm.errors import InputError, PinnlmError, RunError
+from pinnlm.support.errors import InputError, PinnlmError, RunError
 
 if TYPE_CHECKING:
     from pinnlm.config.loading import load

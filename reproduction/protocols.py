@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import pinnlm
-from pinnlm.linalg import own_threads
+from pinnlm.neural.training import defaults, starts
 from pinnlm.problem.problem import Problem
+from pinnlm.solving.starts import prepare
 from pinnlm.studies import Study, load_study
-from pinnlm.training.single import defaults, starts
-from pinnlm.training.task import prepare
+from pinnlm.support.linalg import own_threads
 
 ROOT = Path(__file__).parents[1]
 STUDIES = {path.stem: path for path in sorted((ROOT / "configs/paper/studies").glob("*.yaml"))}

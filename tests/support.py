@@ -10,11 +10,11 @@ import yaml
 import pinnlm
 from pinnlm.config.loading import from_data
 from pinnlm.config.yaml_text import parse_yaml
-from pinnlm.linalg import Team
+from pinnlm.neural.training import starts
 from pinnlm.problem.problem import Problem
+from pinnlm.solving.starts import prepare
+from pinnlm.support.linalg import Team
 from pinnlm.tables import read_table
-from pinnlm.training.single import starts
-from pinnlm.training.task import prepare
 
 ROOT = Path(__file__).parents[1]
 CONFIGS = ROOT / "configs"

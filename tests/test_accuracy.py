@@ -8,7 +8,7 @@ import scipy.io
 from support import CONFIGS, DECAY, ROOT, write_table
 
 import pinnlm
-from pinnlm.assembly.patches.model import PatchModel
+from pinnlm.patches.assembly.model import PatchModel
 
 pytestmark = pytest.mark.accuracy
 

@@ -9,11 +9,11 @@ import pytest
 from support import CONFIGS, ROOT
 
 import pinnlm
-from pinnlm import limits
 from pinnlm.config import schema, tables, unknowns
 from pinnlm.expressions.values import CALLABLE
 from pinnlm.runs.identity import differences
-from pinnlm.stops import Stop
+from pinnlm.support import limits
+from pinnlm.support.stops import Stop
 from reproduction.protocols import STUDIES, stopped_early, study_under
 from reproduction.published import PUBLISHED
 

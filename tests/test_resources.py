@@ -10,7 +10,7 @@ from support import DECAY
 from threadpoolctl import ThreadpoolController
 
 import pinnlm
-from pinnlm import linalg, resources
+from pinnlm.support import linalg, resources
 
 GB = 10**9
 V2 = "0::{path}\n", "30 24 0:26 {root} {top} rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate\n"

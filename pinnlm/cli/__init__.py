@@ -10,7 +10,7 @@ import typer
 from pinnlm import __version__
 from pinnlm.cli import check, compare, evaluate, init, plot, report, run, schema, sweep
 from pinnlm.cli.terminal import tell
-from pinnlm.errors import PinnlmError
+from pinnlm.support.errors import PinnlmError
 
 app = typer.Typer(
     add_completion=False,

@@ -5,13 +5,13 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from pinnlm.cli.terminal import ConfigPath, Overrides, Pairs, print_pairs, warn
-from pinnlm.errors import InputError
-from pinnlm.wording import counted
+from pinnlm.support.errors import InputError
+from pinnlm.support.wording import counted
 
 if TYPE_CHECKING:
+    from pinnlm.neural.training.fit import Fit
     from pinnlm.problem.problem import Problem
-    from pinnlm.training.single.fit import Fit
-    from pinnlm.training.task import Task
+    from pinnlm.problem.task import Task
 
 
 def check(config: ConfigPath, overrides: Overrides = None) -> None:
@@ -20,10 +20,10 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
 
     settings = load(config, parse_overrides(overrides or []))
 
-    from pinnlm.linalg import own_threads
+    from pinnlm.neural.training.trainer import SingleTrainer
     from pinnlm.solving.solve import Job
     from pinnlm.solving.starts import trainer_for
-    from pinnlm.training.single.trainer import SingleTrainer
+    from pinnlm.support.linalg import own_threads
 
     task = Job(settings, None, warn).task
     with own_threads(1) as team:
@@ -45,7 +45,7 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
 
 def _reason(problem: "Problem", kind: str) -> str:
     """Say which of the rules in `kinds.kind_for` decided."""
-    from pinnlm.network.chebyshev import AXES
+    from pinnlm.patches.basis.chebyshev import AXES
     from pinnlm.solving.kinds import patches_only, single_keys
 
     if problem.config.network.kind:
@@ -64,7 +64,7 @@ def _reason(problem: "Problem", kind: str) -> str:
         return f"the default in up to {AXES} coordinates"
     if not problem.config.observations:
         return "the default for unknowns without data"
-    if len(problem.groups[0].terms) < len(problem.components):
+    if len(problem.equations.terms) < len(problem.components):
         return "the default for an unknown function"
     return "the default for a fit that lacks some of its conditions"
 
@@ -146,7 +146,7 @@ def _setting(task: "Task") -> Pairs:
 
 
 def _training(fit: "Fit") -> Pairs:
-    from pinnlm.training.single.defaults import first_designs, iteration_budget
+    from pinnlm.neural.training.defaults import first_designs, iteration_budget
 
     on_trial = len(first_designs(fit.task.problem)) > 1 and fit.stage.method == "lm"
     activation = "tanh or sin, by trial" if on_trial else fit.state.design.activation

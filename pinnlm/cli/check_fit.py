@@ -3,9 +3,9 @@
 from pinnlm.cli.terminal import Pairs
 from pinnlm.problem.observations import Observations
 from pinnlm.problem.problem import Problem
+from pinnlm.problem.task import Task
 from pinnlm.problem.terms import Group, Term
-from pinnlm.training.task import Task
-from pinnlm.wording import counted, some
+from pinnlm.support.wording import counted, some
 
 _NOISE = {
     "additive": "additive",
@@ -61,7 +61,7 @@ def smoothed(problem: Problem) -> Pairs:
     how = "smoothed to suit the data"
     for name in names(problem.groups[:1]):
         yield "unknown function", f"the field {name}, which has no equation of its own; {how}"
-    for name in names(problem.groups[1:]):
+    for name in names(problem.conditions):
         yield "unknown function", f"{name} on the sides where it has no condition; {how}"
 
 

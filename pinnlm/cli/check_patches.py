@@ -5,15 +5,15 @@ import re
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.cli.terminal import Pairs
+from pinnlm.patches.space import Setting
 from pinnlm.problem.fluxes import Flux
 from pinnlm.problem.problem import Problem
-from pinnlm.training.patches.setting import Setting
-from pinnlm.training.patches.trainer import PatchTrainer
-from pinnlm.training.patches.widening import Widening
+from pinnlm.solvers.unbounded import Widening
+from pinnlm.support.arrays import Array
+from pinnlm.support.wording import LISTED, some
+from pinnlm.training.patches import PatchTrainer
 from pinnlm.training.trainer import Trainer
-from pinnlm.wording import LISTED, some
 
 _FLUX_CHARACTERS = 160
 

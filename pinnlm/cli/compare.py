@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pinnlm.cli.terminal import RESULTS, RunPaths, warn
-from pinnlm.errors import InputError
-from pinnlm.files import output_file
+from pinnlm.support.errors import InputError
+from pinnlm.support.files import output_file
 
 if TYPE_CHECKING:
     from pinnlm.runs.run import Run

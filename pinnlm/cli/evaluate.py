@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pinnlm.cli.terminal import Mode, tell, warn
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 
 if TYPE_CHECKING:
     from pinnlm.runs.run import Run

@@ -9,10 +9,10 @@ from pinnlm.cli.terminal import warn
 from pinnlm.config.tables import TableSettings
 from pinnlm.config.validation import validate
 from pinnlm.config.yaml_text import parse_yaml
-from pinnlm.errors import InputError, at_key, suggest
 from pinnlm.problem.problem import Problem
 from pinnlm.reports.exports.grids import Grid, Span, with_defaults
 from pinnlm.runs.run import Run
+from pinnlm.support.errors import InputError, at_key, suggest
 from pinnlm.tables import read_table
 from pinnlm.tables.cleaning import NO_DATES
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from pinnlm.cli.terminal import print_pairs, tell
-from pinnlm.errors import InputError, suggest
-from pinnlm.files import output_file
+from pinnlm.support.errors import InputError, suggest
+from pinnlm.support.files import output_file
 
 
 def examples() -> dict[str, Path]:

@@ -8,8 +8,8 @@ import typer
 
 from pinnlm.cli.compare import gather_runs
 from pinnlm.cli.terminal import RESULTS, Mode, RunPaths, warn
-from pinnlm.errors import InputError
-from pinnlm.text import printable
+from pinnlm.support.errors import InputError
+from pinnlm.support.text import printable
 
 
 class Format(StrEnum):

@@ -7,7 +7,7 @@ import typer
 
 from pinnlm.cli.compare import gather_runs
 from pinnlm.cli.terminal import RESULTS, RunPaths, warn
-from pinnlm.text import printable
+from pinnlm.support.text import printable
 
 
 def report(

@@ -17,10 +17,10 @@ from pinnlm.cli.terminal import (
     tell,
     warn,
 )
-from pinnlm.files import CHECKPOINT_SECONDS
-from pinnlm.stops import Stop
-from pinnlm.text import json_text
-from pinnlm.wording import counted
+from pinnlm.support.files import CHECKPOINT_SECONDS
+from pinnlm.support.stops import Stop
+from pinnlm.support.text import json_text
+from pinnlm.support.wording import counted
 
 if TYPE_CHECKING:
     from pinnlm.runs.run import Run

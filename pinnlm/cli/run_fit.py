@@ -8,9 +8,9 @@ from typing import TypeVar
 from pinnlm.cli.terminal import Pairs
 from pinnlm.problem.unknowns import Unknown
 from pinnlm.reports.grouping import LISTED_EXPERIMENTS
-from pinnlm.runs.results import Estimate, FitStatistics, Noise, Output, Smoothing
 from pinnlm.runs.run import Run
-from pinnlm.wording import counted, some
+from pinnlm.support.wording import counted, some
+from pinnlm.verdict.results import Estimate, FitStatistics, Noise, Output, Smoothing
 
 _NOTABLE = 0.1  # weaker correlations are left out, as in lmfit's report
 _CORRELATIONS = 10

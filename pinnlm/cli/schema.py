@@ -1,6 +1,6 @@
 """pinnlm schema"""
 
-from pinnlm.text import json_text
+from pinnlm.support.text import json_text
 
 
 def schema() -> None:

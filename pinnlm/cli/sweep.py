@@ -11,9 +11,9 @@ import typer
 
 from pinnlm.cli.compare import AsJson, Format, chosen_format, gather_runs, tabulated
 from pinnlm.cli.terminal import CheckpointSeconds, Overrides, print_pairs, tell, warn
-from pinnlm.files import CHECKPOINT_SECONDS
-from pinnlm.signals import handled
-from pinnlm.text import json_text, printable
+from pinnlm.support.files import CHECKPOINT_SECONDS
+from pinnlm.support.signals import handled
+from pinnlm.support.text import json_text, printable
 
 if TYPE_CHECKING:
     from pinnlm.studies.plan import Entry

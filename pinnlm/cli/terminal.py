@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pinnlm.text import printable
+from pinnlm.support.text import printable
 
 RESULTS = Path("results")
 

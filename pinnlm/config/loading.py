@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pinnlm import limits
 from pinnlm.config import shorthands
 from pinnlm.config.schema import Config, blame_origin
 from pinnlm.config.validation import validate
 from pinnlm.config.yaml_text import parse_yaml, read_yaml
-from pinnlm.errors import InputError, at_key
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError, at_key
 
 _REFERENCE_KINDS = {"exact", "file", "data", "solver"}
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
-from pinnlm import limits
 from pinnlm.config import shorthands
 from pinnlm.config.base import (
     BY_FORM,
@@ -31,7 +30,8 @@ from pinnlm.config.tables import (
     TableSettings,
 )
 from pinnlm.config.unknowns import ExperimentSettings, UnknownSettings
-from pinnlm.errors import InputError
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError
 
 Method = Literal["lm", "lm-classic", "bfgs", "lbfgs", "adam"]
 Sampler = Literal["adaptive", "uniform", "sobol", "lhs", "grid", "observations"]

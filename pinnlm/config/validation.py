@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from pinnlm.errors import InputError, suggest
+from pinnlm.support.errors import InputError, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
 

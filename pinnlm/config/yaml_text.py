@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from pinnlm import limits
-from pinnlm.errors import InputError
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError
 
 _TAG = "tag:yaml.org,2002:"
 _SCALARS = {

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import sympy
 
-from pinnlm import limits
-from pinnlm.errors import InputError
 from pinnlm.expressions.functions import PART, Expr
 from pinnlm.expressions.intervals import jumps
+from pinnlm.expressions.multi_index import Index
 from pinnlm.expressions.values import bounded, too_large
-from pinnlm.network.channels import Index
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError
 
 
 class Jet(NamedTuple):

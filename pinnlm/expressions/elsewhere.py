@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import sympy
 
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions import functions, syntax
 from pinnlm.expressions.calculus import Site, given
 from pinnlm.expressions.functions import PART, Expr, number, pick
 from pinnlm.expressions.syntax import Node
 from pinnlm.expressions.values import CALLABLE, Value
+from pinnlm.support.errors import InputError, at_key
 
 if TYPE_CHECKING:
     from pinnlm.expressions.scope import Context, Scope

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 Expr: TypeAlias = Any  # SymPy ships no types
 FUNCTIONS: dict[str, Any] = {}

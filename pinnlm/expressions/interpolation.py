@@ -9,10 +9,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pinnlm import limits
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.expressions import scattered
+from pinnlm.support import limits
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 Orders: TypeAlias = tuple[int, ...]
 _DEGREES = {"cubic": 3, "linear": 1, "previous": 0, "nearest": 0}

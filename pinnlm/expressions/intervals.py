@@ -10,9 +10,9 @@ from typing import TypeAlias
 import numpy as np
 import sympy
 
-from pinnlm.arrays import Array
 from pinnlm.expressions.functions import FUNCTIONS, Expr, pick
 from pinnlm.expressions.tabulated import Tabulated
+from pinnlm.support.arrays import Array
 
 Interval: TypeAlias = tuple[Array, Array]
 _MOST_BRANCHES = 64  # of one expression; more would take longer to search than to solve with

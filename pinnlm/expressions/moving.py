@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import sympy
 
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.calculus import Calculus
 from pinnlm.expressions.functions import PART, Expr
+from pinnlm.support.errors import InputError, at_key
 
 if TYPE_CHECKING:
     from pinnlm.expressions.scope import Scope

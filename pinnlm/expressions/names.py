@@ -7,8 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions import syntax
+from pinnlm.support.errors import InputError, at_key
 
 Entry = TypeVar("Entry")
 

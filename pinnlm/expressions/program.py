@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 
-from pinnlm.arrays import Array
 from pinnlm.expressions.functions import Expr
+from pinnlm.support.arrays import Array
 
 Inputs: TypeAlias = Mapping[str, Array | float]
 _Step: TypeAlias = tuple[int, Callable[..., Any], tuple[int, ...]]

@@ -11,9 +11,9 @@ from typing import TypeAlias
 import numpy as np
 import sympy
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.expressions.program import Program
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 Method: TypeAlias = Callable[[Array, tuple[int, ...]], Array]
 _PAIRS_AT_ONCE = 1_000_000

@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import sympy
 
-from pinnlm import limits
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError, at_key, suggest
 from pinnlm.expressions import elsewhere, names, syntax, values
 from pinnlm.expressions.calculus import Calculus, normal_key, symbols_in
 from pinnlm.expressions.functions import EIGENVALUE, PART, Expr, number, pick
@@ -21,6 +19,8 @@ from pinnlm.expressions.series import UnknownFunction
 from pinnlm.expressions.syntax import Node
 from pinnlm.expressions.tabulated import tabulated
 from pinnlm.expressions.values import Value, bounded
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError, at_key, suggest
 
 TIME = "t"
 NORMAL = -1  # stands among the axes for the outward normal

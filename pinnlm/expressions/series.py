@@ -13,9 +13,9 @@ from typing import Any, ClassVar
 import numpy as np
 import sympy
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.expressions.functions import Expr, call, number
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 _MARGIN = 0.3  # of the range, on each side
 # The highest frequency, by the number of arguments. That makes 64, 216 and 247 coefficients.

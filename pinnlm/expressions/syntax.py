@@ -12,8 +12,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pinnlm import limits
-from pinnlm.errors import InputError
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError
 
 NAME = r"[^\W\d²³¹]\w*"
 COMPARISONS = ("=", "<", ">", "<=", ">=")

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 import sympy
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.expressions.functions import Expr, number
 from pinnlm.expressions.interpolation import Interpolant
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 # More knots than these, by the number of arguments, would make too many patches. Refinement then
 # finds the ones that matter.

@@ -7,13 +7,13 @@ import numpy as np
 import sympy
 
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError
 from pinnlm.expressions import syntax
 from pinnlm.expressions.elsewhere import FAR
 from pinnlm.expressions.functions import Expr
 from pinnlm.expressions.program import Program
 from pinnlm.expressions.scope import Scope
 from pinnlm.expressions.tabulated import Tabulated
+from pinnlm.support.errors import InputError
 
 _MARGIN = 4.0  # times the distance of the farthest thing that the problem names
 _DISTANCES = np.geomspace(1e-15, 1e15, 601)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from pinnlm import limits
-from pinnlm.errors import InputError
 from pinnlm.expressions.functions import FUNCTIONS, Expr, call, number
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError
 
 _TREE_DEPTH = 100
 

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 Design: TypeAlias = Callable[[np.random.Generator, int, int], Array]
 

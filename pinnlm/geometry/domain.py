@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.config.schema import Config
 from pinnlm.config.tables import PolygonSettings
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions import syntax
 from pinnlm.expressions.moving import infinity
 from pinnlm.expressions.scope import TIME, Scope
 from pinnlm.expressions.unbounded import first_reach
 from pinnlm.geometry.levels import Level
 from pinnlm.geometry.polygons import Polygon
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key
 
 ROUNDING = 1e-9  # points this near the domain, relative to its width, count as inside
 

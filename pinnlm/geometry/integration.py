@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.geometry import quadrature
 from pinnlm.geometry.quadrature import Nodes
 from pinnlm.geometry.shapes import Shape
+from pinnlm.support.arrays import Array
 
 _TOLERANCE = 1e-12  # of the whole integral of a probe's size, for each box
 _GRADED_TOLERANCE = 1e-11  # rounding is larger beside a singularity

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.expressions import intervals
 from pinnlm.expressions.functions import Expr
 from pinnlm.expressions.program import Program
 from pinnlm.expressions.scope import Scope
+from pinnlm.support.arrays import Array
 
 
 class Level:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from pinnlm import limits
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.geometry.partition import ragged
+from pinnlm.support import limits
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 _SAMPLES, _STEPS = 17, 40  # along a line, to bracket its passages; and of false position
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.geometry.domain import Domain
+from pinnlm.support.arrays import Array
 
 
 class Faces(NamedTuple):

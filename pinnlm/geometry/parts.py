@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.geometry import designs, quadrature
 from pinnlm.geometry.domain import Domain
 from pinnlm.geometry.levels import Level
 from pinnlm.geometry.places import Piece
 from pinnlm.geometry.quadrature import Nodes
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 _TRIALS, _SURFACE_TRIALS = 20_000, 300  # points that look for overlaps and gaps
 _STEP = 1e-7  # of the domain: how far from each part's surface its neighbour must have begun

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError, suggest
 from pinnlm.expressions import elsewhere, syntax
 from pinnlm.expressions.scope import Scope
 from pinnlm.geometry import designs
 from pinnlm.geometry.domain import ROUNDING, Domain
 from pinnlm.geometry.levels import Level
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, suggest
 
 _PROBES = (2_000, 200_000)  # points tried, and tried again, before a place is called empty
 _SHELL = 40  # points drawn in the box for each one that is moved onto a surface

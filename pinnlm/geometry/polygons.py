@@ -10,12 +10,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pinnlm import limits
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.expressions.functions import Expr, call, number
 from pinnlm.expressions.scope import Scope
 from pinnlm.geometry.levels import Level
+from pinnlm.support import limits
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 _Formula: TypeAlias = "int | tuple[str, _Formula, _Formula]"  # an edge, or min or max of two
 _STRAIGHT = 1e-12  # the sine of a turn that is none

@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.geometry.levels import Level
 from pinnlm.geometry.lines import stretches
 from pinnlm.geometry.partition import ragged
+from pinnlm.support.arrays import Array
 
 _SAMPLES = 17  # along a line, to bracket its crossings; the first partition leaves it few
 _ROUNDING = 8 * np.finfo(float).eps

@@ -10,11 +10,11 @@ from itertools import product
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.geometry import quadrature
 from pinnlm.geometry.levels import Level
 from pinnlm.geometry.lines import require_few, stretches
 from pinnlm.geometry.quadrature import Nodes
+from pinnlm.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 _DEPENDENT = 1e-13  # a vector that keeps less than this outside the basis adds nothing to it
 _BLOCKS, _KEPT_BLOCKS = 10, 3  # of the basis at its largest, and after a restart

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from scipy.linalg import blas
 
-from pinnlm.arrays import Array
 from pinnlm.optimizers.interface import LeastSquares, Optimizer, Step
 from pinnlm.optimizers.line_search import Iterate, wolfe_search
-from pinnlm.stops import Stop
+from pinnlm.support.arrays import Array
+from pinnlm.support.stops import Stop
 
 
 class _GradientMethod(Optimizer):

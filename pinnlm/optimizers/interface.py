@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.config.schema import Stage
-from pinnlm.stops import Stop
+from pinnlm.support.arrays import Array
+from pinnlm.support.stops import Stop
 
 Solve: TypeAlias = Callable[[Array], Array]  # r → (JᵀJ + μI)⁻¹r
 Factors: TypeAlias = Iterator[tuple[float, Solve | None]]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.optimizers.interface import LeastSquares, square
+from pinnlm.support.arrays import Array
 
 DECREASE, CURVATURE = 1e-4, 0.9
 _TRIALS = 50

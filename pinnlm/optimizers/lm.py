@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.optimizers.interface import LeastSquares, Linearization, Optimizer, Solve, Step, square
-from pinnlm.stops import Stop
+from pinnlm.support.arrays import Array
+from pinnlm.support.stops import Stop
 
 FIRST_DAMPING = 1e-3
 _RISES = [2.0 ** (k * (k + 1) // 2) for k in range(16)]  # rejections multiply μ by 2, 4, 8, ...

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from pinnlm.arrays import Array
 from pinnlm.optimizers.interface import LeastSquares, Optimizer, Step, square
-from pinnlm.stops import Stop
+from pinnlm.support.arrays import Array
+from pinnlm.support.stops import Stop
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-290, 1e290
 

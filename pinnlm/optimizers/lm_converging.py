@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.optimizers.interface import LeastSquares, Linearization, Solve, square
 from pinnlm.optimizers.lm import mixed
+from pinnlm.support.arrays import Array
 
 _DAMPINGS = (0.0, 1e-9, 1e-6, 1e-4, 1e-2, 1.0, 1e2)  # for rows and parameters of size one
 _LENGTHS = (0.5, 0.2, 0.05)  # of a step, before a larger damping is paid for

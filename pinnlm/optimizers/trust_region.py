@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 _SLACK = 0.2  # a step may miss the radius by this share
 _SEARCHES = 30

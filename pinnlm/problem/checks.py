@@ -5,9 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import sympy
 
-from pinnlm import limits
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.calculus import normal_key, symbols_in
 from pinnlm.expressions.functions import PART, Expr
 from pinnlm.expressions.program import Program
@@ -17,7 +14,10 @@ from pinnlm.problem.classical import at_truth, exact_solution
 from pinnlm.problem.eigenvalues import check_eigenvalue_problem
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Term
-from pinnlm.wording import counted
+from pinnlm.support import limits
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key
+from pinnlm.support.wording import counted
 
 _EXACT_TOLERANCE = 1e-5  # of a term's size; constants are often given to six digits
 
@@ -90,7 +90,7 @@ def _unobserved(problem: Problem) -> Iterator[str]:
 def spare_conditions(problem: Problem) -> int:
     """Count the conditions beyond those that the equations look to need."""
     spare = sum(given - needed for _, needed, given in _condition_counts(problem))
-    others = (group for group in problem.groups[1:] if not _is_on_a_side(problem, group.where))
+    others = (group for group in problem.conditions if not _is_on_a_side(problem, group.where))
     return spare + sum(len(group.terms) for group in others)
 
 
@@ -110,7 +110,7 @@ def too_few_conditions(problem: Problem) -> Iterator[str]:
 
 def lacks_equations(problem: Problem) -> bool:
     """Say whether some field has neither an equation nor a spare condition to determine it."""
-    return len(problem.groups[0].terms) + _fixed_by_conditions(problem) < len(problem.components)
+    return len(problem.equations.terms) + _fixed_by_conditions(problem) < len(problem.components)
 
 
 def has_all_conditions(problem: Problem) -> bool:
@@ -126,7 +126,7 @@ def _fixed_by_conditions(problem: Problem) -> int:
     axes = set(range(len(problem.coordinates)))
     spare = {axis: given - needed for axis, needed, given in _condition_counts(problem)}
     spans = [axes - {axis} for axis, count in spare.items() for _ in range(count)]
-    for group in problem.groups[1:]:
+    for group in problem.conditions:
         for piece in group.place.pieces:
             is_counted = piece.dimension == len(axes) - 1 and spare.keys() >= set(piece.fixed)
             spans += [] if is_counted else [axes - set(piece.fixed)] * len(group.terms)
@@ -146,7 +146,7 @@ def _is_on_a_side(problem: Problem, place: Place | Points) -> bool:
 def _condition_counts(problem: Problem) -> Iterator[tuple[int, int, int]]:
     """Yield (axis, conditions needed, conditions given), counting as for an ODE along each axis."""
     domain, calculus = problem.domain, problem.scope.calculus
-    jets = [j for t in problem.groups[0].terms for j in calculus.jets(t.expression).values()]
+    jets = [j for t in problem.equations.terms for j in calculus.jets(t.expression).values()]
     for axis in range(len(problem.coordinates)):
         if axis in domain.periodic:
             continue
@@ -158,7 +158,7 @@ def _condition_counts(problem: Problem) -> Iterator[tuple[int, int, int]]:
         mixed = axis != domain.time and len(problem.coordinates) > 1
         needed = sum(order for order in orders if order == max(orders) or not mixed)
         given = sum(_built_in(problem, k, axis, order) for k, order in enumerate(orders))
-        for group in problem.groups[1:]:
+        for group in problem.conditions:
             for piece in group.place.pieces:
                 if piece.dimension == len(problem.coordinates) - 1:
                     across = 2 * (axis != domain.time) if piece.surface else axis in piece.fixed

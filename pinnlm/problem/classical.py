@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError, at_key, suggest
 from pinnlm.expressions.calculus import Jet, symbols_in
 from pinnlm.expressions.functions import PART, Expr, number
 from pinnlm.expressions.program import Program
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Formulas
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key, suggest
 
 Face = tuple[int, float]  # an axis, and the coordinate's value
 
@@ -87,7 +87,7 @@ def equations(problem: Problem) -> list[Expr]:
         raise InputError("takes no integrals or values elsewhere")
     if any(len(field.axes) < len(problem.coordinates) for field in problem.components):
         raise InputError("needs every field to depend on every coordinate")
-    terms = problem.groups[0].terms
+    terms = problem.equations.terms
     if len(terms) != len(problem.components):
         raise InputError("needs as many equations as fields")
     return [at_truth(problem, term.expression) for term in terms]
@@ -123,7 +123,7 @@ class FaceValues:
     def __init__(self, problem: Problem, faces: Sequence[Face]) -> None:
         self._problem = problem
         forms: dict[tuple[Face, int], Expr] = {}
-        for group in problem.groups[1:]:
+        for group in problem.conditions:
             for piece in group.place.pieces:
                 face = next(iter(piece.fixed.items()))
                 for term in group.terms:

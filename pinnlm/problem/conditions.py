@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy
 
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.calculus import Jet
 from pinnlm.expressions.elsewhere import HISTORY
 from pinnlm.expressions.functions import PART, Expr
@@ -17,6 +16,7 @@ from pinnlm.geometry.places import Piece, Place
 from pinnlm.problem import materials
 from pinnlm.problem.interfaces import Interfaces
 from pinnlm.problem.terms import Term
+from pinnlm.support.errors import InputError, at_key
 
 if TYPE_CHECKING:
     from pinnlm.problem.problem import Problem

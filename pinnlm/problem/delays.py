@@ -11,8 +11,8 @@ _ECHOES, _MOST_ECHOES = 10, 400  # of a kink: later ones are too smooth to matte
 def by_axis(problem: Problem) -> dict[int, set[float]]:
     """Return the constant delays along each axis."""
     calculus, found = problem.scope.calculus, dict[int, set[float]]()
-    whole = calculus.opened(sympy.Tuple(*(term.expression for term in problem.groups[0].terms)))
-    conditions = sympy.Tuple(*(t.expression for g in problem.groups[1:] for t in g.terms))
+    whole = calculus.opened(sympy.Tuple(*(term.expression for term in problem.equations.terms)))
+    conditions = sympy.Tuple(*(t.expression for g in problem.conditions for t in g.terms))
     for site in calculus.sites(whole + conditions).values():
         moves = list(site.at)
         for axis, to in readings.paths(site, calculus) if site.bounds else ():

@@ -2,9 +2,9 @@
 
 import sympy
 
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.functions import EIGENVALUE, Expr
 from pinnlm.problem.problem import Problem
+from pinnlm.support.errors import InputError, at_key
 
 
 def check_eigenvalue_problem(problem: Problem) -> None:

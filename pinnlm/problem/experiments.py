@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm import limits
 from pinnlm.config.schema import Config
 from pinnlm.config.tables import ObservationSettings
-from pinnlm.errors import InputError, at_key, suggest
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError, at_key, suggest
 from pinnlm.tables import read_table
 from pinnlm.tables.names import as_meant
 from pinnlm.tables.numbers import is_missing

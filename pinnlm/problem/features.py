@@ -11,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.expressions import intervals
 from pinnlm.expressions.functions import Expr
 from pinnlm.expressions.tabulated import Tabulated
@@ -22,6 +20,8 @@ from pinnlm.geometry.polygons import Polygon
 from pinnlm.problem import delays
 from pinnlm.problem.fluxes import fluxes
 from pinnlm.problem.problem import Problem
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 _STEEP = 0.6  # a cell is halved while a function covers more than this much of its range in it
 # A bend counts as only just steep, so that its cells stay within about 3:1. Halving along one axis
@@ -197,7 +197,7 @@ def _functions(problem: Problem, forms: Sequence[Expr]) -> Iterator[Expr]:
 def _reciprocal_coefficients(problem: Problem) -> Iterator[Expr]:
     """A solution is steep where the factor on its highest derivative comes close to zero."""
     calculus = problem.scope.calculus
-    for term in problem.groups[0].terms:
+    for term in problem.equations.terms:
         jets = calculus.jets(term.expression)
         highest = max((sum(jet.orders) for jet in jets.values()), default=0)
         for symbol, jet in jets.items():
@@ -298,7 +298,7 @@ def _search(
 
 def is_singular(problem: Problem, low: Array, high: Array) -> Array:
     """Say in which boxes the equations may have a jump, a kink or a pole of their own."""
-    forms = [*(term.expression for term in problem.groups[0].terms), *problem.trials]
+    forms = [*(term.expression for term in problem.equations.terms), *problem.trials]
     singular = np.zeros(len(low), dtype=bool)
     for form in intervals.switches(sympy.Tuple(*forms)):
         if _axes_of(problem, form):

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions import intervals, syntax
 from pinnlm.expressions.calculus import Calculus, Jet, given, symbols_in
 from pinnlm.expressions.functions import Expr
@@ -21,6 +20,7 @@ from pinnlm.expressions.scope import Scope
 from pinnlm.expressions.tabulated import Tabulated
 from pinnlm.problem import materials
 from pinnlm.problem.problem import Problem
+from pinnlm.support.errors import InputError, at_key
 
 _SWITCHING = ("abs", "sign", "heaviside", "min", "max")
 _LINES, _HALVINGS = 400, 60  # random lines that look for a switch's surface, and steps towards it

@@ -10,12 +10,12 @@ from collections.abc import Collection, Iterator, Sequence
 import sympy
 
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError
 from pinnlm.expressions.calculus import Site, given, normal_key
 from pinnlm.expressions.functions import Expr
 from pinnlm.expressions.scope import Scope
 from pinnlm.expressions.values import Value
 from pinnlm.problem import materials
+from pinnlm.support.errors import InputError
 
 
 class _Marking(Scope):

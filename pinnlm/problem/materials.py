@@ -6,10 +6,10 @@ from typing import NamedTuple
 import sympy
 
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.functions import PART, Expr, pick
 from pinnlm.expressions.scope import Scope
 from pinnlm.problem.terms import Term
+from pinnlm.support.errors import InputError, at_key
 
 
 class Form(NamedTuple):

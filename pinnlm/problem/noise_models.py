@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
-from pinnlm.arrays import Array
 from pinnlm.config.tables import ErrorModel
 from pinnlm.expressions.calculus import data_key
 from pinnlm.expressions.functions import Expr, call
+from pinnlm.support.arrays import Array
 
 # Below this share of the measurement, the logarithm goes on as its tangent. A trial step that
 # overshoots zero then still has a misfit, and a slope that leads back.

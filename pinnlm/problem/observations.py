@@ -7,9 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.config.tables import ErrorModel, ObservationSettings, TableSettings
-from pinnlm.errors import InputError, at_key, suggest
 from pinnlm.expressions.functions import PART
 from pinnlm.geometry.places import Points
 from pinnlm.problem import noise_models
@@ -22,6 +20,8 @@ from pinnlm.problem.experiments import (
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.problem.terms import Group
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key, suggest
 from pinnlm.tables import Table, read_table
 
 TABLE_SLACK = 1e-5  # rounded coordinates may miss the domain by this much of its width

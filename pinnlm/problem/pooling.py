@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.unknowns import Unknown
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 
 class Pool:

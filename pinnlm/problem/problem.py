@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pinnlm import limits
-from pinnlm.arrays import Array
 from pinnlm.config.schema import Config
 from pinnlm.config.tables import ErrorModel
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.calculus import Site, normal_key
 from pinnlm.expressions.functions import PART, Expr, number
 from pinnlm.expressions.scope import Field, Scope
@@ -26,6 +23,9 @@ from pinnlm.problem.experiments import Experiment, read_experiments
 from pinnlm.problem.tables import interpolants, read_tables
 from pinnlm.problem.terms import Formulas, Group, Kind, Term, build_group
 from pinnlm.problem.unknowns import Unknown, build_unknown
+from pinnlm.support import limits
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key
 
 _CONSTRAINT_POINTS = 200  # of a place, for a condition on unknown functions alone
 
@@ -34,7 +34,7 @@ class Problem:
     """Building one validates the config's mathematics, and reads its `tables` if none are given.
 
     A *component* is a real field, or one part of a complex one; each has its own network.
-    `groups` holds the equations first, and then the conditions, a group for each place.
+    `groups` holds the `equations`, and the `conditions`, which have a group for each place.
     An unbounded coordinate is cut off at `widening` times its first reach. With `is_smoothed`,
     what the terms leave free becomes unknown functions; see `problem.smoothed`.
 
@@ -75,8 +75,9 @@ class Problem:
                 terms = smoothed.smoothed(self, equations, terms.conditions)
             self.functions = self.scope.functions
             self.series = [*self.functions.values(), *terms.functions]
-            self.groups = [self._build("equations", terms.equations, self.interior)]
-            self.groups += [self._build("conditions", *pair) for pair in terms.conditions]
+            self.equations = self._build("equations", terms.equations, self.interior)
+            self.conditions = [self._build("conditions", *pair) for pair in terms.conditions]
+            self.groups = [self.equations, *self.conditions]
             self.constraints = [self._constraint(*pair) for pair in terms.constraints]
             self.outputs = {name: self._output(name, text) for name, text in config.outputs.items()}
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pinnlm import limits
-from pinnlm.arrays import Array
 from pinnlm.config.schema import Config
 from pinnlm.config.tables import FunctionSettings
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.interpolation import Interpolant
 from pinnlm.geometry.domain import plane_of
+from pinnlm.support import limits
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key
 from pinnlm.tables import read_table
 
 

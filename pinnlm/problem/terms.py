@@ -9,16 +9,16 @@ from typing import Literal, TypeAlias
 import numpy as np
 import sympy
 
-from pinnlm import limits
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.calculus import Calculus, Jet, Site
 from pinnlm.expressions.functions import EIGENVALUE, Expr
 from pinnlm.expressions.interpolation import Interpolant
+from pinnlm.expressions.multi_index import Index, closure
 from pinnlm.expressions.program import Program
 from pinnlm.geometry.places import Place, Points
-from pinnlm.network.channels import Index, closure
 from pinnlm.problem import readings
+from pinnlm.support import limits
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key
 
 Kind: TypeAlias = Literal["equations", "conditions", "observations"]
 

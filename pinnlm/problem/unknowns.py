@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from pinnlm.config.unknowns import UnknownSettings
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.scope import Scope
+from pinnlm.support.errors import InputError, at_key
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from functools import reduce
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.expressions.calculus import Jet
 from pinnlm.problem.classical import FaceValues, equations
 from pinnlm.problem.problem import Problem
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 
 def solve(problem: Problem, cells: int = 300) -> tuple[tuple[Array, ...], Array]:

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
-from pinnlm.arrays import Array
-from pinnlm.files import replacing
+from pinnlm.support.arrays import Array
+from pinnlm.support.files import replacing
 
 Solution = tuple[tuple[Array, ...], Array]  # the axes, and values (real fields, *grid)
 _VERSION = 1  # raise it when a solver's results change

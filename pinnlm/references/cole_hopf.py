@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.problem.problem import Problem
 from pinnlm.references.evolution import Evolution
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 NODES = 1001
 _FINE = 32  # quadrature nodes are chosen from a grid this much finer than the output's

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.expressions.calculus import Jet
 from pinnlm.problem.classical import FaceValues, time_derivatives
 from pinnlm.problem.problem import Problem
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 TIMES = 1001
 Derivative = Callable[[int, int], Array]  # (field, order in x) → values

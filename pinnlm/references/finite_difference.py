@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import Radau
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.problem.problem import Problem
 from pinnlm.references.evolution import Derivative, Evolution
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 OUTPUT_CELLS = 1000
 _STENCILS = np.array([[0, 1, 0], [-0.5, 0, 0.5], [1, -2, 1]])

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.config.tables import ReferenceSettings
-from pinnlm.errors import InputError, at_key, suggest
 from pinnlm.expressions.functions import PART
 from pinnlm.expressions.program import Program
 from pinnlm.problem.classical import content_hash, exact_solution
@@ -16,6 +14,8 @@ from pinnlm.problem.observations import TABLE_SLACK, open_table
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.references.cache import cached
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key, suggest
 
 _EXACT_NODES = {1: 10_001, 2: 501, 3: 65}  # along each axis, by the number of coordinates
 _EXACT_POINTS = 100_000  # in more coordinates

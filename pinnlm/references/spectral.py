@@ -7,10 +7,10 @@ small matrix for each mode (Cox and Matthews' ETDRK4). Modes and steps double un
 import numpy as np
 from scipy.linalg import expm
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.problem.problem import Problem
 from pinnlm.references.evolution import Derivative, Evolution
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 NODES = 512
 _TOLERANCE = 1e-8

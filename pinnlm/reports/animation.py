@@ -11,9 +11,6 @@ import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError, at_key
-from pinnlm.files import output_file
 from pinnlm.reports import bands, curves, maps
 from pinnlm.reports.quantities import Quantity, quantities_of, usual_texts
 from pinnlm.reports.series import Series, badness, series_of
@@ -21,6 +18,9 @@ from pinnlm.reports.style import COLUMNS, ROWS, Panel, pages, plain, styled, wra
 from pinnlm.reports.subjects import Subject, prepared, request_suffix, stem_in, subjects_of
 from pinnlm.reports.views import Choice, View, choose_views, parse_choice
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key
+from pinnlm.support.files import output_file
 
 FRAMES = 41  # so that the steps are round numbers wherever the ends are
 _FRAMES_PER_SECOND, _DOTS_PER_INCH = 10, 110

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pinnlm.arrays import Array
-from pinnlm.assembly import responses
-from pinnlm.linalg import own_threads
+from pinnlm.evaluation import responses
 from pinnlm.reports.quantities import Patch, Quantity
 from pinnlm.reports.style import drawable
 from pinnlm.reports.views import View
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
+from pinnlm.support.linalg import own_threads
 from pinnlm.verdict.uncertainty import quantile
 
 STYLE: dict[str, Any] = {"alpha": 0.22, "linewidth": 0, "label": "95% band"}

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pinnlm.errors import InputError
 from pinnlm.problem.samples import Samples
 from pinnlm.runs.run import Run
 from pinnlm.runs.runfile import open_run
+from pinnlm.support.errors import InputError
 
 
 def collect_runs(paths: Iterable[str | os.PathLike[str]]) -> tuple[list[Run], list[str]]:

@@ -16,7 +16,8 @@ from typing import Literal
 from pinnlm.reports import grouping
 from pinnlm.reports.equations import identified
 from pinnlm.reports.grouping import Variation
-from pinnlm.runs.run import Estimate, Output, Run
+from pinnlm.runs.run import Run
+from pinnlm.verdict.results import Estimate, Output
 
 
 @dataclass(frozen=True)

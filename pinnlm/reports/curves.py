@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pinnlm.arrays import Array
 from pinnlm.reports import bands, scales
 from pinnlm.reports.quantities import Quantity, placed
 from pinnlm.reports.series import Series, badness
 from pinnlm.reports.style import REFERENCE, Panel, log_scale, plain, positive, wrapped
 from pinnlm.reports.views import View
+from pinnlm.support.arrays import Array
 
 _DOTS = 2000  # the most scattered points that a panel draws for one run
 _MARKERS: dict[str, Any] = {"marker": ".", "linestyle": "none", "markersize": 3}

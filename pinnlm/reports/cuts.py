@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinnlm.errors import InputError
 from pinnlm.problem.observations import Observations
 from pinnlm.reports.quantities import Quantity, tight
 from pinnlm.reports.views import Choice, View, choose_views
 from pinnlm.runs.run import Run
+from pinnlm.support.errors import InputError
 
 _LINES = 3  # through the measurements of one quantity
 _LEAST_ON_LINE = 3  # measurements; fewer make no curve

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from pinnlm.arrays import rms
 from pinnlm.reports import bands, curves, maps
 from pinnlm.reports.cuts import Cuts, cuts_of
 from pinnlm.reports.quantities import quantities_of, usual_texts
@@ -19,6 +18,7 @@ from pinnlm.reports.series import Series
 from pinnlm.reports.style import PALETTE, Panel, label_ticks, legend_label, plain, wrapped
 from pinnlm.reports.views import parse_choice
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import rms
 
 MOST_PANELS = 100  # for one quantity
 _SMALL_MAP = 121  # nodes along each axis

@@ -9,8 +9,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from pinnlm.errors import InputError
-from pinnlm.files import output_file
 from pinnlm.reports import curves, experiments, functions, histories, maps, misfits, partitions
 from pinnlm.reports.cuts import Cuts, cuts_of
 from pinnlm.reports.quantities import quantities_of, residuals_of
@@ -19,6 +17,8 @@ from pinnlm.reports.style import Panel, grid_pages, pages, styled, wrapped
 from pinnlm.reports.subjects import Subject, prepared, request_suffix, stem_in, subjects_of
 from pinnlm.reports.views import choose_views, parse_choice, partition_of
 from pinnlm.runs.run import Run
+from pinnlm.support.errors import InputError
+from pinnlm.support.files import output_file
 
 # Without a date, the same figure gives the same file.
 _METADATA = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}

@@ -6,11 +6,11 @@ import shutil
 from collections.abc import Sequence
 from typing import Any
 
-from pinnlm.errors import InputError, suggest
 from pinnlm.reports.comparison import Cell, Row, Spread, Table
 from pinnlm.reports.markup import latex_text, markdown_text
 from pinnlm.reports.terminal import terminal_text
-from pinnlm.text import csv_text, json_text
+from pinnlm.support.errors import InputError, suggest
+from pinnlm.support.text import csv_text, json_text
 
 
 def render(tables: Sequence[Table], format: str = "terminal", width: int | None = None) -> str:

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from pinnlm.arrays import Array
 from pinnlm.expressions.series import UnknownFunction
-from pinnlm.linalg import own_threads
 from pinnlm.reports import bands
 from pinnlm.reports.series import Series
 from pinnlm.reports.style import Panel, drawable, plain, wrapped
+from pinnlm.support.arrays import Array
+from pinnlm.support.linalg import own_threads
 from pinnlm.verdict.arguments import arguments_taken
 
 _UNVISITED = "not reached by the solution"

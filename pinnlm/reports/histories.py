@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pinnlm.arrays import Array
 from pinnlm.reports.series import Series
 from pinnlm.reports.style import COLUMNS, Panel, drawable, log_scale, plain
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
 
 _SECONDS, _ITERATION = "training time (s)", "iteration"
 _MARKED = 40

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from pinnlm.reports.comparison import Column, Table
 from pinnlm.reports.layout import Sheet, kept_together, sheets, texts
-from pinnlm.text import printable
+from pinnlm.support.text import printable
 
 # An underscore inside a word is no emphasis, and reads better as it is.
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$#!@]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.")

@@ -8,11 +8,11 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
-from pinnlm.arrays import Array
 from pinnlm.problem.observations import coordinates_of
 from pinnlm.reports.quantities import tight
 from pinnlm.reports.style import PALETTE, Panel, drawable, label_ticks, legend_label, plain
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
 
 _DOTS = 2000  # of one quantity in one panel
 _EXPECTED = 1.96  # 95% of normal noise is smaller

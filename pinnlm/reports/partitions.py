@@ -12,12 +12,12 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from pinnlm.arrays import Array
 from pinnlm.geometry.domain import Domain
 from pinnlm.geometry.partition import Partition
 from pinnlm.reports import maps, scales
 from pinnlm.reports.style import Panel, plain, wrapped
 from pinnlm.reports.views import View
+from pinnlm.support.arrays import Array
 
 _OUTLINED = 1 / 150  # of the axis; the sides of thinner patches would merge into black
 _DOTTED = 1 / 100  # of the axis; a shorter line needs a dot to be seen

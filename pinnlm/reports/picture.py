@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from pinnlm.errors import InputError
 from pinnlm.reports.figures import Drawing
 from pinnlm.reports.style import styled
 from pinnlm.reports.subjects import subjects_of
 from pinnlm.runs.run import Run
+from pinnlm.support.errors import InputError
 
 _DOTS_PER_INCH = 110
 

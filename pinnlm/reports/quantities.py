@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions.functions import PART, Expr
 from pinnlm.expressions.program import Program
 from pinnlm.problem.classical import at_truth, exact_solution
@@ -18,6 +16,8 @@ from pinnlm.problem.terms import Formulas
 from pinnlm.reports.style import drawable
 from pinnlm.reports.views import View
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key
 
 Part = Callable[[Array], Array]
 _PARTS: dict[str, Part] = {"abs": np.abs, "re": np.real, "im": np.imag}
@@ -119,7 +119,7 @@ def usual_texts(run: Run, observations: Sequence[Observations]) -> list[str]:
 
 def residuals_of(problem: Problem) -> list[Quantity]:
     """Return the size of each equation's residual."""
-    equations, axes = problem.groups[0], tuple(range(len(problem.coordinates)))
+    equations, axes = problem.equations, tuple(range(len(problem.coordinates)))
     if equations.formulas.has_integrals and len(axes) > 1:  # each pixel would take one of its own
         return []
     found: dict[str, list[Expr]] = {}

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from pinnlm.arrays import Array
 from pinnlm.geometry.domain import Domain
 from pinnlm.geometry.partition import Partition
+from pinnlm.support.arrays import Array
 
 # An axis is worth stretching if a patch is thinner than this share of it, and of the widest gap.
 _THIN, _GRADED = 0.01, 0.03

@@ -13,8 +13,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pinnlm.arrays import Array
-from pinnlm.text import printable
+from pinnlm.support.arrays import Array
+from pinnlm.support.text import printable
 
 Panel = Callable[[Axes], None]
 COLUMNS, ROWS = 3, 4  # the most panels of one figure; the rest go to further figures

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from pinnlm.errors import InputError
 from pinnlm.problem.classical import content_hash
 from pinnlm.reports import grouping
 from pinnlm.reports.series import setting_text
 from pinnlm.runs.identity import digest, file_stem, settings_of
 from pinnlm.runs.run import Run
+from pinnlm.support.errors import InputError
 
 _MATHEMATICS = re.compile(r"(constants|domain)\..*|unknowns\..*\.truth|observations.*\.file")
 

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 
 from pinnlm.reports.comparison import Column, Table
 from pinnlm.reports.layout import Sheet, kept_together, sheets, texts
-from pinnlm.text import printable
+from pinnlm.support.text import printable
 
 _GAP = "  "
 _SIGNS = {"not converged": "*", "partial": "†"}

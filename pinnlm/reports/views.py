@@ -7,14 +7,14 @@ from itertools import combinations, product
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.assembly.patches.model import PatchModel
-from pinnlm.errors import InputError, at_key
 from pinnlm.expressions import syntax
 from pinnlm.geometry.domain import Domain
 from pinnlm.geometry.partition import Partition
+from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.reports import scales
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key
 
 NEAR = 0.01  # a scattered point this near a cut, relative to the domain's width, is drawn on it
 _MOST = 36

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from pinnlm.errors import InputError
-from pinnlm.files import target_of
+from pinnlm.support.errors import InputError
+from pinnlm.support.files import target_of
 
 
 class Busy(InputError):

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError
 from pinnlm.runs.run import Run
 from pinnlm.runs.runfile import open_run
+from pinnlm.support.errors import InputError
 
 BUDGETS = ("max_iterations", "max_seconds", "target_loss")
 FILE_KEY = re.compile(

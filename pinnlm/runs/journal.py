@@ -18,7 +18,7 @@ from typing import Any, BinaryIO, NamedTuple
 import h5py
 import numpy as np
 
-from pinnlm.runs import tree
+from pinnlm.support import tree
 
 _MARK = b"PINNLM\r\n"
 _HEADER = struct.Struct("<8sQI")  # the mark, and the length and the CRC-32 of what follows

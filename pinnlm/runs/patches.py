@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.assembly.model import UnknownBlock
-from pinnlm.assembly.patches.model import PatchModel
+from pinnlm.evaluation.model import UnknownBlock
 from pinnlm.geometry.partition import Partition
-from pinnlm.network.chebyshev import AXES
+from pinnlm.patches.assembly.model import PatchModel
+from pinnlm.patches.basis.chebyshev import AXES
 from pinnlm.problem.problem import Problem
-from pinnlm.runs.tree import shaped
+from pinnlm.support.arrays import Array
+from pinnlm.support.tree import shaped
 
 _MOST_DEGREE = 60  # far above any that training gives
 

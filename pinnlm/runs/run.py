@@ -9,38 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import pinnlm
-from pinnlm.arrays import Array, rms
-from pinnlm.assembly import responses
-from pinnlm.assembly.model import Model
-from pinnlm.assembly.patches.model import PatchModel
-from pinnlm.assembly.reader import Reader
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError, suggest
+from pinnlm.evaluation import responses
+from pinnlm.evaluation.model import Model
+from pinnlm.evaluation.reader import Reader
 from pinnlm.geometry.places import Points
-from pinnlm.linalg import Team, own_threads
+from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.problem import noise_models
 from pinnlm.problem.observations import Observations, coordinates_of
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.problem.terms import Formulas
-from pinnlm.runs.results import Estimate, History, Output, Result
+from pinnlm.support.arrays import Array, rms
+from pinnlm.support.errors import InputError, suggest
+from pinnlm.support.linalg import Team, own_threads
 from pinnlm.tables.table import listed
+from pinnlm.training.trainer import Copy
+from pinnlm.verdict.results import History, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Copy", "Estimate", "History", "Misfits", "Output", "Result", "Run"]
-
 _NAMED = 4  # the most unknowns in a run's short form
-
-
-class Copy(NamedTuple):
-    """One experiment's fields, with the members of a `Run` that differ between experiments."""
-
-    model: Model
-    parameters: Array
-    observations: list[Observations]
-    responses: Array | None = None
 
 
 class Misfits(NamedTuple):
@@ -62,7 +52,7 @@ class Run:
     environment: dict[str, Any]
     state: dict[str, Any]  # all that training needs to go on
     file: Path | None = None
-    responses: Array | None = None  # see assembly.responses
+    responses: Array | None = None  # see evaluation.responses
     copies: Sequence[Copy] = ()  # of all experiments, if there are any
     chosen: str | None = None  # the label that `experiment` was given
 

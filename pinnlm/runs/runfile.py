@@ -11,21 +11,23 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from pinnlm import hdf5
-from pinnlm.assembly.model import Model, UnknownBlock
-from pinnlm.assembly.patches.model import PatchModel
-from pinnlm.assembly.single import SingleModel
 from pinnlm.config.loading import from_data
-from pinnlm.errors import InputError, RunError
-from pinnlm.files import Rescued, replacing
+from pinnlm.evaluation.model import Model, UnknownBlock
+from pinnlm.neural.assembly.model import SingleModel
+from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.problem.experiments import Experiment
 from pinnlm.problem.observations import Observations
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
-from pinnlm.runs import journal, patches, single, tree
+from pinnlm.runs import journal, patches, single
 from pinnlm.runs.migrations import migrated
-from pinnlm.runs.run import Copy, History, Result, Run
-from pinnlm.runs.tree import shaped
+from pinnlm.runs.run import Run
+from pinnlm.support import hdf5, tree
+from pinnlm.support.errors import InputError, RunError
+from pinnlm.support.files import Rescued, replacing
+from pinnlm.support.tree import shaped
+from pinnlm.training.trainer import Copy
+from pinnlm.verdict.results import History, Result
 
 FORMAT = "pinnlm run"
 FORMAT_VERSION = 3

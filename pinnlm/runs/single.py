@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.assembly.model import UnknownBlock
-from pinnlm.assembly.single import SingleModel, build_networks
 from pinnlm.config.schema import NetworkSettings
+from pinnlm.evaluation.model import UnknownBlock
+from pinnlm.neural.assembly.model import SingleModel, build_networks
 from pinnlm.problem.problem import Problem
-from pinnlm.runs.tree import shaped
+from pinnlm.support.arrays import Array
+from pinnlm.support.tree import shaped
 
 
 def _labels(problem: Problem) -> list[str]:

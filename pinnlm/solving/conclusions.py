@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pinnlm.assembly.reader import Reader
-from pinnlm.errors import InputError, at_key
+from pinnlm.evaluation.reader import Reader
 from pinnlm.geometry.places import Place, Points
-from pinnlm.linalg import Team
 from pinnlm.problem.pooling import reported_outputs
+from pinnlm.problem.task import Task
 from pinnlm.problem.terms import Formulas
-from pinnlm.runs.run import Output, Run
-from pinnlm.training.task import Task
+from pinnlm.runs.run import Run
+from pinnlm.support.errors import InputError, at_key
+from pinnlm.support.linalg import Team
 from pinnlm.verdict.error import LARGE_ERROR
+from pinnlm.verdict.results import Output
 
 _POINTS, _POINTS_WITH_INTEGRALS = 20_000, 100  # of a place, on which its terms are tried
 _POOR_RULE = 1e-6  # an integral that is less accurate than this is a fault

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import Literal, TypeAlias
 
 from pinnlm.config.schema import CollocationSettings, Config, NetworkSettings, Stage
-from pinnlm.errors import InputError, at_key
-from pinnlm.network.chebyshev import AXES
+from pinnlm.patches.basis.chebyshev import AXES
 from pinnlm.problem.checks import has_all_conditions, lacks_equations
 from pinnlm.problem.problem import Problem
+from pinnlm.support.errors import InputError, at_key
 
 Kind: TypeAlias = Literal["single", "patches"]
 _SHARED_STAGE_KEYS = ("max_iterations", "max_seconds")
@@ -78,7 +78,7 @@ def _better(problem: Problem) -> Kind:
         return "patches"
     if not problem.config.observations:
         return "single" if problem.unknowns else "patches"
-    has_function = len(problem.groups[0].terms) < len(problem.components)
+    has_function = len(problem.equations.terms) < len(problem.components)
     is_open = len(problem.coordinates) > 1 and not has_all_conditions(problem)
     return "single" if has_function or is_open else "patches"
 

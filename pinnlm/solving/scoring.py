@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pinnlm.linalg import Team
 from pinnlm.problem.samples import Samples
 from pinnlm.runs.run import Run
+from pinnlm.support.linalg import Team
 
 
 def relative_errors(

@@ -7,24 +7,24 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from pinnlm import environment
 from pinnlm.config.loading import from_data, load
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError, RunError
-from pinnlm.files import CHECKPOINT_SECONDS
-from pinnlm.linalg import Team, own_threads
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
+from pinnlm.problem.task import Task
 from pinnlm.runs import identity
 from pinnlm.runs.guard import claimed
-from pinnlm.runs.run import Copy, Run
+from pinnlm.runs.run import Run
 from pinnlm.runs.runfile import Unreadable, checkpoints, open_run, save_run
-from pinnlm.signals import deferred_signals, immediate_signals
 from pinnlm.solving import conclusions, starts
 from pinnlm.solving.scoring import relative_errors
-from pinnlm.stops import Stop
-from pinnlm.training.task import Task
-from pinnlm.training.trainer import Progress, Trainer
+from pinnlm.support import environment
+from pinnlm.support.errors import InputError, RunError
+from pinnlm.support.files import CHECKPOINT_SECONDS
+from pinnlm.support.linalg import Team, own_threads
+from pinnlm.support.signals import deferred_signals, immediate_signals
+from pinnlm.support.stops import Stop
+from pinnlm.training.trainer import Copy, Progress, Trainer
 
 _KEPT_SAMPLES = 250_000
 

@@ -6,20 +6,40 @@ from types import ModuleType
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
-from pinnlm.linalg import Team
-from pinnlm.problem.observations import Observations
+from pinnlm.neural.training import defaults, weighting
+from pinnlm.problem.checks import check_problem
+from pinnlm.problem.observations import Observations, gather
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
+from pinnlm.problem.task import Task
+from pinnlm.references.sources import load_reference
 from pinnlm.runs import identity
 from pinnlm.runs.run import Run
 from pinnlm.runs.runfile import open_run
 from pinnlm.solving import conclusions
 from pinnlm.solving.kinds import Kind, kind_for, needs_smoothing
-from pinnlm.training.single import defaults, weighting
-from pinnlm.training.task import Task, prepare
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
+from pinnlm.support.linalg import Team
+from pinnlm.support.streams import Stream
 from pinnlm.training.trainer import Trainer
+
+
+def prepare(problem: Problem, notes: list[str]) -> tuple[Task, Samples | None]:
+    """Check a problem, and read or compute its data. What the user should know goes to `notes`."""
+    notes += check_problem(problem)
+    reference = load_reference(problem, notes)
+    rng = Stream.NOISE.generator(problem.config.seed)
+    problems = [problem, *(problem.changed(number=k) for k in range(1, len(problem.experiments)))]
+    observed: dict[str | None, list[Observations]] = {own.label: [] for own in problems}
+    for entry in gather(problem, reference, rng, notes, problems[1:]):
+        observed[entry.experiment].append(entry)
+    if problem.experiments and (empty := [label for label, own in observed.items() if not own]):
+        raise InputError(
+            f"{empty[0]!r} has no measurement; leave it out with `where`", "experiments"
+        )
+    first, *others = (Task(own, observed[own.label]) for own in problems)
+    return replace(first, others=tuple(others)), reference
 
 
 def checked_task(problem: Problem, threads: int, notes: list[str]) -> tuple[Task, Samples | None]:
@@ -54,7 +74,7 @@ def _kind_of_run(run: Run) -> Kind:
 
 def _training(kind: Kind) -> ModuleType:
     """Each kind loads its own kernels, so only the one that is needed is imported."""
-    return import_module(f"pinnlm.training.{kind}.starts")
+    return import_module(f"pinnlm.{'neural.' * (kind == 'single')}training.starts")
 
 
 def trainer_for(task: Task, team: Team, run: Run | None) -> Trainer:

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pinnlm.arrays import Array
-from pinnlm.linalg import Team
-from pinnlm.resources import available_memory
 from pinnlm.sparse.factor import QR_RIDGE, Factor, Matrix
+from pinnlm.support.arrays import Array
+from pinnlm.support.linalg import Team
+from pinnlm.support.resources import available_memory
 
 _SMALL = 700  # columns; up to here a dense factor is the quicker
 _MOST_DENSE = 6000  # columns; up to here it takes over if the iteration fails

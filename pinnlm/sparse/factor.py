@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.linalg import Team
 from pinnlm.sparse import kernels
 from pinnlm.sparse.pattern import Front, Pattern
+from pinnlm.support.arrays import Array
+from pinnlm.support.linalg import Team
 
 # Added to the diagonal, as fractions of it: a little above what each method's rounding takes away.
 CHOLESKY_RIDGES, QR_RIDGE = (2e-15, 1e-13), 1e-30

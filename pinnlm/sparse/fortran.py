@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pinnlm.linalg import routine_address
+from pinnlm.support.linalg import routine_address
 
 LOWER, RIGHT, PLAIN, TRANSPOSED = map(ord, "LRNT")
 

@@ -7,9 +7,9 @@ Schur complement under Cholesky, and a triangular factor of it under QR.
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.network.compiling import kernel
 from pinnlm.sparse.fortran import LOWER, PLAIN, RIGHT, TRANSPOSED, fortran
+from pinnlm.support.arrays import Array
+from pinnlm.support.compiling import kernel
 
 _PANEL = 16  # columns that LAPACK's QR takes at once
 

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.sparse.pattern_kernels import common_ancestors, union
+from pinnlm.support.arrays import Array
 
 
 class Tree(NamedTuple):

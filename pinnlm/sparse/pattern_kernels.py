@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.network.compiling import kernel
+from pinnlm.support.arrays import Array
+from pinnlm.support.compiling import kernel
 
 
 @kernel

@@ -16,13 +16,13 @@ from pathlib import Path
 from typing import Any
 
 from pinnlm import __version__
-from pinnlm.errors import InputError, PinnlmError, RunError
 from pinnlm.runs.guard import claimed
 from pinnlm.runs.runfile import write_bytes
 from pinnlm.studies import inputs
 from pinnlm.studies.legs import Leg, Report
 from pinnlm.studies.plan import Entry, State, how_to_go_on
 from pinnlm.studies.work import POLL_SECONDS, Orders, cause_of
+from pinnlm.support.errors import InputError, PinnlmError, RunError
 
 CONNECT_SECONDS = 5
 _FETCH_SECONDS = 60

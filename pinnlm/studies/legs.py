@@ -15,12 +15,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pinnlm.config.schema import Config
-from pinnlm.linalg import own_threads
 from pinnlm.runs.runfile import open_run, save_run
 from pinnlm.solving.solve import Job
 from pinnlm.studies import inputs
 from pinnlm.studies.plan import State, outcome_of
 from pinnlm.studies.work import cause_of
+from pinnlm.support.linalg import own_threads
 from pinnlm.training.trainer import Progress
 
 _TRAINING_PER_SETUP = 10  # every leg sets the problem up again, which should stay a small part

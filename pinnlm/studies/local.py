@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from pinnlm.config.schema import Config
-from pinnlm.signals import handled
 from pinnlm.solving.solve import Interrupted, Job
 from pinnlm.studies.plan import Entry, State, outcome_of
 from pinnlm.studies.work import POLL_SECONDS, Orders, cause_of
+from pinnlm.support.signals import handled
 from pinnlm.training.trainer import Progress
 
 _REPORT_SECONDS = 0.25

@@ -7,19 +7,20 @@ from enum import StrEnum
 from pathlib import Path
 
 from pinnlm.config.schema import Config
-from pinnlm.errors import InputError
-from pinnlm.linalg import own_threads
+from pinnlm.neural.training import defaults, weighting
 from pinnlm.problem.checks import check_problem
 from pinnlm.problem.problem import Problem
+from pinnlm.problem.task import Task
 from pinnlm.runs import identity
 from pinnlm.runs.run import Run
 from pinnlm.runs.runfile import Unreadable, open_run
 from pinnlm.solving import starts
-from pinnlm.stops import Stop
+from pinnlm.solving.starts import prepare
 from pinnlm.studies import inputs
 from pinnlm.studies.study import Study, Variation, blaming, content_of
-from pinnlm.training.single import defaults, weighting
-from pinnlm.training.task import Task, prepare
+from pinnlm.support.errors import InputError
+from pinnlm.support.linalg import own_threads
+from pinnlm.support.stops import Stop
 from pinnlm.training.trainer import Clock
 
 
@@ -126,7 +127,7 @@ def _within_tolerance(run: Run, config: Config) -> bool:
         return True
     default = 0.0  # a single network goes on for as long as it gains
     if run.model.patches is not None:
-        from pinnlm.training.patches.setting import DEFAULT_AIM  # loads the patches' kernels
+        from pinnlm.patches.space import DEFAULT_AIM  # loads the patches' kernels
 
         default = DEFAULT_AIM
     old, new = (c.tolerance or default for c in (run.config, config))

@@ -13,14 +13,14 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from pinnlm import limits
 from pinnlm.config.loading import load, relative_to
 from pinnlm.config.schema import Config, Expression, Natural, Settings, blame_origin
 from pinnlm.config.validation import validate
 from pinnlm.config.yaml_text import read_yaml
-from pinnlm.errors import InputError
 from pinnlm.runs import identity
 from pinnlm.studies import inputs, naming
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError
 
 Overrides = dict[str, Any]
 

@@ -5,16 +5,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pinnlm.errors import InputError
-from pinnlm.files import CHECKPOINT_SECONDS
-from pinnlm.resources import available_cores
 from pinnlm.runs.guard import Busy, claimed
-from pinnlm.signals import deferred_signals
 from pinnlm.studies.cluster import run_on_cluster
 from pinnlm.studies.local import run_locally, share_cores
 from pinnlm.studies.plan import Entry, State, plan
 from pinnlm.studies.study import Study
 from pinnlm.studies.work import Orders, Silent, Watcher
+from pinnlm.support.errors import InputError
+from pinnlm.support.files import CHECKPOINT_SECONDS
+from pinnlm.support.resources import available_cores
+from pinnlm.support.signals import deferred_signals
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import threading
 from dataclasses import dataclass
 from typing import Protocol
 
-from pinnlm.errors import PinnlmError
 from pinnlm.studies.plan import Entry, State
+from pinnlm.support.errors import PinnlmError
 from pinnlm.training.trainer import Progress
 
 POLL_SECONDS = 0.1  # a wait can't be ended by a flag, so none is longer than this

@@ -9,8 +9,8 @@ from typing import BinaryIO, Self
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 from pinnlm.tables.conventions import Attributes
 from pinnlm.tables.table import check_size, quoted
 

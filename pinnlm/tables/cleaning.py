@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
+from pinnlm.support.wording import counted
 from pinnlm.tables.marks import note_likely_marks
 from pinnlm.tables.names import as_seen, folded
 from pinnlm.tables.numbers import is_censored, is_missing
 from pinnlm.tables.selection import equal, is_label, matching
 from pinnlm.tables.table import LABEL, Cells, Request, Table, Timescale, quoted, shortest
 from pinnlm.tables.times import SECONDS, read_times, stamp
-from pinnlm.wording import counted
 
 NO_DATES = "`time_unit` and `time_origin` are not used: there are no dates"
 

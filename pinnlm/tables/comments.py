@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from pinnlm.support.wording import counted
 from pinnlm.tables.layout import Layout
 from pinnlm.tables.numbers import is_missing, is_value
 from pinnlm.tables.records import cells_of, comment, is_tight
-from pinnlm.wording import counted
 
 
 def _pattern(cell: str) -> str:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
+from pinnlm.support.wording import counted
 from pinnlm.tables.archives import Stored
 from pinnlm.tables.names import folded, parameters_of, wanted_names
 from pinnlm.tables.table import Request, check_size, quoted
-from pinnlm.wording import counted
 
 _SECTION = re.compile(
     r"^% ?(Grid|Coordinates|Elements|Data)(?: ?\((.*)\))?[ \t,;]*\n", re.MULTILINE | re.IGNORECASE

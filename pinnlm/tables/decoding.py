@@ -2,7 +2,7 @@
 
 import codecs
 
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 from pinnlm.tables.table import quoted
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.

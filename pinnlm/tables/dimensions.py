@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 from pinnlm.tables.table import check_size, listed, quoted
 
 

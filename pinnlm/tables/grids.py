@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 from pinnlm.tables.table import Table, check_size, listed, quoted
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 from pinnlm.tables.names import bare, folded, parameters_of, wanted_names
 from pinnlm.tables.numbers import is_missing, is_number, is_value
 from pinnlm.tables.records import (

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
+from pinnlm.support.wording import counted
 from pinnlm.tables.table import Table, quoted, shortest
-from pinnlm.wording import counted
 
 # What loggers and archives write for "no value": nines, an integer type's end, or a huge number.
 _LIKELY_MARK = re.compile(r"-?9{2,}(?:\.9+|\.25)?|-?(?:32767|32768|65535|2147483647|2147483648)")

@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 from pinnlm.tables.archives import NOT_NUMBERS, Stored, check_count, parsing
 
 _MATRIX, _COMPRESSED = 14, 15

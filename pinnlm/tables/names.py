@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import product
 
-from pinnlm.errors import InputError, suggest
+from pinnlm.support.errors import InputError, suggest
+from pinnlm.support.wording import counted
 from pinnlm.tables.table import Request, listed, quoted
-from pinnlm.wording import counted
 
 _UNIT = re.compile(r"(?:\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]|（[^（）]*）)$")
 _PARAMETER = re.compile(r"([^\W\d][\w.]*+)(?: ?\([^()]*\))? ?= ?((?:[^\s,;]|,(?=\d))+)")

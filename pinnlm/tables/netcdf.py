@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 from pinnlm.tables.archives import MOST_ARRAYS, NOT_NUMBERS, Stored, check_count, parsing
 from pinnlm.tables.conventions import DEFAULT_FILLS, decoded, text_of
 from pinnlm.tables.table import check_size

@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
-from pinnlm import hdf5, limits
-from pinnlm.errors import InputError
+from pinnlm.support import hdf5, limits
+from pinnlm.support.errors import InputError
 from pinnlm.tables import comsol, netcdf, workbooks
 from pinnlm.tables.archives import open_npz
 from pinnlm.tables.cleaning import cleaned

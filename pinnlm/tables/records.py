@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import islice
 
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 
 WHITESPACE = " "
 LONGEST_LINE = 250_000

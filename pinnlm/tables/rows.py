@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
+from pinnlm.support.wording import counted
 from pinnlm.tables.comments import MarkedLines
 from pinnlm.tables.comsol import Row
 from pinnlm.tables.layout import Layout
@@ -14,7 +15,6 @@ from pinnlm.tables.records import WHITESPACE, comment, numbered_lines, records
 from pinnlm.tables.selection import is_label
 from pinnlm.tables.table import Request, quoted
 from pinnlm.tables.times import stamp
-from pinnlm.wording import counted
 
 _TIME_OF_DAY = re.compile(r"|t|(?:local|clock|utc)?_?time|clock|(?:uhr)?zeit|heure|h?ora|tijd")
 _TOTAL = re.compile(

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError, suggest
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, suggest
 from pinnlm.tables.names import as_meant, as_seen, folded
 from pinnlm.tables.table import Timescale, listed, quoted
 from pinnlm.tables.times import stamp

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm import limits
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
-from pinnlm.wording import some
+from pinnlm.support import limits
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
+from pinnlm.support.wording import some
 
 LABEL = "label of the row"  # the key of the column that `read_table` reads as `label`
 

@@ -6,8 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
+from pinnlm.support.wording import counted
 from pinnlm.tables.comments import MarkedLines
 from pinnlm.tables.comsol import Row, asks_for_parameter, solutions_in
 from pinnlm.tables.layout import Layout, find_layout
@@ -16,7 +17,6 @@ from pinnlm.tables.numbers import NumberReader, is_number
 from pinnlm.tables.rows import rows_of, with_dates, without_totals
 from pinnlm.tables.selection import is_label
 from pinnlm.tables.table import LABEL, Cells, Request, Table, check_size, listed, quoted
-from pinnlm.wording import counted
 
 _CELLS_AT_ONCE = 6000
 _CODE_PAGE = "the file is not UTF-8 and is read as Windows-1252; set `encoding` if that is wrong"

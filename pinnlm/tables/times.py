@@ -7,8 +7,8 @@ from datetime import MAXYEAR, UTC, datetime, timedelta, timezone
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 from pinnlm.tables.table import Timescale, quoted
 
 DAY = 86_400.0

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 from pinnlm.tables.archives import MOST_ARRAYS, Stored, parsing
 from pinnlm.tables.conventions import text_of, timescale
 from pinnlm.tables.dimensions import Link, Variable, aligned

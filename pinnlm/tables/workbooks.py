@@ -7,14 +7,14 @@ import zipfile
 from decimal import Decimal
 from typing import Any, BinaryIO
 
-from pinnlm import limits
-from pinnlm.errors import InputError, suggest
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError, suggest
+from pinnlm.support.wording import counted
 from pinnlm.tables.archives import parsing
 from pinnlm.tables.cleaning import cleaned
 from pinnlm.tables.names import folded
 from pinnlm.tables.table import Request, Table, check_size, listed, quoted
 from pinnlm.tables.text import read_text
-from pinnlm.wording import counted
 
 OLE = b"\xd0\xcf\x11\xe0"  # .xls, and any workbook that has a password
 _UNPACKED = 4  # times the limit on a file; XML takes more bytes for a cell than CSV does

@@ -1,1 +1,1 @@
-"""One loop: stages, resampling, weighting, stop rules and checkpoints."""
+"""What drives any solver: the clock, the history, and the state for checkpoints."""

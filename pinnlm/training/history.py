@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.runs.run import History
+from pinnlm.support.arrays import Array
+from pinnlm.verdict.results import History
 
 
 class Recorder:

@@ -4,13 +4,17 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from pinnlm.arrays import Array
-from pinnlm.assembly.model import Model
-from pinnlm.network.compiling import compiling_seconds
-from pinnlm.runs.run import Copy, History, Result
-from pinnlm.stops import Stop
+from pinnlm.config.schema import Config
+from pinnlm.evaluation.model import Model
+from pinnlm.problem.observations import Observations
+from pinnlm.problem.problem import Problem
+from pinnlm.support.arrays import Array
+from pinnlm.support.compiling import compiling_seconds
+from pinnlm.support.stops import Stop
+from pinnlm.verdict.results import History, Result
 
 
 @dataclass
@@ -47,14 +51,41 @@ class Progress:
     note: str = ""  # what else there is to say, such as the time that a march has reached
 
 
+class Copy(NamedTuple):
+    """One experiment's fields, with the members of a `Run` that differ between experiments."""
+
+    model: Model
+    parameters: Array
+    observations: list[Observations]
+    responses: Array | None = None
+
+
 class Outcome(NamedTuple):
     model: Model
     parameters: Array
     result: Result  # with the verdict, unless the run is partial
     history: History
     state: dict[str, Any]  # all that training needs to go on
-    responses: Array | None = None  # see assembly.responses
+    responses: Array | None = None  # see evaluation.responses
     others: Sequence[Copy] = ()  # the experiments after the first
+
+
+class StoredRun(Protocol):
+    """What training needs of a run that it starts from or resumes. A `Run` is one."""
+
+    model: Model
+    parameters: Array
+    result: Result
+    history: History
+    state: dict[str, Any]
+    file: Path | None
+
+    @property
+    def config(self) -> Config: ...
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def solutions(self) -> list[tuple[Model, Array]]: ...
 
 
 class Trainer(Protocol):

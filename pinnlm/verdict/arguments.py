@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.assembly.reader import Reader
+from pinnlm.evaluation.reader import Reader
 from pinnlm.expressions.calculus import normal_key
 from pinnlm.expressions.series import Series, UnknownFunction
 from pinnlm.geometry.places import Points
-from pinnlm.linalg import Team
+from pinnlm.support.arrays import Array
+from pinnlm.support.linalg import Team
 from pinnlm.verdict.evidence import Solutions
 
 _SAMPLES = 20_000  # of the solution, over all experiments

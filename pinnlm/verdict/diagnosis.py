@@ -1,10 +1,10 @@
 """The verdict on a result, and its warnings in words."""
 
-from pinnlm.arrays import rms
-from pinnlm.runs.results import Result
+from pinnlm.support.arrays import rms
 from pinnlm.verdict.error import LARGE_ERROR, ErrorEstimate
 from pinnlm.verdict.evidence import Scatter, Terms
 from pinnlm.verdict.misfit import Misfit
+from pinnlm.verdict.results import Result
 from pinnlm.verdict.statistics import statistics
 from pinnlm.verdict.uncertainty import ErrorBars
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array, rms
-from pinnlm.assembly.model import Model
+from pinnlm.evaluation.model import Model
 from pinnlm.optimizers.interface import Solve
 from pinnlm.problem.problem import Problem
+from pinnlm.support.arrays import Array, rms
 
 LARGE_ERROR = 0.02  # an estimate above this is no answer
 ZERO = 1e-6  # of its expected size: the most that a field can be, and count as zero
@@ -29,7 +29,7 @@ class ErrorEstimate(NamedTuple):
 
 def has_unknown_function(problem: Problem) -> bool:
     """Say whether observations must make up for a missing equation."""
-    lacking = len(problem.groups[0].terms) < len(problem.components)
+    lacking = len(problem.equations.terms) < len(problem.components)
     return lacking and bool(problem.config.observations)
 
 

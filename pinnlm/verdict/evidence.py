@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
-from pinnlm.arrays import Array
-from pinnlm.assembly.model import Model
 from pinnlm.config.schema import Config
+from pinnlm.evaluation.model import Model
 from pinnlm.problem.observations import Observations
 from pinnlm.problem.pooling import Pool
 from pinnlm.problem.terms import Group, Term
+from pinnlm.support.arrays import Array
 
 Solutions: TypeAlias = Sequence[tuple[Model, Array]]  # of each experiment
 
@@ -44,7 +44,7 @@ class Scatter(NamedTuple):
     factor: Array  # (count, pooled numbers): F, whose FᵀF is the covariance of their parameters
     tangled: Array  # whether each has a part in a combination that the data leave free
     freedom: float  # the degrees of freedom of the noise levels that were estimated
-    responses: list[Array]  # of each experiment; see assembly.responses
+    responses: list[Array]  # of each experiment; see evaluation.responses
     leverages: Array  # of each of the `quantities`: how many parameters its data determine
 
 

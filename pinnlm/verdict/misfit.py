@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array, rms
-from pinnlm.assembly.reader import Reader
+from pinnlm.evaluation.reader import Reader
 from pinnlm.geometry.places import Points
-from pinnlm.linalg import Team
 from pinnlm.problem.observations import Observations
+from pinnlm.support.arrays import Array, rms
+from pinnlm.support.linalg import Team
 from pinnlm.verdict.evidence import Solutions, Terms
 
 _SYSTEMATIC = 0.5  # the correlation between neighbouring misfits

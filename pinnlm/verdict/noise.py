@@ -10,7 +10,7 @@ which is the usual σ²(CᵀC)⁻¹ when all rows have one variance, and stays r
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 from pinnlm.verdict.evidence import Rows, Scatter, Terms
 
 _PROFILE_VALUES = 100  # fewer observations can't show how the noise grows with the value

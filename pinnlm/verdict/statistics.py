@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pinnlm.arrays import Array, rms
-from pinnlm.runs.results import FitStatistics, Noise
+from pinnlm.support.arrays import Array, rms
 from pinnlm.verdict.misfit import Misfit
+from pinnlm.verdict.results import FitStatistics, Noise
 
 _ROUNDING = 1e-16  # of the data's size: the least noise, so that a perfect fit has a likelihood
 

@@ -9,16 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.assembly import responses
-from pinnlm.assembly.model import Model, UnknownBlock, pooled_block
-from pinnlm.assembly.reader import Reader
-from pinnlm.linalg import Team
+from pinnlm.evaluation import responses
+from pinnlm.evaluation.model import Model, UnknownBlock, pooled_block
+from pinnlm.evaluation.reader import Reader
 from pinnlm.problem.pooling import Pool, reported_outputs
-from pinnlm.runs.results import Estimate, Output
+from pinnlm.support.arrays import Array
+from pinnlm.support.linalg import Team
+from pinnlm.support.wording import some
 from pinnlm.verdict.error import LARGE_ERROR, ErrorEstimate
 from pinnlm.verdict.evidence import Scatter, Solutions, Terms
-from pinnlm.wording import some
+from pinnlm.verdict.results import Estimate, Output
 
 _CORRELATED = 0.99  # from here on, a wide error bar is blamed on another unknown
 _LEAST_SIZE = 1e-4  # of the change that moves a term by its size: the yardstick of an unknown at 0

@@ -9,7 +9,7 @@ from support import config_of, write_config
 
 import pinnlm
 from pinnlm.cli import run_fit
-from pinnlm.runs.results import Estimate, Optimum
+from pinnlm.verdict.results import Estimate, Optimum
 
 T = np.arange(7.0)
 U = np.array([1.2, 2.9, 5.3, 6.8, 9.1, 11.2, 12.7])

@@ -11,7 +11,7 @@ import pinnlm
 from pinnlm.config.loading import from_data, parse_overrides
 from pinnlm.config.schema import json_schema
 from pinnlm.config.yaml_text import parse_yaml, read_yaml
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 
 SHIPPED = sorted(p for p in CONFIGS.rglob("*.yaml") if "studies" not in p.parts)
 

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pinnlm.config.loading import from_data
-from pinnlm.errors import InputError
 from pinnlm.expressions.functions import FUNCTIONS
 from pinnlm.expressions.program import Program
 from pinnlm.expressions.scope import Scope
+from pinnlm.support.errors import InputError
 
 BASE = {"domain": {"x": [0, 1], "y": [0, 1], "t": [0, 1]}, "fields": ["u"], "equations": ["u"]}
 COMPLEX = {"fields": {"u": {"complex": True}}}

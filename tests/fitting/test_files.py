@@ -6,8 +6,8 @@ from fits import decay_of, fitted, study
 from support import interrupt_at
 
 import pinnlm
-from pinnlm.errors import InputError
 from pinnlm.solving.solve import Interrupted
+from pinnlm.support.errors import InputError
 
 STUDY = study(outputs={"half_life": "log(2)/k", "clearance": "k*V"})
 FUNCTION = decay_of() | {

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
 import pinnlm
-from pinnlm.runs.results import Estimate
+from pinnlm.verdict.results import Estimate
 
 FROM_ONE = {"unknowns": {"k": {"initial": 5}}, "conditions": {"t = 0": "u = 1"}}
 

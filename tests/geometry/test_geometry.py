@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 from support import problem_of
 
-from pinnlm.errors import InputError
 from pinnlm.geometry.designs import DESIGNS
+from pinnlm.support.errors import InputError
 
 SQUARE = {"domain": {"x": [-2, 2], "y": [-1, 1]}, "fields": ["u"], "equations": ["laplacian(u)"]}
 

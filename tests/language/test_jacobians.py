@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from support import config_of, problem_of
 
-from pinnlm.linalg import Team
+from pinnlm.patches.space import Setting
+from pinnlm.problem.task import Task
 from pinnlm.sparse import coupled
-from pinnlm.training.patches.setting import Setting
-from pinnlm.training.task import Task
+from pinnlm.support.linalg import Team
 
 LINE, PLANE = "domain: {t: [0, 2]}", "domain: {x: [0, 1], y: [0, 1]}"
 DISC = f"{PLANE}, region: {{rim: (x - 0.5)**2 + (y - 0.5)**2 < 0.2}}"

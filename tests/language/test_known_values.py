@@ -8,7 +8,7 @@ from matplotlib.path import Path as Outline
 from scipy import interpolate, special
 from support import config_of, problem_of
 
-from pinnlm.assembly.reader import Reader
+from pinnlm.evaluation.reader import Reader
 from pinnlm.expressions.interpolation import Interpolant
 
 PLANE, SPACE = "x: [-2, 2], y: [-2, 2]", "x: [-1, 1], y: [-1, 1], z: [-1, 1]"

@@ -4,8 +4,8 @@ import pytest
 from support import config_of
 
 from pinnlm.config.loading import from_data
-from pinnlm.errors import InputError
 from pinnlm.solving.solve import Job
+from pinnlm.support.errors import InputError
 
 BASE = {
     "domain": {"x": [0, 1]},

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pinnlm.assembly.dense import DenseLinearization, Workspace
 from pinnlm.config.schema import Stage
-from pinnlm.linalg import Team
+from pinnlm.neural.assembly.dense import DenseLinearization, Workspace
 from pinnlm.optimizers import METHODS
 from pinnlm.optimizers.interface import square
 from pinnlm.optimizers.line_search import CURVATURE, DECREASE, Iterate, wolfe_search
-from pinnlm.stops import Stop
+from pinnlm.support.linalg import Team
+from pinnlm.support.stops import Stop
 
 
 class Dense:

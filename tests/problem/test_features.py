@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import problem_of
 
-from pinnlm.errors import InputError
 from pinnlm.problem import features
 from pinnlm.problem.fluxes import fluxes
+from pinnlm.support.errors import InputError
 
 STEP = "1 + heaviside(x - 0.3)"
 

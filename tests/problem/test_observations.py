@@ -8,10 +8,10 @@ from numpy.testing import assert_array_equal
 from support import RATE, problem_of
 
 import pinnlm
-from pinnlm.errors import InputError
 from pinnlm.problem.checks import check_problem
 from pinnlm.problem.observations import gather
 from pinnlm.references.sources import load_reference
+from pinnlm.support.errors import InputError
 
 SOURCE = {
     "domain": {"x": [0, 1], "t": [0, 1]},

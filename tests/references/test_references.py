@@ -6,11 +6,11 @@ import scipy.io
 from support import CONFIGS, problem_of
 
 import pinnlm
-from pinnlm.errors import InputError
 from pinnlm.problem.problem import Problem
 from pinnlm.references import bratu, cache, cole_hopf, finite_difference, spectral
 from pinnlm.references.evolution import Evolution
 from pinnlm.references.sources import load_reference
+from pinnlm.support.errors import InputError
 
 
 def shipped(name, **overrides):

@@ -19,7 +19,7 @@ from pinnlm.reports.comparison import Column, Spread, compare
 from pinnlm.reports.equations import identified, substitute
 from pinnlm.reports.formats import render
 from pinnlm.runs.runfile import save_run
-from pinnlm.stops import Stop
+from pinnlm.support.stops import Stop
 
 DECAY = {
     "name": "decay",

@@ -8,14 +8,14 @@ from numpy.testing import assert_allclose
 import pinnlm
 from pinnlm.cli import main
 from pinnlm.config.loading import from_data
-from pinnlm.errors import InputError
 from pinnlm.problem.problem import Problem
 from pinnlm.reports.figures import Drawing, plot_runs
 from pinnlm.reports.series import MOST, series_of
 from pinnlm.reports.style import colour_of, styled
 from pinnlm.reports.subjects import request_suffix, stem_of, subjects_of
 from pinnlm.runs.runfile import save_run
-from pinnlm.stops import Stop
+from pinnlm.support.errors import InputError
+from pinnlm.support.stops import Stop
 
 SMALL = {
     "network": {"hidden": [5]},

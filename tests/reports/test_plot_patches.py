@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 from support import DRIFT, LAYER, SWING, midway
 
 import pinnlm
-from pinnlm.errors import InputError
 from pinnlm.geometry.partition import Partition
 from pinnlm.reports.figures import Drawing, plot_runs
 from pinnlm.reports.style import styled
 from pinnlm.reports.subjects import subjects_of
+from pinnlm.support.errors import InputError
 
 BOX = {"fields": ["u"], "equations": ["laplacian(u) = 1"], "conditions": {"boundary": "u = 0"}}
 UNTRAINED = {"optimizer": {"max_iterations": 0}}

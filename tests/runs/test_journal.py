@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from support import DRIFT, RATE, SWING
 
 import pinnlm
-from pinnlm.runs import journal, runfile, tree
-from pinnlm.stops import Stop
+from pinnlm.runs import journal, runfile
+from pinnlm.support import tree
+from pinnlm.support.stops import Stop
 
 BULK = {"bulk": np.zeros(50_000)}  # leaves room for many records
 

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 import pinnlm
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 
 
 def fixture(name, folder):

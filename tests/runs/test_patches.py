@@ -20,9 +20,9 @@ from support import (
 )
 
 import pinnlm
-from pinnlm.errors import InputError
 from pinnlm.solving.solve import Interrupted
-from pinnlm.stops import Stop
+from pinnlm.support.errors import InputError
+from pinnlm.support.stops import Stop
 
 THIN = LAYER | {"constants": {"eps": 1e-4}}
 NOISY = on_patches(RATE) | {
@@ -221,7 +221,7 @@ def test_a_march_that_ends_on_its_budget_says_how_far_it_came(cli):
 def test_a_partition_that_would_outgrow_memory_keeps_its_answer(monkeypatch, data):
     before = solve(data | budget(solve(data).result.iterations // 2), "run.h5")
     with monkeypatch.context() as patch:
-        patch.setattr("pinnlm.training.patches.setting.available_memory", lambda: 0)
+        patch.setattr("pinnlm.patches.space.available_memory", lambda: 0)
         run = solve(data, "run.h5", resume=True)
     assert (run.result.stop_reason, run.result.converged) == (Stop.MEMORY, False)
     assert any("would not fit in memory" in warning for warning in run.result.warnings)

@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 from support import DECAY, RATE, interrupt_at, write_config, write_table
 
 import pinnlm
-from pinnlm.errors import InputError, RunError
 from pinnlm.runs.guard import claimed
 from pinnlm.runs.identity import file_stem
 from pinnlm.solving.solve import Interrupted
-from pinnlm.stops import Stop
+from pinnlm.support.errors import InputError, RunError
+from pinnlm.support.stops import Stop
 
 METHODS = ["lm", "lm-classic", "bfgs", "lbfgs", "adam"]
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -16,11 +16,11 @@ import pytest
 from support import DECAY, ON_PATCHES, write_config
 
 import pinnlm
-from pinnlm import files
-from pinnlm.errors import InputError, RunError
 from pinnlm.runs.guard import claimed
+from pinnlm.solvers import judging
 from pinnlm.solving import solve as solving
-from pinnlm.training.patches import judging
+from pinnlm.support import files
+from pinnlm.support.errors import InputError, RunError
 
 SHORT = DECAY | {"optimizer": {"max_iterations": 3}}
 

@@ -6,8 +6,8 @@ from scipy.optimize import curve_fit
 from support import RATE, problem_of, trainer_of, write_table
 
 import pinnlm
-from pinnlm.errors import InputError
-from pinnlm.training.task import prepare
+from pinnlm.solving.starts import prepare
+from pinnlm.support.errors import InputError
 
 TIMES = np.linspace(0.05, 2, 40)
 LONG = {"optimizer": {"max_iterations": 300}}
@@ -111,9 +111,9 @@ def test_a_small_network_lets_the_corners_go_before_it_stops(tmp_path):
 
 
 def test_an_unresolved_corner_is_kept_where_noise_rules_the_loss(tmp_path, monkeypatch):
-    monkeypatch.setattr("pinnlm.training.single.phases._has_singularity", lambda *_: False)
+    monkeypatch.setattr("pinnlm.neural.training.phases._has_singularity", lambda *_: False)
     # The test above has the patches' check of this problem, which takes most of the time.
-    monkeypatch.setattr("pinnlm.training.single.crosscheck.crosscheck", lambda *_: None)
+    monkeypatch.setattr("pinnlm.neural.training.crosscheck.crosscheck", lambda *_: None)
     run = pinnlm.solve(torsion(tmp_path, 400, noise=0.03, width=6), threads=1)
     k = run.result.unknowns["k"]
     assert run.result.relative_residual > 1e-3 and not run.state["collocation"]["robust"]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import CONFIGS, DECAY, RATE, trainer_of
 
 import pinnlm
-from pinnlm.stops import Stop
+from pinnlm.support.stops import Stop
 
 SMALL = {
     "network": {"hidden": [8, 8]},

@@ -7,7 +7,7 @@ import pytest
 from support import DECAY, ON_PATCHES
 
 import pinnlm
-from pinnlm.linalg import Team
+from pinnlm.support.linalg import Team
 
 
 @pytest.mark.parametrize("data", [DECAY, ON_PATCHES], ids=["single", "patches"])

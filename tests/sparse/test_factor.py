@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pinnlm.geometry.partition import Partition
-from pinnlm.linalg import Team
 from pinnlm.sparse import factor
 from pinnlm.sparse.factor import CHOLESKY_RIDGES, Factor, Matrix
 from pinnlm.sparse.pattern import Pattern, Tree
+from pinnlm.support.linalg import Team
 
 
 def tree_over(count):

@@ -183,7 +183,7 @@ def test_on_patches_the_state_follows_the_tolerance(base):
 
 
 def test_a_run_on_patches_may_have_more_iterations_than_a_single_network_would(monkeypatch):
-    monkeypatch.setattr("pinnlm.training.single.defaults.iteration_budget", lambda *_: 1)
+    monkeypatch.setattr("pinnlm.neural.training.defaults.iteration_budget", lambda *_: 1)
     write_config("decay.yaml", SWING)
     train("set: {optimizer.max_iterations: 3}")
     assert states("") == ["extend"]

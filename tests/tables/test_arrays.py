@@ -8,8 +8,8 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from pinnlm import limits
-from pinnlm.errors import InputError
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError
 from pinnlm.tables import read_table
 
 DATA = Path(__file__).parents[3] / "shared" / "data"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from support import lists, read_saved
 
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from support import lists, read_saved
 
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 
 HEADING = "% Model:              rod.mph\n% Dimension:          2\n% Length unit:        m\n"
 X, Y, Z, T = [0, 0.5, 1], [1, 2, 3], [0, 1], [0, 0.25]

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 from pinnlm.tables import read_table
 
 QUICK = settings(max_examples=150, derandomize=True, deadline=None, database=None)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import lists, read_saved
 
-from pinnlm.errors import InputError
+from pinnlm.support.errors import InputError
 
 FORMATS = [
     "%Y-%m-%dT%H:%M:%S",

@@ -12,8 +12,8 @@ from numpy.testing import assert_array_equal
 from odf import opendocument, table, text
 from support import lists, read_saved
 
-from pinnlm import limits
-from pinnlm.errors import InputError
+from pinnlm.support import limits
+from pinnlm.support.errors import InputError
 
 
 def save_xlsx(path, sheets):

@@ -5,8 +5,8 @@ import pytest
 from support import DECAY, RATE
 
 import pinnlm
-from pinnlm.stops import Stop
-from pinnlm.training.single import crosscheck
+from pinnlm.neural.training import crosscheck
+from pinnlm.support.stops import Stop
 
 ROD = {
     "domain": {"x": [0, 1]},
@@ -30,7 +30,7 @@ def solved(data):
 @pytest.fixture(params=["patches", "wider"])
 def evidence(request, monkeypatch):
     if request.param == "wider":
-        monkeypatch.setattr("pinnlm.training.single.judging.AXES", 0)
+        monkeypatch.setattr("pinnlm.neural.training.assessment.AXES", 0)
     return request.param
 
 
@@ -42,7 +42,7 @@ def test_patches_measure_the_error(iterations):
 
 def test_the_verdict_leaves_the_weights_alone(monkeypatch):
     with_patches = pinnlm.solve(RATE, threads=1)
-    monkeypatch.setattr("pinnlm.training.single.judging.AXES", 0)
+    monkeypatch.setattr("pinnlm.neural.training.assessment.AXES", 0)
     without = pinnlm.solve(RATE, threads=1)
     assert with_patches.parameters.tobytes() == without.parameters.tobytes()
     assert with_patches.result.estimated_error != without.result.estimated_error
@@ -83,10 +83,10 @@ def test_a_growing_error_is_declined_with_the_time_up_to_which_it_holds():
 
 
 def test_a_march_that_runs_out_of_work_still_proves_a_network_wrong(monkeypatch):
-    monkeypatch.setattr("pinnlm.training.single.judging._LEAST_WORK", 3e9)
-    monkeypatch.setattr("pinnlm.training.single.judging._WORK_SHARE", 0)
+    monkeypatch.setattr("pinnlm.neural.training.assessment._LEAST_WORK", 3e9)
+    monkeypatch.setattr("pinnlm.neural.training.assessment._WORK_SHARE", 0)
     monkeypatch.setattr(
-        "pinnlm.training.single.judging._from_wider",
+        "pinnlm.neural.training.assessment._from_wider",
         lambda *_: pinnlm.verdict.error.ErrorEstimate(1e-9, "u"),
     )
     data = DECAY | {"domain": {"t": [0, 2000]}, "equations": ["u_tt = -u"], "reference": None}
@@ -117,7 +117,7 @@ def test_a_problem_without_a_solution_ends_at_its_first_stall(equation, conditio
 
 
 def test_a_wider_network_sees_the_error_of_one_that_is_too_small(monkeypatch):
-    monkeypatch.setattr("pinnlm.training.single.judging.AXES", 0)
+    monkeypatch.setattr("pinnlm.neural.training.assessment.AXES", 0)
     data = DECAY | {"equations": ["u_tt = -16*u"], "conditions": {"t = 0": ["u = 1", "u_t = 0"]}}
     data |= {"reference": {"exact": {"u": "cos(4*t)"}}, "collocation": {"points": 80}}
     result = solved(data | {"network": {"hidden": [4]}, "optimizer": {"max_iterations": 15}})

@@ -6,7 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from pinnlm.reports.exports.dataset import Datasets, unused
-from pinnlm.text import printable
+from pinnlm.support.text import printable
 
 
 def write_npz(datasets: Datasets, stream: BinaryIO) -> None:

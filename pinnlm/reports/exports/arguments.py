@@ -4,9 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.assembly import responses
-from pinnlm.errors import InputError, at_key, suggest
+from pinnlm.evaluation import responses
 from pinnlm.expressions import syntax
 from pinnlm.expressions.calculus import given, symbols_in
 from pinnlm.expressions.program import Program
@@ -16,6 +14,8 @@ from pinnlm.reports.exports.dataset import Dataset
 from pinnlm.reports.exports.grids import Grid, Span, points_of, require_small
 from pinnlm.reports.exports.sampling import SLACK, attributes_of, band_name
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key, suggest
 
 _NODES = 101  # along an argument that has no grid
 

@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 # The corners of a line, a rectangle and a brick, in VTK's order, as steps along the axes.
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]

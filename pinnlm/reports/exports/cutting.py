@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.geometry.domain import ROUNDING, Domain
 from pinnlm.geometry.levels import Level
 from pinnlm.reports.exports.cells import Mesh, ends_of
+from pinnlm.support.arrays import Array
 
 # A cell is halved while a surface may turn by more than this in it, so a small hole is round too.
 _TURN = np.radians(15)

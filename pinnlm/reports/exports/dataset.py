@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 
 @dataclass(frozen=True)

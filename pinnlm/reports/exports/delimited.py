@@ -9,10 +9,10 @@ from typing import BinaryIO, TextIO
 import numpy as np
 from pydantic_core import to_json  # the same digits as repr, several times sooner
 
-from pinnlm.arrays import Array
 from pinnlm.reports.exports.dataset import Datasets, real_columns
 from pinnlm.reports.exports.grids import points_of
-from pinnlm.text import csv_text, printable
+from pinnlm.support.arrays import Array
+from pinnlm.support.text import csv_text, printable
 
 _ROWS_AT_ONCE = 5_000
 

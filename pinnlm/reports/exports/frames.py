@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.geometry.levels import Level
 from pinnlm.problem.observations import completed
 from pinnlm.reports.exports import cutting
@@ -15,6 +13,8 @@ from pinnlm.reports.exports.dataset import unused
 from pinnlm.reports.exports.grids import Grid, nodes_of, points_of
 from pinnlm.reports.exports.sampling import NOTHING_INSIDE, SLACK, Quantities, sample
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinnlm import limits
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
 from pinnlm.runs.run import Run
+from pinnlm.support import limits
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
 
 # By the number of coordinates beside time: enough for a smooth picture, in a few megabytes.
 _NODES = {1: 501, 2: 201, 3: 41}

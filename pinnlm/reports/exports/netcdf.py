@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.io import netcdf_file
 
-from pinnlm.arrays import Array
 from pinnlm.reports.exports.dataset import Datasets, real_columns, unused
-from pinnlm.text import printable
+from pinnlm.support.arrays import Array
+from pinnlm.support.text import printable
 
 _NAME_BYTES = 240  # the format allows 256, and a repeated name needs room for its number
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from pinnlm import __version__
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError, at_key
 from pinnlm.problem.observations import completed, coordinates_of
 from pinnlm.reports.exports.dataset import Dataset
 from pinnlm.reports.exports.grids import points_of
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError, at_key
 
 SLACK = 1e-6  # of the domain's width: a point this far outside still counts as inside
 NOTHING_INSIDE = "has no point in the domain"

@@ -10,12 +10,12 @@ from xml.sax.saxutils import escape
 import meshio
 import numpy as np
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
-from pinnlm.files import output_file
 from pinnlm.reports.exports.dataset import real_columns, unused
 from pinnlm.reports.exports.frames import Frame
-from pinnlm.text import printable
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
+from pinnlm.support.files import output_file
+from pinnlm.support.text import printable
 
 MOST_FRAMES = 10_000  # their numbers have four digits
 # By the dimension and the number of corners.

@@ -5,9 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pinnlm.arrays import Array
-from pinnlm.errors import InputError
-from pinnlm.files import output_file
 from pinnlm.reports.exports import frames, grids
 from pinnlm.reports.exports.archive import write_npz
 from pinnlm.reports.exports.arguments import FunctionQuantities
@@ -17,6 +14,9 @@ from pinnlm.reports.exports.grids import Grid
 from pinnlm.reports.exports.netcdf import write_netcdf
 from pinnlm.reports.exports.sampling import Quantities, sample
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
+from pinnlm.support.errors import InputError
+from pinnlm.support.files import output_file
 from pinnlm.tables.table import listed
 
 _ARRAY_WRITERS = {".nc": write_netcdf, ".npz": write_npz}

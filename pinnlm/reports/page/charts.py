@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.reports import bands
 from pinnlm.reports.page import packing
 from pinnlm.reports.page.functions import function_chart
@@ -17,8 +16,9 @@ from pinnlm.reports.page.measurements import measurements_of
 from pinnlm.reports.page.wording import figure
 from pinnlm.reports.quantities import Quantity, quantities_of, residuals_of
 from pinnlm.runs.run import Misfits, Run
-from pinnlm.text import printable
-from pinnlm.wording import counted
+from pinnlm.support.arrays import Array
+from pinnlm.support.text import printable
+from pinnlm.support.wording import counted
 
 Chart = dict[str, Any]
 

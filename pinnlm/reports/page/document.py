@@ -11,8 +11,6 @@ import matplotlib
 import numpy as np
 
 from pinnlm import __version__
-from pinnlm.errors import InputError
-from pinnlm.files import output_file
 from pinnlm.reports.page.fit import ranking_tables
 from pinnlm.reports.page.rendering import asset, render
 from pinnlm.reports.page.section import section_of, size_of
@@ -20,7 +18,9 @@ from pinnlm.reports.page.wording import verdict_of
 from pinnlm.reports.series import badness
 from pinnlm.reports.subjects import subjects_of
 from pinnlm.runs.run import Run
-from pinnlm.text import printable
+from pinnlm.support.errors import InputError
+from pinnlm.support.files import output_file
+from pinnlm.support.text import printable
 
 MOST_BYTES = 4_800_000
 MOST_SECTIONS = 12  # with more, each would be too coarse to be worth a look

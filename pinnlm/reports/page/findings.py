@@ -6,9 +6,10 @@ from pinnlm.reports.page.fit import optima_table
 from pinnlm.reports.page.mathml import line, symbol
 from pinnlm.reports.page.tables import Table, table
 from pinnlm.reports.page.wording import figure, typeset
-from pinnlm.runs.run import Estimate, Run
-from pinnlm.text import printable
-from pinnlm.wording import counted
+from pinnlm.runs.run import Run
+from pinnlm.support.text import printable
+from pinnlm.support.wording import counted
+from pinnlm.verdict.results import Estimate
 
 _PROFILED = (
     "An interval with † comes from the profile likelihood, because the standard error describes "

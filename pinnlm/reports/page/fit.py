@@ -10,10 +10,10 @@ from pinnlm.reports.layout import texts
 from pinnlm.reports.page.mathml import lettered, line, symbol
 from pinnlm.reports.page.tables import Table, table
 from pinnlm.reports.page.wording import figure, typeset
-from pinnlm.runs.results import FitStatistics, Noise
 from pinnlm.runs.run import Run
-from pinnlm.text import printable
-from pinnlm.wording import counted
+from pinnlm.support.text import printable
+from pinnlm.support.wording import counted
+from pinnlm.verdict.results import FitStatistics, Noise
 
 _CORRELATIONS, _WEAK = 10, 0.1  # the most pairs that are listed, and the least correlation
 _RIVAL_UNKNOWNS = 20

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.geometry.domain import Domain
 from pinnlm.geometry.levels import Level
 from pinnlm.reports import scales
@@ -17,6 +16,7 @@ from pinnlm.reports.page.mathml import lettered
 from pinnlm.reports.page.wording import figure
 from pinnlm.reports.views import choose_views, partition_of
 from pinnlm.runs.run import Run
+from pinnlm.support.arrays import Array
 
 _SLIDERS = 2  # each one multiplies the values; further coordinates are held
 # For each number of axes, the intervals along each drawn one and on each slider, from the finest.

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from pinnlm.expressions import names, syntax
 from pinnlm.expressions.syntax import Node
-from pinnlm.text import printable
+from pinnlm.support.text import printable
 
 _LETTERS = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinnlm.arrays import Array
 from pinnlm.reports.page import packing
 from pinnlm.reports.page.lattice import Lattice
 from pinnlm.reports.quantities import Quantity
 from pinnlm.reports.views import NEAR
 from pinnlm.runs.run import Misfits
+from pinnlm.support.arrays import Array
 
 _MISFIT_BITS = 16
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.arrays import Array
+from pinnlm.support.arrays import Array
 
 Packed = dict[str, Any]
 

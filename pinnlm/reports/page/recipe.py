@@ -10,9 +10,9 @@ import yaml
 
 from pinnlm.config.schema import Config
 from pinnlm.config.yaml_text import parse_yaml
-from pinnlm.errors import InputError
 from pinnlm.runs.identity import file_stem
-from pinnlm.text import printable
+from pinnlm.support.errors import InputError
+from pinnlm.support.text import printable
 
 _NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]+)?(e[-+][0-9]+)?")
 _MATHEMATICS = ("domain", "region", "parts", "constants", "functions", "unknowns", "eigenvalues")

@@ -7,7 +7,7 @@ import jinja2
 from markupsafe import Markup
 
 from pinnlm.reports.page.wording import figure
-from pinnlm.text import printable
+from pinnlm.support.text import printable
 
 
 @cache

@@ -8,12 +8,12 @@ from markupsafe import Markup, escape
 
 from pinnlm.config.schema import Config
 from pinnlm.config.tables import PolygonSettings, TableSettings
-from pinnlm.errors import InputError
 from pinnlm.expressions import syntax
 from pinnlm.problem.problem import Problem
 from pinnlm.reports.page.mathml import Typesetter, fenced, line, listed, row, sign, symbol, words
-from pinnlm.text import printable
-from pinnlm.wording import counted
+from pinnlm.support.errors import InputError
+from pinnlm.support.text import printable
+from pinnlm.support.wording import counted
 
 _VERTICES = 8  # of a polygon; more are counted, and not listed
 

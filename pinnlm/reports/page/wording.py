@@ -7,9 +7,9 @@ from typing import Literal
 
 from pinnlm.reports.page.mathml import lettered
 from pinnlm.runs.run import Run
-from pinnlm.stops import Stop
-from pinnlm.text import printable
-from pinnlm.wording import counted
+from pinnlm.support.stops import Stop
+from pinnlm.support.text import printable
+from pinnlm.support.wording import counted
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # A warning must stand alone in a terminal. Here the verdict has said these things already.

@@ -1,1 +1,0 @@
-"""Terms and networks to residuals, gradients and normal equations, block by block."""

@@ -1,1 +1,0 @@
-"""Terms and networks on patches to residuals and block-sparse Jacobians."""

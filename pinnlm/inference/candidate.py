@@ -1,0 +1,52 @@
+"""A fit on its way from one first guess to an optimum."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pinnlm.patches.least_squares import Fields
+from pinnlm.support.arrays import Array
+
+_TIE = 0.05  # in −2·log-likelihood: the search tells optima apart no better
+
+
+def _empty() -> Array:
+    return np.empty(0)
+
+
+@dataclass
+class Record:
+    """Where each start has led."""
+
+    values: Array = field(default_factory=_empty)  # (starts, unknowns)
+    deviances: Array = field(default_factory=_empty)
+
+    def with_start(self, values: Array, deviance: float) -> "Record":
+        rows = np.append(self.values, values).reshape(len(self.deviances) + 1, len(values))
+        return Record(rows, np.append(self.deviances, deviance))
+
+    def tie(self, deviance: float) -> float:
+        """The deviance holds the logarithm of the noise, so its size tells of its own error."""
+        return _TIE + 1e-4 * abs(deviance) if math.isfinite(deviance) else 0.0
+
+    def agreeing(self, deviance: float) -> int:
+        """Count the starts that fit as well as this."""
+        return int((self.deviances < deviance + self.tie(deviance)).sum())
+
+
+@dataclass
+class Candidate:
+    fields: tuple[Fields, ...]  # of each experiment
+    level: float  # of the observations; see likelihood
+    noise: Array  # of each quantity
+    deviations: Array  # the prior of each pooled parameter of a series; infinite for the others
+    losses: Array  # of the first experiment's terms
+    by_highest: bool = True  # how its loose equations are scaled; see loose
+    bound: float = 0.0  # the loss of its last loose stage, which a tighter one can only raise
+    is_tight: bool = False  # whether the equations hold far better than the data are met
+    slack: float = math.inf  # how far the data still pull the fields from the equations
+    misfits: Array = field(default_factory=_empty)  # of each quantity, once known
+    deviance: float = math.inf  # −2·log of the posterior, but for a constant; once it is tight
+    is_optimum: bool = False  # whether the last descent came to its end
+    shapes: Array = field(default_factory=_empty)  # of the priors; see smoothing

@@ -1,0 +1,136 @@
+"""One experiment as a function of the unknowns alone: variable projection.
+
+For given unknowns, the weights minimise the equations' residual and the data's misfit together.
+With A and B the Jacobian's columns for the weights and for the unknowns, the weights then follow a
+change δ of the unknowns by −A⁺Bδ, and the residual changes by Cδ, where C = B − AA⁺B.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pinnlm.optimizers.interface import Solve, square
+from pinnlm.optimizers.lm_converging import Goal, Solution, converge
+from pinnlm.patches.assembly.linearization import SparseLinearization
+from pinnlm.patches.assembly.system import Statement
+from pinnlm.patches.least_squares import ROUNDING, Fields, Norm
+from pinnlm.patches.space import Setting
+from pinnlm.support.arrays import Array
+
+FIRST_STEPS, _TRIAL_STEPS = 30, 4  # a trial that needs more has gone too far
+_PROBES = 4
+_SETTLED = 1e-3  # of the residual's norm: a change of the fields that no longer moves the loss
+
+
+class Reduced:
+    """The weights that suit some unknowns. The scales of the system's rows stay as they are."""
+
+    def __init__(self, setting: Setting, norm: Norm, guess: Array, steps: int) -> None:
+        self._setting, self.norm, self.system = setting, norm, norm.system
+        self._level = float(
+            np.max((self.system.statement.data_weights * setting.data_sizes)[setting.is_measured])
+        )
+        self._precise = len(setting.domain.low) == 1
+        goal = Goal(norm.of_change, self._negligible, precise=self._precise, most_steps=steps)
+        self._solution: Solution = converge(self.system, guess, goal)
+        setting.count(self.system, self._solution.steps)
+        self.parameters, self.residual = self._solution[:2]
+        self.is_solved = self._solution.converged
+
+    @classmethod
+    def start(cls, setting: Setting, fields: Fields, statement: Statement, steps: int) -> "Reduced":
+        system = setting.system(fields.model, statement)
+        importance = np.tile(np.sqrt(system.shares), (len(fields.model.sizes), 1))
+        found = cls(setting, Norm(system, setting.field_formulas, importance), fields[1], steps)
+        system.keeps_scales = True
+        return found
+
+    def _negligible(self, residual: Array) -> float:
+        measured = np.concatenate(self.system.data_rows[: self._setting.is_measured.sum()])
+        size = math.sqrt(
+            square(residual[measured])
+            + square(residual[: len(self.system.is_data)][~self.system.is_data])
+        )
+        return _SETTLED * size / max(1.0, self._level) + 10 * ROUNDING
+
+    def moved(self, change: Array, follows: bool = True) -> "Reduced":
+        """Return the same after a change of the unknowns' parameters.
+
+        The weights start where the linear model puts them, or else where they are.
+        """
+        block, guess = self.system.model.unknowns, self.parameters.copy()
+        if follows:
+            guess += self.following(change) - self._projected[0][-1]
+        else:
+            block.of(guess)[:] += change
+        steps = _TRIAL_STEPS if follows else FIRST_STEPS
+        return Reduced(self._setting, self.norm, block.within_bounds(guess), steps)
+
+    @property
+    def fields(self) -> Fields:
+        return Fields(self.system.model, self.parameters)
+
+    @cached_property
+    def linear(self) -> tuple[SparseLinearization, Solve | None]:
+        """The Jacobian, and the undamped solver for the weights if there is one."""
+        local, solve = self._solution.local, self._solution.solve
+        assert isinstance(local, SparseLinearization)
+        if solve is None or self._solution.damping:
+            factors = local.factors([0.0], self._precise) if math.isfinite(local.largest) else ()
+            solve = next((found for _, found in factors), None)
+        return local, solve
+
+    def absorbed(self, columns: Array) -> tuple[Array, Array]:
+        """Return A⁺x and x − AA⁺x for each x of (count, rows). They are NaN without a factor."""
+        local, solve = self.linear
+        if solve is None:
+            return np.full((len(columns), len(self.parameters)), np.nan), columns * np.nan
+        # The lighter the data are, the less rounding it takes to outweigh them.
+        passes = 1 + (self._level < 0.3) + (self._level < 1e-3 or not self._precise)
+        self._setting.work += 6.0 * passes * len(columns) * self.system.pattern.starts[-1]
+        return local.fitted(solve, columns, passes)
+
+    def on_data(self, patterns: Array) -> Array:
+        """Return residuals, (count, rows), that are `patterns` on the observations' rows."""
+        residuals = np.zeros((len(patterns), len(self.residual)))
+        residuals[:, np.concatenate(self.system.data_rows)] = patterns
+        return residuals
+
+    def slack(self) -> float:
+        """Return how far the misfits pull the fields from the equations."""
+        misfits = self.residual[np.concatenate(self.system.data_rows)]
+        return self.norm.of_change(self.absorbed(self.on_data(misfits[None]))[0][0])
+
+    def freedom(self) -> float:
+        """Return about how many patterns of noise the fields follow, with the unknowns fixed."""
+        count = sum(map(len, self.system.data_rows))
+        draws = self.on_data(np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, count)))
+        return float(np.sum(draws * (draws - self.absorbed(draws)[1]))) / _PROBES
+
+    @cached_property
+    def _projected(self) -> tuple[Array, Array]:
+        return self.absorbed(np.vstack([self.linear[0].unknown_columns(), self.residual]))
+
+    def following(self, changes: Array) -> Array:
+        """Return the change of all parameters that goes with each change of the unknowns'."""
+        whole = -changes @ self._projected[0][:-1]
+        whole[..., whole.shape[-1] - changes.shape[-1] :] = changes
+        return whole
+
+    def data(self) -> list[Array]:
+        """Return [C | residual] on the rows of each observation's term, (rows, unknowns + 1)."""
+        return [self._projected[1][:, rows].T for rows in self.system.data_rows]
+
+    def others(self) -> Array:
+        """Return the same on all other rows."""
+        flags = np.append(self.system.is_data, np.zeros(len(self.parameters), dtype=bool))
+        return self._projected[1][:, ~flags].T
+
+    def scale_data(self, factors: Array) -> None:
+        """Weigh the observations' terms anew. The weights follow with the next step."""
+        projected, self.residual = self._projected[1], self.residual.copy()
+        for rows, factor in zip(self.system.data_rows, factors, strict=True):
+            projected[:, rows] *= factor
+            self.residual[rows] *= factor
+        self.system.scale_data(factors)

@@ -1,0 +1,1 @@
+"""From terms and a network to a dense least-squares system."""

@@ -1,0 +1,1 @@
+"""The points, scales, weights and phases with which a network is trained."""

@@ -1,0 +1,62 @@
+"""The closing steps of `lm`, on more points.
+
+Late in a run, each step also fits the chance layout of its points, and the error wanders from draw
+to draw. A few steps on four times the points average that out. They work on a copy of the state,
+so a run that is extended later is still the run that was never stopped.
+"""
+
+import math
+from dataclasses import replace
+
+from pinnlm.neural.training import defaults
+from pinnlm.neural.training.fit import Fit
+from pinnlm.neural.training.phases import HIGH
+from pinnlm.neural.training.state import Snapshot
+from pinnlm.optimizers.lm import TunedLM
+from pinnlm.support.stops import Stop
+
+_STEPS = 6  # three draws; more seldom pay
+_WORTHWHILE = 0.95  # steps go on while each draw leaves at most this much of the held-out loss
+_LEAST_ITERATIONS = 100  # a shorter run gains more from ordinary iterations
+_AFTER = (Stop.MAX_ITERATIONS, Stop.STALLED, Stop.CONVERGED)  # a limit on time or loss is kept to
+
+
+def step_count(fit: Fit, kept: Snapshot, stop: Stop) -> int:
+    """Return the most closing steps that a run gets. With observations, its error is theirs."""
+    state, task, stage = fit.state, fit.task, fit.stage
+    if (
+        stop not in _AFTER
+        or (stop is Stop.CONVERGED and task.config.tolerance)  # these very weights have met it
+        or not defaults.may_close(task.problem, stage, fit.model.size, fit.counts)
+        or state.clock.iteration - state.clock.stage_iteration < _LEAST_ITERATIONS
+        or not fit.own_residual(kept) < HIGH
+    ):
+        return 0
+    return stage.closing_steps or _STEPS
+
+
+def closed(original: Fit, kept: Snapshot, steps: int) -> Snapshot:
+    """Return the best weights by the held-out loss, of `kept` and up to `steps` steps from it."""
+    state = replace(
+        original.state,
+        design=kept.design,
+        parameters=kept.parameters,
+        optimizer={"damping": kept.damping},
+        weighting=replace(original.state.weighting),
+        collocation=replace(original.state.collocation, most_rows=math.inf),
+    )
+    fit = original.on(state)
+    fit.measure_terms()
+    fit.counts = [defaults.CLOSING_POINT_FACTOR * count for count in fit.counts]
+    optimizer = TunedLM(fit.stage, state.optimizer)
+    for done in range(0, steps, optimizer.redraw_every):
+        fit.draw(adapt=True)
+        for _ in range(min(optimizer.redraw_every, steps - done)):
+            residual = fit.step(optimizer).residual
+        latest = fit.snapshot(float(fit.system.plain_losses(residual).sum()), fit.held_out)
+        before, after = fit.score(kept.held_out), fit.score(latest.held_out)
+        if after < before:
+            kept = latest
+        if not after < _WORTHWHILE * before:
+            break
+    return kept

@@ -1,0 +1,1 @@
+"""The spectral elements on a partition: basis, rows, error indicators and refinement."""

@@ -1,0 +1,1 @@
+"""From terms and patches to a sparse least-squares system."""

@@ -1,0 +1,1 @@
+"""The Chebyshev basis on boxes, and its kernels. Knows arrays only."""

@@ -1,0 +1,88 @@
+"""Join neighbouring patches again, where one network can hold what two did: behind a front."""
+
+import numpy as np
+
+from pinnlm.geometry.partition import Partition
+from pinnlm.patches.basis.chebyshev import NORM, shares
+from pinnlm.patches.layout import Layout
+from pinnlm.patches.least_squares import Fields
+from pinnlm.support.arrays import Array
+
+_ROOM = 2  # degrees that a merged patch has to spare, or it would be split again at once
+_HOPELESS = 0.8  # of the most degree: two patches that both need more can't become one
+_STEEPEST = 8  # times its neighbour's width: a wider patch would not see a front coming
+_SLIVER = 1.5  # a patch that grows by less than this only takes in a sliver
+
+
+def merged(
+    layout: Layout, fields: Fields, chosen: Partition, allowed: Array, turn: int
+) -> Partition:
+    """Return the patches of `chosen`, with pairs joined that can do within their `allowed` errors.
+
+    `turn` varies the pairs that are tried, so that none can keep its neighbours from a better one.
+    """
+    pairs, axes = _candidates(layout, chosen, turn)
+    if not len(pairs):
+        return chosen
+    along = np.arange(chosen.low.shape[1]) == axes[:, None]
+    degrees = np.where(along, layout.most_degree - _ROOM, chosen.degrees[pairs].max(axis=1))
+    boxes = chosen.low[pairs].min(axis=1), chosen.high[pairs].max(axis=1)
+    joined = Partition(*boxes, degrees, chosen[pairs[:, 0]].parts)
+    if not joined.is_separable:
+        return chosen
+    wider = np.where(chosen.width[pairs[:, 0], axes] > chosen.width[pairs[:, 1], axes], *pairs.T)
+    trial, parts = Fields(*fields.model.fitted(fields.parameters, joined)), chosen[pairs.ravel()]
+    (model, own), (_, back) = (f.model.fitted(f.parameters, parts) for f in (fields, trial))
+    misses = np.sqrt(np.add.reduceat((own - back) ** 2, model.columns[:-1])).reshape(-1, 2)
+    needed = np.clip(_needed(trial, axes, allowed[wider]), layout.least_degree, degrees[along])
+    joined.degrees[along], good = needed, misses.max(axis=1) < allowed[wider]
+    result = Partition.join(
+        [chosen[np.setdiff1d(np.arange(len(chosen)), pairs[good])], joined[good]]
+    )
+    return result if result.is_separable else chosen
+
+
+def _candidates(layout: Layout, partition: Partition, turn: int) -> tuple[Array, Array]:
+    """Return pairs that make a box, with no patch in two of them; and the axis across each."""
+    found, width = list[tuple[int, int, int]](), partition.width
+    for axis in np.flatnonzero(layout.free).tolist():
+        lower, upper, _, _ = partition.faces(axis, layout.domain)
+        beside = np.full(len(partition), np.inf)
+        np.minimum.at(beside, np.append(lower, upper), width[np.append(upper, lower), axis])
+        low, high = partition.low[lower], partition.high[upper]
+        union, widths = (high - low)[:, axis], width[[lower, upper], axis]
+        same = (partition.low[upper] == low) & (partition.high[lower] == high)
+        fit = same.sum(axis=1) == len(layout.free) - 1
+        fit &= partition.high[lower, axis] == partition.low[upper, axis]  # not around a period
+        fit &= ~np.isin(partition.low[upper, axis], layout.planes[axis])
+        fit &= partition.degrees[[lower, upper], axis].min(axis=0) < _HOPELESS * layout.most_degree
+        fit &= (union < _STEEPEST * beside[[lower, upper]].min(axis=0)) | (
+            union < _SLIVER * widths.max(axis=0)
+        )
+        fit[fit] = ~layout.too_wide(Partition(low, high, partition.degrees[lower])[fit])[:, axis]
+        found += [
+            (*pair, axis) for pair in zip(lower[fit].tolist(), upper[fit].tolist(), strict=True)
+        ]
+    taken, kept = set[int](), []
+    for position in np.random.default_rng(turn).permutation(len(found)).tolist():
+        if taken.isdisjoint(pair := found[position][:2]):
+            taken.update(pair)
+            kept.append(found[position])
+    table = np.array(kept, dtype=np.int64).reshape(-1, 3)
+    return table[:, :2], table[:, 2]
+
+
+def _needed(fields: Fields, axes: Array, allowed: Array) -> Array:
+    """Return the degree along each patch's axis whose ball holds all weights above `allowed`."""
+    needed = np.zeros(len(axes))
+    for network in fields.model.networks:
+        patches, positions, frequencies = network.neurons
+        large = np.abs(fields.parameters[positions]) > allowed[patches]
+        patches, frequencies = patches[large], frequencies[large]
+        parts, own = (
+            shares(frequencies, network.degrees[patches]),
+            (np.arange(len(patches)), axes[patches]),
+        )
+        room = np.maximum(1 - parts.sum(axis=1) + parts[own], 1e-9)
+        np.maximum.at(needed, patches, frequencies[own] / room ** (1 / NORM))
+    return np.ceil(needed).astype(np.int64) + _ROOM

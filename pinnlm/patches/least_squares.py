@@ -1,0 +1,154 @@
+"""The solution on one partition, and what it tells of its own error."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pinnlm.optimizers.lm_converging import Goal, Solution, converge
+from pinnlm.patches.assembly.linearization import SparseLinearization
+from pinnlm.patches.assembly.model import PatchModel
+from pinnlm.patches.assembly.rows import Rows
+from pinnlm.patches.assembly.system import PatchSystem
+from pinnlm.problem.terms import Formulas
+from pinnlm.support.arrays import Array
+
+ROUNDING = 1e-16
+_PROBES = 3
+_NEGLIGIBLE = 0.03  # of the error that is aimed at, or that the residual will cause anyway
+
+
+class Norm:
+    """The L2 norm of a change of the fields, on a system's own points.
+
+    `importance`, (components, patches), is the root of the share of the norm that a patch has.
+    """
+
+    def __init__(self, system: PatchSystem, fields: Formulas, importance: Array) -> None:
+        self.system, self.importance = system, importance
+        self._rows = rows = Rows(system.model, fields, *system.interior)
+        self._weights = importance[:, rows.patches] * np.sqrt(rows.weights)
+
+    @cached_property
+    def _by_parameter(self) -> Array:
+        model = self.system.model
+        patches = np.repeat(np.arange(len(model.partition)), np.diff(model.columns))
+        return np.append(self.importance[model.components, patches], np.ones(model.unknowns.size))
+
+    def fields(self, parameters: Array) -> Array:
+        """Return the weighted values, (components, points), whose squares sum to the norm's."""
+        with np.errstate(all="ignore"):
+            return self._rows.values(self._rows.inputs(parameters)) * self._weights
+
+    def by_patch(self, weighted: Array) -> Array:
+        patches, count = self._rows.patches, len(self.system.model.partition)
+        return np.sqrt([np.bincount(patches, row**2, count) for row in weighted])
+
+    def networks(self, change: Array) -> Array:
+        """Return K·change: the weighted values of the networks alone, in units of their sizes."""
+        rows, plain = self._rows, np.zeros((1, len(self._rows.coordinates)), dtype=np.int64)
+        where = plain, rows.coordinates, rows.patches
+        return self._weights * [n.channels(change, *where)[0] for n in self.system.model.networks]
+
+    def pull(self, weighted: Array) -> Array:
+        """Return Kᵀ·weighted."""
+        rows, out = self._rows, np.zeros(self.system.model.size)
+        for network, seeds in zip(
+            self.system.model.networks, weighted * self._weights, strict=True
+        ):
+            network.add_gradient(seeds, rows.coordinates, rows.patches, out)
+        return out
+
+    def of_change(self, change: Array) -> float:
+        """Return the size of a change of the parameters.
+
+        The neurons are orthogonal, so their weights tell it, unless a boundary cuts the patches.
+        """
+        model = self.system.model
+        with np.errstate(all="ignore"):
+            if model.problem.domain.regions:
+                size = math.hypot(np.linalg.norm(self.networks(change)), *model.unknowns.of(change))
+            else:
+                size = float(np.linalg.norm(change * self._by_parameter))
+        return size if math.isfinite(size) else math.inf
+
+    def random(self, number: int) -> Array:
+        return np.random.default_rng(number).standard_normal(self._weights.shape)
+
+
+class Fit:
+    """Solves a system from a guess. `aim` is the relative error that matters."""
+
+    def __init__(self, norm: Norm, guess: Array, aim: float, most_steps: int = 50) -> None:
+        self.norm, self.system, self.model = norm, norm.system, norm.system.model
+        groups, weights = self.system.statement.groups, norm.importance.max(axis=0)
+
+        def negligible(residual: Array) -> float:
+            unmet = float(np.linalg.norm(weights * self.system.by_patch(residual)))
+            return _NEGLIGIBLE * max(aim, unmet) + 10 * ROUNDING
+
+        goal = Goal(norm.of_change, negligible, most_steps=most_steps)
+        if all(group.formulas.is_linear for group in groups):
+            goal = goal._replace(near=math.inf, most_steps=2)
+        elif self.system.is_data.any():  # a misfit that stays makes the Jacobian's age count
+            goal = goal._replace(near=0.0)
+        goal = goal._replace(precise=len(self.model.problem.coordinates) == 1)
+        self.solution: Solution = converge(self.system, guess, goal)
+        stuck = not self.solution.converged and not self.solution.damping
+        if (
+            stuck
+            and not goal.precise
+            and self.solution.remaining < goal.near
+            and goal.near == math.inf
+        ):
+            # Rounding in JᵀJ has slowed the corrections, and QR does not form it.
+            self.solution = converge(
+                self.system, self.solution.parameters, goal._replace(precise=True)
+            )
+        self.parameters = self.model.unknowns.within_bounds(self.solution.parameters)
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The norm of each patch's rows."""
+        return np.nan_to_num(self.system.by_patch(self.solution.residual), nan=1e100, posinf=1e100)
+
+    @cached_property
+    def sensitivities(self) -> Array:
+        """Return how much error a residual of one on each patch can cause.
+
+        That is the norm of the patch's columns of KJ⁺, taken from a few random probes. It is small
+        beside a boundary that pins the solution, and large where a narrow patch passes on a flux.
+        """
+        local, solve = self.solution.local, self.solution.solve
+        assert isinstance(local, SparseLinearization)
+        if solve is None:
+            return self.norm.importance.max(axis=0)
+        squares = [
+            self.system.by_patch(local.push(solve(self.norm.pull(self.norm.random(number))))) ** 2
+            for number in range(_PROBES)
+        ]
+        return np.sqrt(np.mean(squares, axis=0)) * self.system.patch_weights**2
+
+    def amplification(self) -> tuple[float, Array]:
+        """Return about the most that the fields can change for a change of one in the residual.
+
+        Also return that change of the fields, (components, points).
+        """
+        local, solve = self.solution.local, self.solution.solve
+        assert isinstance(local, SparseLinearization)
+        change = self.norm.random(0)
+        if solve is None:
+            return math.inf, change
+        with np.errstate(all="ignore"):
+            for _ in range(2):
+                weights = solve(self.norm.pull(change / np.linalg.norm(change)))
+                change = self.norm.networks(weights)
+            return float(np.linalg.norm(change) / np.linalg.norm(local.push(weights))), change
+
+
+class Fields(NamedTuple):
+    """A model with its weights."""
+
+    model: PatchModel
+    parameters: Array

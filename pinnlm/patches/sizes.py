@@ -1,0 +1,136 @@
+"""The sizes of fields and the steps of unknowns. Each rule commutes with a change of units."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pinnlm.evaluation.model import UnknownBlock
+from pinnlm.patches.assembly.model import PatchModel
+from pinnlm.patches.assembly.rows import Rows
+from pinnlm.patches.assembly.system import PatchSystem
+from pinnlm.support.arrays import Array, rms
+
+LEAST_SIZE = 1e-4  # of the size that the other fields lead one to expect of a field
+_NOISE = 10  # times its estimated error: a field below this may be nothing else
+RATE = 4.0  # radians over the domain's width, at which a field is taken to vary
+
+
+def slopes(rows: Rows, parameters: Array) -> Iterator[tuple[int, Array, Array]]:
+    """Yield each component, its derivatives' orders, and the terms' response to each of them.
+
+    A response, (terms, derivatives, points), is to a field of size one that varies slowly.
+    """
+    model = rows.model
+    extent = model.partition.extent
+    for component, seeds in rows.seeds(rows.inputs(parameters))[0].items():
+        orders = rows.formulas.derivatives[component][1]
+        rates = np.prod((RATE / extent) ** orders, axis=1)[:, None]
+        yield (
+            component,
+            orders,
+            np.nan_to_num(seeds * rates / model.sizes[component], posinf=0, neginf=0),
+        )
+
+
+class Balance:
+    """How strongly each term answers to each field, and how far it is off without any field."""
+
+    def __init__(self, system: PatchSystem, parameters: Array) -> None:
+        empty = parameters * (np.arange(len(parameters)) >= len(system.model.components))
+        responses, sources = [], []
+        with np.errstate(all="ignore"):
+            for _, rows, values in system.term_values(empty):
+                weights = rows.weights * system.shares[rows.patches]  # tiny patches hold extremes
+                weights = np.sqrt(weights / weights.mean())
+                response = np.zeros((rows.shape[0], len(system.model.sizes)))
+                for component, _, seeds in slopes(rows, parameters):
+                    response[:, component] = np.linalg.norm(rms(seeds * weights, axis=2), axis=1)
+                responses.append(response)
+                sources.append(np.nan_to_num(rms(values * weights, axis=1), posinf=0))
+        self._responses, self._sources = np.vstack(responses), np.concatenate(sources)
+
+    def _ratios(self, sizes: Array) -> Array:
+        """Return the size at which each field would balance the rest of each term, or NaN."""
+        others = self._sources[:, None] + self._responses * sizes @ (1 - np.eye(len(sizes)))
+        with np.errstate(all="ignore"):
+            return np.where((others > 0) & (self._responses > 0), others / self._responses, np.nan)
+
+    def expected(self, sizes: Array) -> Array:
+        """Return the least size at which each field would balance the rest of one of its terms."""
+        return np.nan_to_num(np.fmin.reduce(self._ratios(sizes)), posinf=0)
+
+    def may_be_zero(self, sizes: Array) -> Array:
+        return sizes < LEAST_SIZE * np.fmax.reduce(self._ratios(sizes))
+
+    def guessed(self, known: Array) -> Array:
+        """Fill in the sizes of fields that are not known yet, which are zero in `known`."""
+        alone = (self._responses > 0) & ((self._responses > 0).sum(axis=1, keepdims=True) == 1)
+        with np.errstate(all="ignore"):
+            driven = np.where(alone, self._sources[:, None] / self._responses, 0.0).max(axis=0)
+        sizes = np.where(known > LEAST_SIZE * driven, known, driven)
+        for _ in sizes:
+            expected = self.expected(sizes)
+            sizes = np.where(sizes > LEAST_SIZE * expected, sizes, expected)
+        return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+
+def settled(system: PatchSystem, parameters: Array, measured: Array) -> Array:
+    """Return the measured sizes, but the expected one for a field that is next to zero.
+
+    Such fields are left out, and then sized in turn, so that noise can't vouch for other noise.
+    """
+    model = system.model
+    if not (doubtful := Balance(system, parameters).may_be_zero(measured)).any():
+        return measured
+    kept = np.append(~doubtful[model.components], np.ones(model.unknowns.size))
+    balance, sizes = Balance(system, parameters * kept), measured * ~doubtful
+    for _ in range(doubtful.sum()):
+        expected = balance.expected(sizes)
+        ratios = np.where(
+            (sizes == 0) & (expected > 0), measured / np.where(expected > 0, expected, 1), -1
+        )
+        if ratios[k := np.argmax(ratios)] >= 0:
+            sizes[k] = measured[k] if ratios[k] > LEAST_SIZE else expected[k]
+    return np.where(sizes > 0, sizes, measured)
+
+
+def with_steps(system: PatchSystem, parameters: Array) -> tuple[PatchModel, Array]:
+    """Return the model with, as each unknown's step, the change that moves a term by its size."""
+    model, unknowns = system.model, system.model.problem.sought
+    effects = np.zeros(len(unknowns))
+    with np.errstate(all="ignore"):
+        for _, rows, values in system.term_values(parameters):
+            by_unknown = rows.seeds(rows.inputs(parameters))[1]
+            sizes = rms(values, axis=1)
+            for component, _, seeds in slopes(rows, parameters):
+                sizes += model.sizes[component] * np.linalg.norm(rms(seeds, axis=2), axis=1)
+            moved = np.nan_to_num(rms(by_unknown, axis=2) / sizes, posinf=0)
+            effects = np.maximum(effects, moved.max(axis=1))
+        guesses = np.array([abs(unknown.initial) or 1.0 for unknown in unknowns])
+        steps = np.where(effects > 1e-12 / guesses, 1 / effects, guesses)
+    for function in model.problem.series:  # a series is in the function's own units throughout
+        span = model.problem.span(function)
+        steps[span] = 1.0 if function.log else abs(function.initial) or steps[span.start]
+    block = UnknownBlock(unknowns, steps)
+    parameters = parameters.copy()
+    block.of(parameters)[:] = block.encode(model.unknowns.decode(parameters)[0])
+    return replace(model, unknowns=block), parameters
+
+
+def of_networks(system: PatchSystem, parameters: Array, shares: Array) -> Array:
+    """Return each network's root mean square. `shares` weigh the patches, for all or for each."""
+    model, (points, patches, weights) = system.model, system.interior
+    plain = np.zeros((1, len(points.coordinates)), dtype=np.int64)
+    values = [n.channels(parameters, plain, points.coordinates, patches)[0] for n in model.networks]
+    with np.errstate(all="ignore"):
+        means = (np.square(values) * weights * shares[..., patches]).sum(axis=1)
+    return np.nan_to_num(model.sizes * np.sqrt(means), posinf=0)
+
+
+def yardsticks(norms: Array, errors: Array, expected: Array, aim: float) -> Array:
+    """Return what each field's error is measured against: its own norm, unless it is zero.
+
+    A field counts as zero if it is within its own error, and within the aim of its expected size.
+    """
+    return np.where((norms <= _NOISE * errors) & (norms < aim * expected), expected, norms)

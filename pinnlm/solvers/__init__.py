@@ -1,0 +1,1 @@
+"""The adaptive solve, and the solvers that are loops around it."""

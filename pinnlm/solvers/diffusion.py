@@ -1,0 +1,79 @@
+"""Added diffusion, under which a thin layer is thick and a nonlinear equation is nearly linear.
+
+It is a multiple of each equation's highest derivatives in space, from the second order on.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from pinnlm.expressions.calculus import Jet, given
+from pinnlm.patches import sizes
+from pinnlm.patches.assembly.rows import Rows
+from pinnlm.patches.assembly.system import Statement
+from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.space import Setting
+from pinnlm.problem.problem import Problem
+from pinnlm.problem.terms import Group, build_group
+from pinnlm.support.arrays import Array, rms
+
+_NEGLIGIBLE = 0.5  # of an equation's own diffusion: less than this is not worth a stage
+_LEAST_SHARE = 1e-6  # of its mean, where an equation's own diffusion vanishes somewhere
+
+
+def _highest(problem: Problem) -> list[tuple[int, Jet]]:
+    found = []
+    for row, term in enumerate(problem.equations.terms):
+        jets = problem.scope.calculus.jets(term.expression).values()
+        top = max((sum(jet.orders) for jet in jets), default=0)
+        pure = [jet for jet in jets if top > 1 and top in jet.orders]
+        found += [(row, jet) for jet in pure if jet.orders.index(top) != problem.domain.time]
+    return found
+
+
+def strengths(setting: Setting, guess: Fields) -> tuple[Array, float]:
+    """Return coefficients that would outweigh the convection, and the least share worth adding."""
+    problem, (model, parameters), added = setting.problem, guess, _highest(setting.problem)
+    found, least = np.zeros(len(added)), 0.5
+    if not added:
+        return found, least
+    calculus, terms, system = problem.scope.calculus, problem.equations.terms, setting.system(model)
+    own = [calculus.partial(terms[row].expression, calculus.symbol(jet)) for row, jet in added]
+    formulas = problem.formulas([calculus.substitute(form, problem.trials) for form in own])
+    rows = Rows(model, formulas, *system.interior)
+    coefficients = np.nan_to_num(rows.values(rows.inputs(parameters)))
+    _, equations, values = next(system.term_values(parameters))
+    responses = {
+        c: (orders.sum(axis=1), seeds) for c, orders, seeds in sizes.slopes(equations, parameters)
+    }
+    for k, ((row, jet), coefficient) in enumerate(zip(added, coefficients, strict=True)):
+        (orders, seeds), top = responses[jet.component], sum(jet.orders)
+        sign = np.sign(coefficient.mean())
+        others = rms(np.abs(seeds[row, (orders > 0) & (orders < top)]).sum(axis=0))
+        unmet = rms(np.nan_to_num(values[row])) / model.sizes[jet.component]
+        if not setting.is_linear:  # the guess may not show the convection that will come
+            others = max(others, unmet)
+        if others and (coefficient * sign >= 0).all():
+            found[k] = (
+                sign * others * (setting.domain.width[jet.orders.index(top)] / sizes.RATE) ** top
+            )
+            weakest = max(np.abs(coefficient).min(), _LEAST_SHARE * np.abs(coefficient).mean())
+            least = min(least, _NEGLIGIBLE * weakest / abs(found[k] or np.inf) or 0.5)
+    return found, least
+
+
+def statement(setting: Setting, coefficients: Array) -> Statement:
+    groups = [_equations(setting.problem), *setting.statement.groups[1:]]
+    values = {given("diffusion", k).name: value for k, value in enumerate(coefficients)}
+    return replace(setting.statement, groups=groups, given=values)
+
+
+@lru_cache(maxsize=1)
+def _equations(problem: Problem) -> Group:
+    calculus, terms = problem.scope.calculus, list(problem.equations.terms)
+    for k, (row, jet) in enumerate(_highest(problem)):
+        more = given("diffusion", k) * calculus.symbol(jet)
+        terms[row] = replace(terms[row], expression=terms[row].expression + more)
+    unknowns = list(problem.spans)
+    return build_group("equations", terms, problem.interior, calculus, problem.trials, unknowns)

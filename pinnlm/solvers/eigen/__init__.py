@@ -1,0 +1,1 @@
+"""Eigenvalue problems, by shift and invert."""

@@ -1,0 +1,116 @@
+"""An eigenvalue problem A·u = λB·u on one partition.
+
+Its rows outnumber its weights, so the operator u → (A − σB)⁺B·u takes a least-squares solve. Its
+largest eigenvalues, 1/(λ − σ), belong to the modes nearest to the shift σ. What the networks can't
+resolve gives small ones, so no spurious mode comes before a real one.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pinnlm.expressions.functions import EIGENVALUE
+from pinnlm.optimizers.eigenpairs import largest
+from pinnlm.patches.assembly.linearization import SparseLinearization
+from pinnlm.patches.assembly.model import PatchModel
+from pinnlm.patches.assembly.system import PatchSystem
+from pinnlm.patches.space import Setting
+from pinnlm.support.arrays import Array
+
+_FAR = 1e6  # times the spectrum's scale: the step in λ that gives B without cancellation
+_SOLVES = 2  # of each product; the second makes up for the rounding of the factor
+_PRODUCT_WORK = 60  # of one product, for each entry of the Jacobian
+
+
+class Found(NamedTuple):
+    values: Array  # complex, nearest to the shift first
+    vectors: Array  # (modes, weights), each of norm one
+    misses: Array
+
+
+class Pencil:
+    def __init__(self, setting: Setting, model: PatchModel, shift: float, scale: float) -> None:
+        self._setting, self.shift, self._step = setting, shift, _FAR * (scale + abs(shift))
+        self.system = setting.system(replace(model, eigenvalue=shift))
+        self.importance = np.tile(np.sqrt(self.system.shares), (len(model.sizes), 1))
+        self.fit = setting.fit(self.system, self.importance, np.zeros(model.size), setting.aim)
+
+    def residual(self, vector: Array, value: float) -> Array:
+        return self.system.residual(vector, {EIGENVALUE.name: value})
+
+    def measure(self, vector: Array) -> Array:
+        return self.fit.norm.networks(vector).ravel()
+
+    def _solved(self, vector: Array) -> tuple[Array, Array]:
+        """Return the operator's image, and the residual that its least squares leave."""
+        local, solve = self.fit.solution.local, self.fit.solution.solve
+        assert isinstance(local, SparseLinearization)
+        left = (local.push(vector) - self.residual(vector, self.shift + self._step)) / self._step
+        if solve is None:
+            return vector * np.nan, left * np.nan
+        image = np.zeros(len(vector))
+        for _ in range(_SOLVES):
+            step = solve(local.pull(left))
+            image, left = image + step, left - local.push(step)
+        return image, left
+
+    def _applied(self, vector: Array) -> Array:
+        return self._solved(vector)[0]
+
+    def unmet(self, vector: Array, value: float) -> Array:
+        """Return a mode's residual on each patch, less what further iterations would remove."""
+        return self.system.by_patch(self._solved(vector)[1] * (value - self.shift))
+
+    def nearest(
+        self, tolerances: Array, start: Array | None = None, most_steps: int = 100
+    ) -> Found:
+        """Find a mode for each tolerance, from the vectors in `start` or from random ones."""
+        if start is None:
+            noise = (self.fit.norm.pull(self.fit.norm.random(k)) for k in range(len(tolerances)))
+            start = np.array([self._applied(vector) for vector in noise])
+        pairs = largest(self._applied, self.measure, start, tolerances, most_steps)
+        self._setting.work += _PRODUCT_WORK * pairs.products * float(self.system.pattern.starts[-1])
+        return Found(self.shift + 1 / pairs.values, pairs.vectors, pairs.misses)
+
+
+class Outlook(NamedTuple):
+    """What the coefficients say of the spectrum."""
+
+    direction: float  # 1 if the eigenvalues rise with their modes' frequencies, and −1 if they fall
+    scale: float  # about the distance between the first ones
+    floor: float  # along the direction: the least of the potential, and of what boundaries can bind
+    layers: Array  # on each patch, the inverse width of a mode that a boundary can bind
+
+
+def outlook(setting: Setting, system: PatchSystem) -> Outlook:
+    """Read it off the first term with λ in it: λ ≈ −(a/s)(ik)^(p − q) for a·∂^p + λs·∂^q."""
+    zeros, width = np.zeros(system.model.size), float(setting.domain.width.max())
+    direction, scale, floor, rates, stiffness = 0.0, 1.0, 0.0, np.zeros(system.model.patches), 0.0
+    for group, rows, _ in system.term_values(zeros):
+        inputs = rows.inputs(zeros)
+        plain, shifted = (rows.seeds(inputs | {EIGENVALUE.name: value})[0] for value in (0.0, _FAR))
+        for component, (_, indices) in rows.formulas.derivatives.items():
+            orders, normals = indices.sum(axis=1), rows.points.normals
+            for a, s in zip(
+                plain[component], (shifted[component] - plain[component]) / _FAR, strict=True
+            ):
+                p, q = (int(orders[c.any(axis=1)].max(initial=-1)) for c in (a, s))
+                along = normals.T @ indices.T if normals is not None and p == 1 else 1.0
+                top, value = (a.T * along * (orders == p)).sum(axis=1), a[orders == 0].sum(axis=0)
+                if group and p == 1:  # u_n = βu binds a mode of width 1/β
+                    np.maximum.at(
+                        rates, rows.patches, np.nan_to_num(-value / top, posinf=0, neginf=0)
+                    )
+                if direction or not 0 <= q < p:
+                    continue
+                mass = s[orders == q].sum(axis=0)
+                ratios = (-top / mass * (-1.0) ** ((p - q) // 2))[(mass != 0) & (top != 0)]
+                if len(ratios):
+                    direction = (
+                        float(np.sign(np.median(ratios))) if group or (p - q) % 2 == 0 else 1.0
+                    )
+                    stiffness = float(np.median(np.abs(ratios)))
+                    scale = stiffness / width ** (p - q)
+                    floor = float((-direction * value / mass)[mass != 0].min()) if q == 0 else 0.0
+    return Outlook(direction or 1.0, scale, floor - 16 * stiffness * rates.max() ** 2, rates)

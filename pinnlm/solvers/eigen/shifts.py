@@ -1,0 +1,75 @@
+"""Where to shift an eigenvalue problem, so that the modes nearest to the shift are those wanted."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinnlm.patches.assembly.model import PatchModel
+from pinnlm.patches.space import Setting
+from pinnlm.solvers.eigen.pencil import Found, Pencil
+from pinnlm.support.arrays import Array
+
+LOOSE = 1e-3  # the tolerance that tells which modes there are
+_SPARE = 2  # modes beyond the wanted ones, which speed those up and show where they end
+_RUNG, _RUNGS, _RUNG_STEPS = 6.0, 4, 15  # between the shifts that look for a lower mode; of each
+_MOST_MOVES = 12  # of the first shift
+
+
+@dataclass(frozen=True)
+class Search:
+    """The `count` modes that are `near` a value, or else lowest. See `pencil.Outlook`."""
+
+    count: int
+    direction: float
+    scale: float
+    floor: float
+    near: float | None = None
+
+    def modes(self, pencil: Pencil, tolerance: float, start: Array | None = None) -> Found:
+        """Return the wanted modes, and then the spare ones."""
+        spare = max(tolerance, LOOSE if self.near is None else 0.0)  # it may be a wanted one
+        found = pencil.nearest(np.repeat([tolerance, spare], [self.count, _SPARE]), start)
+        values = found.values.real
+        ranks = self.direction * values if self.near is None else np.abs(values - self.near)
+        order = np.argsort(ranks, kind="stable")
+        return Found(*(array[order] for array in found))
+
+    def first_shift(self, setting: Setting, model: PatchModel) -> float:
+        start = self.direction * self.floor if self.near is None else self.near
+        shift = start - self.direction * self.scale / math.e  # no round number, nor an eigenvalue
+        for _ in range(_MOST_MOVES):
+            found = self.modes(Pencil(setting, model, shift, self.scale), LOOSE)
+            if not np.isfinite(values := found.values.real).all():
+                break
+            moved = self.shift_for(values)
+            if found.misses.max() > LOOSE and abs(moved - shift) > np.ptp(values):
+                shift = moved  # it was too far away to tell the modes apart
+            elif (lower := self.lower_mode(setting, model, values)) is not None:
+                shift = lower - self.direction * abs(lower - values[0]) / 10
+            else:
+                return moved
+        return shift
+
+    def shift_for(self, values: Array) -> float:
+        """Return a shift that is close to these values, and to no one of them."""
+        span = float(np.ptp(values))
+        if self.near is None:
+            return float(values[0] - self.direction * max(span / 4, self.scale / math.e))
+        span = max(span, self.scale)
+        options = self.near + span * np.array([0.0, 0.01, -0.01, 0.02, -0.02])
+        gaps = np.abs(values - options[:, None]).min(axis=1)
+        return float(options[np.argmax(np.minimum(gaps, span / 200))])
+
+    def lower_mode(self, setting: Setting, model: PatchModel, values: Array) -> float | None:
+        """Look for a lower eigenvalue, from shifts that lie ever further down. Any is clearly
+        nearer to one of these shifts than the lowest known value is."""
+        distance = max(float(np.ptp(values)), self.scale)
+        end = max(distance * _RUNG**_RUNGS, _RUNG * (self.direction * values[0] - self.floor))
+        while distance < end and self.near is None:
+            pencil = Pencil(setting, model, values[0] - self.direction * distance, self.scale)
+            found = pencil.nearest(np.array([10 * LOOSE]), None, _RUNG_STEPS)
+            if abs(found.values[0] - pencil.shift) < 0.9 * distance and found.misses[0] < 0.1:
+                return float(found.values[0].real)
+            distance *= _RUNG
+        return None

@@ -1,0 +1,164 @@
+"""How the error of a march grows: the difference from its richer companion, slab by slab."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pinnlm.patches import coverage, enrichment, singularities, sizes
+from pinnlm.patches.enrichment import Assessment, Richer
+from pinnlm.patches.least_squares import ROUNDING, Fields, Fit
+from pinnlm.patches.space import Setting
+from pinnlm.problem.checks import has_all_conditions
+from pinnlm.support.arrays import Array
+
+LOST = 0.05  # a relative error from which on the two solutions go their own ways
+_SHORTFALL = 1.5  # the error over the difference; the companion has an error too
+_AT_THE_END = 0.3  # the last values are read most, and a growing error is largest there
+_DOUBTED_SLABS = 3  # a spot that is rough for fewer slabs was only resolved late
+_GROWN = 100  # times the early errors: the last ones have grown, and not just added up
+_YOUNG = 1e-6  # of the interval
+_GOOD = 0.01  # an error that would not show in a figure
+
+
+@dataclass
+class Growth:
+    losses: Array  # of each term, and then on the companion's points; summed over time
+    spans: Array  # the times that each of those sums covers
+    squares: Array  # (3, components): of the error, the fields and their expected size, over time
+    residual: float = 0.0
+    ends: list[float] = field(default_factory=list)  # of the slabs
+    errors: list[float] = field(default_factory=list)  # on each, relative to the fields so far
+    latest: Array = field(default_factory=lambda: np.zeros(1))  # the last slab's, by component
+    undetermined: int = -1
+    harm: float = -1.0  # the largest residual of a slab, and where it is
+    place: str = ""
+    doubts: list[str] = field(default_factory=list)
+    doubted: int = 0  # slabs on end
+    unenforced: list[int] = field(default_factory=list)  # the groups that have lacked points
+
+    @staticmethod
+    def empty(setting: Setting) -> "Growth":
+        terms = len(setting.task.terms) + 1
+        return Growth(
+            np.zeros(terms), np.zeros(terms), np.zeros((3, len(setting.problem.components)))
+        )
+
+    @property
+    def is_lost(self) -> bool:
+        return bool(self.errors and self.errors[-1] > LOST)
+
+    def add(self, setting: Setting, fit: Fit, richer: Richer) -> None:
+        partition, system = fit.model.partition, richer.system
+        length, weights = float(partition.width[0, setting.time]), fit.norm.importance[0]
+        plain = np.sqrt(system.shares) / weights  # undoes the slab's own importance
+        norms = setting.by_field(
+            np.linalg.norm(richer.fit.norm.by_patch(richer.values) * plain, axis=1)
+        )
+        errors = _SHORTFALL * setting.by_field(np.linalg.norm(richer.differences() * plain, axis=1))
+        errors = np.maximum(errors, richer.remaining * norms)
+        self.latest = norms if self.is_lost else np.minimum(errors, 1e50)
+        expected = fit.model.sizes * (len(setting.problem.fields) > 1)
+        self.squares = self.squares + length * np.square([self.latest, norms, expected])
+        losses = enrichment.losses(setting, fit.system, fit.parameters)
+        losses = np.append(losses, enrichment.losses(setting, system, richer.before).sum())
+        self.losses, self.spans = self.losses + length * losses, self.spans + length * (losses > 0)
+        unmet = float(np.linalg.norm(weights * system.by_patch(richer.unmet)))
+        self.residual += length * unmet**2
+        if unmet > self.harm:
+            self.harm, self.place = unmet, richer.worst_place(weights)
+        # What is missing is missing on every slab. An ODE's conditions can simply be counted.
+        if len(self.ends).bit_count() <= setting.layout.free.any():
+            counted = not setting.layout.free.any() and has_all_conditions(setting.problem)
+            self.undetermined = richer.undetermined(None if counted else fit.amplification()[0])
+        doubts = singularities.doubts(setting, Fields(fit.model, fit.parameters), fit.residuals)
+        self.doubted = self.doubted + 1 if doubts else 0
+        if self.doubted >= _DOUBTED_SLABS or setting.layout.too_wide(partition).any():
+            self.doubts = self.doubts or doubts
+        self._note_unenforced(setting, coverage.missed(system))
+        was_lost = self.is_lost
+        self.ends.append(float(partition.high[0, setting.time]))
+        relative = float((errors / np.maximum(self._yardsticks(setting), fit.model.sizes)).max())
+        # The first, short slabs after a jump have large errors, which diffusion then damps.
+        elapsed = self.ends[-1] - setting.domain.low[setting.time]
+        is_young = elapsed < _YOUNG * setting.domain.width[setting.time]
+        self.errors.append(1.0 if was_lost else min(relative, LOST if is_young else 1.0))
+
+    def _note_unenforced(self, setting: Setting, missed: list[int]) -> None:
+        """A condition for all times needs points on every slab, and any other on one at least."""
+        groups, before = setting.task.groups, self.unenforced if self.ends else missed
+        self.unenforced = [
+            number
+            for number in sorted({*before, *missed})
+            if (number in before and number in missed)
+            or coverage.holds_at_all_times(groups[number].place)
+        ]
+
+    def _yardsticks(self, setting: Setting) -> Array:
+        errors, norms, expected = np.sqrt(
+            self.squares / (self.ends[-1] - setting.domain.low[setting.time])
+        )
+        norms = sizes.yardsticks(norms, errors, expected, setting.aim)
+        return np.where(norms > 0, norms, 1.0)
+
+    def _relative(self, setting: Setting) -> Array:
+        overall = np.sqrt(self.squares[0] / (self.ends[-1] - setting.domain.low[setting.time]))
+        return np.maximum(
+            np.maximum(overall, _AT_THE_END * self.latest) / self._yardsticks(setting), ROUNDING
+        )
+
+    def error(self, setting: Setting) -> float:
+        return float(self._relative(setting).max())
+
+    def foreseen(self, setting: Setting) -> float:
+        """Return the error that the whole interval has, or would have if it kept on growing."""
+        if not self.is_lost:
+            return self.error(setting)
+        start, width = setting.domain.low[setting.time], setting.domain.width[setting.time]
+        reached = (self.ends[int(np.argmax(np.array(self.errors) > LOST))] - start) / width
+        least = max(setting.aim * 1e-2, ROUNDING)
+        return least * float(np.exp(min(np.log(LOST / least) / reached, 100.0)))
+
+    @property
+    def mean_losses(self) -> Array:
+        return (self.losses / np.maximum(self.spans, 1e-300))[:-1]
+
+    @property
+    def held_out_loss(self) -> float:
+        return float(self.losses[-1] / max(self.spans[-1], 1e-300))
+
+    def assessment(self, setting: Setting, time: float) -> Assessment:
+        end, doubts, notes = setting.domain.high[setting.time], list(self.doubts), list[str]()
+        if time < end:
+            doubts.append(f"It reached t = {time:.6g} of {end:g}, and has no values beyond that.")
+        else:
+            doubts += coverage.doubts(setting.task.groups, self.unenforced)
+        if not self.ends:
+            return Assessment(np.ones(self.squares.shape[1]), 0.0, 1.0, doubts=doubts)
+        errors, early = (
+            self._relative(setting),
+            np.median(self.errors[: len(self.errors) // 10 + 1]),
+        )
+        levels = [level for level in sorted({setting.aim, _GOOD}) if self.errors[-1] > level]
+        if levels and errors.max() > setting.aim and self.errors[-1] > _GROWN * early:
+            reach = (
+                f"{level:g} up to t = {self._good_until(setting, level):.4g}" for level in levels
+            )
+            (doubts if self.is_lost else notes).append(
+                "Small errors grow along the interval, as they do in chaos; so does rounding. "
+                f"The result is good to {', and to '.join(reach)}."
+            )
+        return Assessment(
+            errors,
+            self.held_out_loss,
+            float(np.sqrt(self.residual / (time - setting.domain.low[setting.time]))),
+            not self.squares[1].any(),
+            self.undetermined,
+            self.place,
+            doubts,
+            notes,
+        )
+
+    def _good_until(self, setting: Setting, level: float) -> float:
+        """Return the end of the last slab within `level`. A singular start may lie above it."""
+        good = np.flatnonzero(np.array(self.errors) <= level)
+        return self.ends[good[-1]] if len(good) else float(setting.domain.low[setting.time])

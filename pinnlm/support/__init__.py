@@ -1,0 +1,1 @@
+"""Errors, limits, files, threads, signals and text: what any package may need."""

@@ -1,1 +1,0 @@
-"""Networks on patches: refining, continuing and marching to a tolerance."""

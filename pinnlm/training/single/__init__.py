@@ -1,1 +1,0 @@
-"""The phases and heuristics of one network over the whole domain."""
