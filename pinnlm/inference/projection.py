@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pinnlm.optimizers.interface import Solve, square
-from pinnlm.optimizers.lm_converging import Goal, Solution, converge
+from pinnlm.optimizers.lm_converging import Goal, Minimum, converge
 from pinnlm.patches.assembly.linearization import SparseLinearization
 from pinnlm.patches.assembly.system import Statement
 from pinnlm.patches.least_squares import ROUNDING, Fields, Norm
@@ -26,14 +26,17 @@ _SETTLED = 1e-3  # of the residual's norm: a change of the fields that no longer
 class Reduced:
     """The weights that suit some unknowns. The scales of the system's rows stay as they are."""
 
-    def __init__(self, setting: Setting, norm: Norm, guess: Array, steps: int) -> None:
+    def __init__(
+        self, setting: Setting, norm: Norm, guess: Array, steps: int, rescales: bool = False
+    ) -> None:
         self._setting, self.norm, self.system = setting, norm, norm.system
         self._level = float(
             np.max((self.system.statement.data_weights * setting.data_sizes)[setting.is_measured])
         )
         self._precise = len(setting.domain.low) == 1
         goal = Goal(norm.of_change, self._negligible, precise=self._precise, most_steps=steps)
-        self._solution: Solution = converge(self.system, guess, goal)
+        linearize = self.system.rescale if rescales else self.system.linearize
+        self._solution: Minimum = converge(self.system, guess, goal, linearize)
         setting.count(self.system, self._solution.steps)
         self.parameters, self.residual = self._solution[:2]
         self.is_solved = self._solution.converged
@@ -42,9 +45,9 @@ class Reduced:
     def start(cls, setting: Setting, fields: Fields, statement: Statement, steps: int) -> "Reduced":
         system = setting.system(fields.model, statement)
         importance = np.tile(np.sqrt(system.shares), (len(fields.model.sizes), 1))
-        found = cls(setting, Norm(system, setting.field_formulas, importance), fields[1], steps)
-        system.keeps_scales = True
-        return found
+        return cls(
+            setting, Norm(system, setting.field_formulas, importance), fields[1], steps, True
+        )
 
     def _negligible(self, residual: Array) -> float:
         measured = np.concatenate(self.system.data_rows[: self._setting.is_measured.sum()])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from pinnlm.optimizers.interface import LeastSquares, Optimizer, Step, square
+from pinnlm.optimizers.lm_step import damped
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 
@@ -25,15 +26,12 @@ class ClassicLM(Optimizer):
             return Step(parameters, local.residual, Stop.NON_FINITE)
         loss, factor = square(local.residual), self.settings.damping_factor
         first = self.state.setdefault("damping", self.settings.damping or 0.01) / system.count
-        for damping, solve in local.factors(list(_rising(first, factor))):
-            if solve is None:
-                continue
-            change = -solve(local.gradient)
-            residual = system.residual(parameters + change)
-            stop = Stop.STEP_TOLERANCE if self.is_negligible(change, parameters) else None
-            if square(residual) < loss:
-                self.state["damping"] = max(damping * system.count / factor, _LEAST_DAMPING)
-                return Step(parameters + change, residual, stop)
+        for at in damped(system, parameters, local, list(_rising(first, factor))):
+            trial = next(at.trials())
+            stop = Stop.STEP_TOLERANCE if self.is_negligible(trial.change, parameters) else None
+            if trial.loss < loss:
+                self.state["damping"] = max(at.damping * system.count / factor, _LEAST_DAMPING)
+                return Step(parameters + trial.change, trial.residual, stop)
             if stop:
                 return Step(parameters, local.residual, stop)
         return Step(parameters, local.residual, Stop.NO_DESCENT)

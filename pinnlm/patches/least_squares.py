@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.optimizers.lm_converging import Goal, Solution, converge
+from pinnlm.optimizers.lm_converging import Goal, Minimum, converge
 from pinnlm.patches.assembly.linearization import SparseLinearization
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.rows import Rows
@@ -94,7 +94,7 @@ class Fit:
         elif self.system.is_data.any():  # a misfit that stays makes the Jacobian's age count
             goal = goal._replace(near=0.0)
         goal = goal._replace(precise=len(self.model.problem.coordinates) == 1)
-        self.solution: Solution = converge(self.system, guess, goal)
+        self.solution: Minimum = converge(self.system, guess, goal, self.system.rescale)
         stuck = not self.solution.converged and not self.solution.damping
         if (
             stuck
@@ -104,7 +104,10 @@ class Fit:
         ):
             # Rounding in JᵀJ has slowed the corrections, and QR does not form it.
             self.solution = converge(
-                self.system, self.solution.parameters, goal._replace(precise=True)
+                self.system,
+                self.solution.parameters,
+                goal._replace(precise=True),
+                self.system.rescale,
             )
         self.parameters = self.model.unknowns.within_bounds(self.solution.parameters)
 

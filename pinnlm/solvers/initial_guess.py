@@ -49,7 +49,7 @@ def first_guess(
                 fields.parameters[network.starts] = 1.0
         fields = _sized(setting, _smoothest(setting, fields))
         model, parameters = fields
-        if not np.isfinite(setting.system(model).linearize(parameters).largest):
+        if not np.isfinite(setting.system(model).rescale(parameters).largest):
             # A field that nothing pins is still zero, where a quotient or a log can't start.
             for component, network in enumerate(model.networks):
                 own = parameters[: len(model.components)][model.components == component]
@@ -61,7 +61,7 @@ def first_guess(
             # A term that is far too large sets its rows' scale, so each search goes only so far.
             system = setting.system(fields.model)
             for _ in range(_SEARCHES):
-                system.linearize(fields.parameters)  # which scales the rows anew
+                system.rescale(fields.parameters)
                 found = search_decades(system.model, system.residual, fields.parameters)
                 if found is fields.parameters:
                     break

@@ -38,7 +38,7 @@ def linearized(text, degree=4):
     model = setting.blank(replace(partition, degrees=0 * partition.degrees + degree)).model
     system, rng = setting.system(model), np.random.default_rng(1)
     parameters = 0.1 * rng.normal(size=model.size)
-    return system, system.linearize(parameters), parameters, rng
+    return system, system.rescale(parameters), parameters, rng
 
 
 @pytest.mark.parametrize("text", ROWS.values(), ids=ROWS)

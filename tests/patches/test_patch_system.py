@@ -53,7 +53,7 @@ def test_the_jacobian_matches_finite_differences(name):
     # A fit's own statement holds its unknowns, which would leave their columns out of the gradient.
     system = setting.system(model, replace(setting.statement, holds_unknowns=False))
     parameters, direction = 0.1 * rng.normal(size=(2, model.size))
-    local = system.linearize(parameters)
+    local = system.rescale(parameters)
     ahead, behind = (system.residual(parameters + step * direction) for step in (1e-6, -1e-6))
     pushed = local.push(direction)
     assert np.abs((ahead - behind) / 2e-6 - pushed).max() < 1e-8 * np.abs(pushed).max()

@@ -63,12 +63,11 @@ class _Set:
 class PatchSystem:
     """With `continued`, the patches are a slab, and `set_past` gives the values at its start.
 
-    The rows are scaled anew by each `linearize`, which must come before `residual`, unless
-    `keeps_scales` is set. Then losses at different parameters can be compared.
+    Only `rescale` sets the scales of the rows, so it comes first. Between two calls of it, losses
+    at different parameters can be compared.
     """
 
     count = 1
-    keeps_scales = False
 
     def __init__(
         self, model: PatchModel, statement: Statement, team: Team, continued: bool = False
@@ -201,12 +200,19 @@ class PatchSystem:
         local = self.linearize(parameters)
         return local.residual, local.gradient
 
+    def rescale(self, parameters: Array) -> SparseLinearization:
+        """Scale the rows for these parameters. That takes the Jacobian, so return it."""
+        return self._linearized(parameters, rescales=True)
+
     def linearize(self, parameters: Array, keep: bool = True) -> SparseLinearization:
+        return self._linearized(parameters, rescales=False)
+
+    def _linearized(self, parameters: Array, rescales: bool) -> SparseLinearization:
         entries = np.zeros(self.pattern.starts[-1])
         with np.errstate(all="ignore"):
             inputs = [entry.rows.inputs(parameters) for entry in self._sets]
             pairs = list(zip(self._sets, inputs, strict=True))
-            values = [self._write(*pair, parameters, entries) for pair in pairs]
+            values = [self._write(*pair, parameters, entries, rescales) for pair in pairs]
             matrix = Matrix(self.pattern, entries)
             if any(entry.rows.links for entry in self._sets):
                 from pinnlm.patches.assembly.coupling import Coupled, with_couplings
@@ -226,13 +232,13 @@ class PatchSystem:
             return SparseLinearization(self, matrix, parameters, self._gathered(values, parameters))
 
     def _write(
-        self, entry: _Set, inputs: dict[str, Any], parameters: Array, entries: Array
+        self, entry: _Set, inputs: dict[str, Any], parameters: Array, entries: Array, rescales: bool
     ) -> Array:
-        """Scale a set's rows, write their part of the Jacobian, and return their values."""
+        """Write a set's part of the Jacobian, and return the values of its rows."""
         rows, model, pattern = entry.rows, self.model, self.pattern
         values, (by_field, by_unknown) = rows.values(inputs), rows.seeds(inputs)
         by_unknown *= model.unknowns.decode(parameters)[1][:, None, None]
-        if not self.keeps_scales:
+        if rescales:
             entry.factors = entry.weight * np.sqrt(rows.weights)
             if entry.scaled:
                 entry.factors = entry.factors / self._scales(
