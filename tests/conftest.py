@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from pinnlm.cli import main
 
-pytest.register_assert_rewrite("fits", "solutions", "sweeps")
+pytest.register_assert_rewrite("bounds", "fits", "solutions", "sweeps")
 settings.register_profile(
     "quick",
     derandomize=True,

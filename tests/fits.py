@@ -4,9 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from bounds import ERROR
 from scipy.optimize import least_squares
 
 import pinnlm
+
+# An error of ε in the model's values y moves the misfits by up to ε·‖y/σ‖ noise levels, and so any
+# function of the unknowns by as many of its standard errors. No data here have ‖y/σ‖ above 1000.
+# The noise level, and the standard errors with it, change by no larger a share.
+SHIFT = 1e3 * ERROR
+# That changes χ² by up to 2‖misfits‖·SHIFT, and the criteria with it, for up to 48 measurements.
+DEVIANCE = 2 * np.sqrt(48) * SHIFT
 
 TIMES = np.linspace(0.1, 3, 24)
 DECAY = {
@@ -86,11 +94,14 @@ class Classical(NamedTuple):
 
 
 def classical(misfits, start, is_scaled=False):
-    """Fit by SciPy. Unless the misfits are scaled by their noise, their scatter stands for it."""
+    """Fit by SciPy. Unless the misfits are scaled by their noise, their scatter stands for it.
+
+    It ends within about √(ftol·measurements) standard errors of the optimum, far less than SHIFT.
+    """
     found = least_squares(
         lambda values: misfits(*values),
         list(start.values()),
-        "3-point",
+        "cs",
         x_scale="jac",
         xtol=1e-14,
         ftol=1e-14,
@@ -105,10 +116,13 @@ def classical_decay(values=MEASURED):
     return classical(lambda a, k: decay(a, k) - values, {"a": 2, "k": 1.3})
 
 
-def assert_agrees(result, expected, within=2e-7):
-    """Hold the values, and their standard errors, to a fraction of the classical standard errors."""
+def assert_same_estimate(found, expected):
+    """Hold (values, standard errors) to a fraction of the expected standard errors."""
+    shifts = np.subtract(found, expected) / expected[1]
+    assert shifts == pytest.approx(0, abs=SHIFT)
+
+
+def assert_agrees(result, expected):
     found = [result.unknowns[name] for name in expected.names]
-    shifts = ([estimate.value for estimate in found] - expected.values) / expected.errors
-    assert shifts == pytest.approx(0, abs=within)
-    ratios = [estimate.standard_error for estimate in found] / expected.errors
-    assert ratios == pytest.approx(1, abs=within)
+    pairs = [(estimate.value, estimate.standard_error) for estimate in found]
+    assert_same_estimate(np.transpose(pairs), (expected.values, expected.errors))

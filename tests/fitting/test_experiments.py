@@ -11,9 +11,11 @@ from fits import (
     HOURS,
     LABELS,
     LEVELS,
+    SHIFT,
     WHEN,
     WHO,
     assert_agrees,
+    assert_same_estimate,
     classical,
     decay,
     fitted,
@@ -40,16 +42,16 @@ def test_shared_and_own_unknowns_are_those_of_one_joint_fit(run):
     assert_agrees(result, expected)
     assert (result.fit.points, result.fit.parameters, len(result.fit.noise)) == (24, 4, 1)
     correlations = (expected.covariance[0] / expected.errors / expected.errors[0])[1:]
-    assert list(result.fit.correlations["k"].values()) == pytest.approx(correlations, rel=5e-8)
+    assert list(result.fit.correlations["k"].values()) == pytest.approx(correlations, abs=SHIFT)
 
 
 def test_each_experiment_has_its_own_fields_bands_and_misfits(run):
     own, expected = run.experiment("A"), joint()
     values, errors = expected.propagated(lambda k, B, A, C: decay(40 / A, k, HOURS))
-    assert own.evaluate("u", t=HOURS) == pytest.approx(values, rel=2e-9)
-    assert own.standard_error("u", t=HOURS) == pytest.approx(errors, rel=1e-7)
+    found = own.evaluate("u", t=HOURS), own.standard_error("u", t=HOURS)
+    assert_same_estimate(found, (values, errors))
     scaled = (LEVELS[WHO == 1] - values) / np.sqrt(expected.chi_square / 20)
-    assert own.misfits()[0].scaled == pytest.approx(scaled, abs=5e-8)
+    assert own.misfits()[0].scaled == pytest.approx(scaled, abs=SHIFT)
     with pytest.raises(pinnlm.InputError, match="has no experiment 'D'"):
         run.experiment("D")
 
@@ -64,7 +66,7 @@ def test_outputs_that_differ_are_reported_for_each_experiment(run):
     }
     for name, formula in formulas.items():
         found = outputs[name].value, outputs[name].standard_error
-        assert found == pytest.approx(joint().propagated(formula), rel=1e-7)
+        assert_same_estimate(found, joint().propagated(formula))
 
 
 def test_a_table_for_each_experiment_gives_the_same_fit():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fits import decay_of, fitted, study
+from fits import SHIFT, decay_of, fitted, study
 from support import interrupt_at
 
 import pinnlm
@@ -57,9 +57,11 @@ def test_a_fit_that_ran_out_of_iterations_resumes_to_the_optimum(whole, tmp_path
     # A short budget has no room for further guesses, so the path may differ from the unbroken one.
     result = fitted(data, path, resume=True).result
     assert result.iterations > 1 and result.stop_reason == whole.result.stop_reason
+    within = 2 * 3 * SHIFT  # two fits; an end has the value's shift, and twice that of its error
     for name, expected in whole.result.unknowns.items():
         found = result.unknowns[name]
-        assert (found.low, found.high) == pytest.approx((expected.low, expected.high), rel=1e-9)
+        ends = pytest.approx((expected.low, expected.high), abs=within * expected.standard_error)
+        assert (found.low, found.high) == ends
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from bounds import ERROR, ROUNDING, near, promised
 from fits import fitted, noise, table
 
 import pinnlm
@@ -60,11 +61,13 @@ def test_a_function_of_a_coordinate_is_found_within_its_band(runs):
 def test_expressions_and_outputs_see_the_same_function_and_band(runs):
     run, t = runs[0], [0.5, 1.5]
     values, errors = run.function("f", t)
-    assert run.evaluate("f(t)", t=t) == pytest.approx(values, rel=1e-13)
-    assert run.evaluate("u_t + u", t=t) == pytest.approx(values, rel=5e-7)
-    assert run.standard_error("u_t + u", t=t) == pytest.approx(errors, rel=2e-5)
+    assert run.evaluate("f(t)", t=t) == near(values, ROUNDING)
+    # With an unknown function, the aim is 1e-4 of the data's relative misfit.
+    within = promised(1e-4 * 0.01 / rms(level(2)), derivatives=1)
+    assert run.evaluate("u_t + u", t=t) == near(values, within)
+    assert run.standard_error("u_t + u", t=t) == near(errors, within)
     middle = run.result.outputs["middle"]
-    assert (middle.value, middle.standard_error) == pytest.approx((values[1], errors[1]), rel=1e-9)
+    assert (middle.value, middle.standard_error) == pytest.approx((values[1], errors[1]), rel=ERROR)
     with pytest.raises(pinnlm.InputError, match="has no unknown function 'g'"):
         run.function("g", 1)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from fits import TIMES, decay, decay_of, fitted, noise, table
+from bounds import AIM, ERROR
+from fits import TIMES, assert_agrees, classical, decay, decay_of, fitted, noise, table
 from scipy.integrate import solve_ivp
-from scipy.optimize import least_squares
 
 import pinnlm
 from pinnlm.verdict.results import Estimate
@@ -44,12 +44,13 @@ def test_a_nonlinear_oscillator_ends_where_shooting_from_the_truth_does(
 ):
     t = np.linspace(0.5, 30, 90)
 
-    def shot(values):
-        found = solve_ivp(rates, (0, 30), first, "DOP853", t, args=values, rtol=1e-10, atol=1e-11)
+    def shot(*values):
+        start = np.array(first, dtype=np.result_type(*values, float))  # for complex steps
+        found = solve_ivp(rates, (0, 30), start, "DOP853", t, args=values, rtol=1e-11, atol=1e-12)
         return found.y[0]
 
-    values = shot(truth) + noise(0.04 * first[0], len(t))
-    expected = least_squares(lambda p: shot(tuple(p)) - values, truth, ftol=1e-12).x
+    values = shot(*truth) + noise(0.04 * first[0], len(t))
+    expected = classical(lambda *p: shot(*p) - values, dict(zip(guesses, truth, strict=True)))
     result = fitted(
         {
             "domain": {"t": [0, 30]},
@@ -60,20 +61,19 @@ def test_a_nonlinear_oscillator_ends_where_shooting_from_the_truth_does(
             "observations": [{"data": table(t=t, u=values)}],
         }
     ).result
-    found = [estimate.value for estimate in result.unknowns.values()]
-    assert np.abs(found / expected - 1).max() < 3e-6
-    assert result.estimated_error < 1e-8 and not result.fit.optima
+    assert_agrees(result, expected)
+    assert result.estimated_error <= AIM and not result.fit.optima
 
 
 def test_data_that_are_met_to_the_last_bit():
     result = fitted(decay_of(np.ones(len(TIMES))) | FROM_ONE).result
-    assert result.unknowns["k"].value == pytest.approx(0, abs=1e-13)
+    assert result.unknowns["k"].value == pytest.approx(0, abs=ERROR)
 
 
 @pytest.mark.parametrize(("source", "is_warned"), [({}, True), ({"sigma": 0.01}, False)])
 def test_one_measurement_tells_nothing_of_its_noise(source, is_warned):
     result = fitted(decay_of(np.array([0.3]), np.array([2.0]), **source) | FROM_ONE).result
-    assert result.unknowns["k"].value == pytest.approx(-np.log(0.3) / 2, rel=1e-9)
+    assert result.unknowns["k"].value == pytest.approx(-np.log(0.3) / 2, rel=ERROR)
     assert any("noise can't be estimated" in w for w in result.warnings) == is_warned
 
 

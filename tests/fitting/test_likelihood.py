@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from fits import (
     DECAY,
+    DEVIANCE,
     MEASURED,
+    SHIFT,
     TIMES,
     assert_agrees,
+    assert_same_estimate,
     classical,
     decay,
     decay_of,
@@ -15,7 +18,7 @@ from fits import (
     table,
 )
 from scipy import stats
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import minimize_scalar
 from scipy.special import wrightomega
 
 LIMIT = stats.chi2.ppf(0.95, 1)  # the rise of χ² at the ends of an interval
@@ -56,9 +59,9 @@ def test_each_quantity_finds_its_own_noise():
         covariance=expected.covariance @ np.tensordot(inflation, shares, 1)
     )
     assert_agrees(result, expected)
-    assert [own.misfit for own in result.fit.noise] == pytest.approx(levels, rel=5e-9)
+    assert [own.misfit for own in result.fit.noise] == pytest.approx(levels, rel=SHIFT)
     assert result.fit.aic == pytest.approx(
-        24 * np.log(2 * np.pi * np.e * levels**2).sum() + 8, rel=2e-9
+        24 * np.log(2 * np.pi * np.e * levels**2).sum() + 8, abs=DEVIANCE
     )
 
 
@@ -68,7 +71,7 @@ def test_each_quantity_finds_its_own_noise():
 def test_a_given_sigma_sets_the_weights_and_the_errors(sigma, levels):
     result, expected = chain(sigma=sigma), weighted_chain(levels)
     assert_agrees(result, expected)
-    assert result.fit.chi_square == pytest.approx(expected.chi_square, rel=5e-9)
+    assert result.fit.chi_square == pytest.approx(expected.chi_square, abs=DEVIANCE)
     assert [own.sigma for own in result.fit.noise if own.is_given] == pytest.approx(levels)
 
 
@@ -80,9 +83,9 @@ def test_a_column_of_sigmas_weighs_each_row():
     expected = classical(lambda a, k: (decay(a, k) - values) / sigma, START, True)
     assert_agrees(result, expected)
     likelihood = stats.norm.logpdf(values, decay(*expected.values), sigma).sum()
-    assert result.fit.aic == pytest.approx(4 - 2 * likelihood, rel=5e-9)
+    assert result.fit.aic == pytest.approx(4 - 2 * likelihood, abs=DEVIANCE)
     k = result.unknowns["k"]
-    assert k.high - k.value == pytest.approx(stats.norm.ppf(0.975) * expected.errors[1], rel=2e-7)
+    assert k.high - k.value == pytest.approx(stats.norm.ppf(0.975) * expected.errors[1], rel=SHIFT)
 
 
 def test_a_sigma_that_is_too_small_is_trusted_with_a_warning():
@@ -122,38 +125,36 @@ def test_log_errors_give_the_regression_of_the_logarithms():
     result = fitted(decay_of(SCATTERED, error_model="log")).result
     line = stats.linregress(TIMES, np.log(SCATTERED))
     a, k = result.unknowns.values()
-    assert (np.log(a.value), -k.value) == pytest.approx((line.intercept, line.slope), rel=2e-7)
-    errors = a.standard_error / a.value, k.standard_error
-    assert errors == pytest.approx((line.intercept_stderr, line.stderr), rel=5e-6)
+    assert_same_estimate(
+        [(np.log(a.value), -k.value), (a.standard_error / a.value, k.standard_error)],
+        [(line.intercept, line.slope), (line.intercept_stderr, line.stderr)],
+    )
     # The likelihood is that of the values, so that error models can be ranked.
     median = decay(np.exp(line.intercept), -line.slope)
     likelihood = stats.lognorm.logpdf(SCATTERED, np.log(SCATTERED / median).std(), scale=median)
-    assert result.fit.log_likelihood == pytest.approx(likelihood.sum(), rel=1e-7)
+    assert result.fit.log_likelihood == pytest.approx(likelihood.sum(), abs=DEVIANCE)
 
 
 def test_relative_errors_weigh_each_row_by_its_value():
     result = fitted(decay_of(-SCATTERED, error_model="relative")).result
     expected = classical(lambda a, k: decay(a, k) / SCATTERED + 1, {"a": -2, "k": 2.5})
-    assert_agrees(result, expected, within=1e-5)
-    assert result.fit.noise[0].sigma == pytest.approx((expected.chi_square / 22) ** 0.5, rel=5e-7)
+    assert_agrees(result, expected)
+    assert result.fit.noise[0].sigma == pytest.approx((expected.chi_square / 22) ** 0.5, rel=SHIFT)
 
 
-def profile_of(values, sigma):
-    """Return k → how far χ², at the best amplitude for that k, is above its 95% limit."""
-
-    def chi_square(k):
-        return np.linalg.lstsq(np.c_[decay(1, k)] / sigma, values / sigma, rcond=None)[1][0]
-
-    least = classical(lambda a, k: (decay(a, k) - values) / sigma, START, True).chi_square
-    return lambda k: chi_square(k) - least - LIMIT
+def assert_is_an_end(rise):
+    """The search for an interval's end stops once the root of χ²'s rise is within 2% of its aim."""
+    assert np.sqrt(rise) == pytest.approx(np.sqrt(LIMIT), rel=0.02)
 
 
 def test_a_lopsided_interval_follows_the_profile_likelihood():
     values = decay(2, 3) + noise(0.3)
     k = fitted(decay_of(values, sigma=0.3)).result.unknowns["k"]
-    excess = profile_of(values, 0.3)
-    ends = brentq(excess, 0, k.value), brentq(excess, k.value, 30)
-    assert k.profiled and (k.low, k.high) == pytest.approx(ends, rel=2e-2)
+    least = classical(lambda a, k: (decay(a, k) - values) / 0.3, START, True).chi_square
+    assert k.profiled and k.low < k.value < k.high
+    for end in (k.low, k.high):
+        (at_best_amplitude,) = np.linalg.lstsq(np.c_[decay(1, end)], values, rcond=None)[1]
+        assert_is_an_end(at_best_amplitude / 0.3**2 - least)
 
 
 def test_a_saturated_enzyme_bounds_its_constant_on_one_side_only():
@@ -171,9 +172,9 @@ def test_a_saturated_enzyme_bounds_its_constant_on_one_side_only():
         "conditions": {"t = 0": "u = 2"},
     }
     result = fitted(config).result
-    K, limit = result.unknowns["K"], minimize_scalar(chi_square, bounds=(1e-3, 1)).fun + LIMIT
-    assert chi_square(1e-9) < limit and K.profiled and K.low == 0
-    assert K.high == pytest.approx(brentq(lambda K: chi_square(K) - limit, 1e-3, 1), rel=2e-3)
+    K, least = result.unknowns["K"], minimize_scalar(chi_square, bounds=(1e-3, 1)).fun
+    assert chi_square(1e-9) < least + LIMIT and K.profiled and K.low == 0
+    assert_is_an_end(chi_square(K.high) - least)
     assert any("bound K on one side only: it is below" in warning for warning in result.warnings)
 
 
@@ -185,8 +186,7 @@ def test_a_decay_that_is_over_before_the_first_measurement_is_bounded_on_one_sid
     }
     result = fitted(config).result
     least = classical(lambda k: (decay(1, k) - values) / 0.02, {"k": 40}, True).chi_square
-    limit = least + LIMIT
-    low = brentq(lambda k: np.square((decay(1, k) - values) / 0.02).sum() - limit, 1, 40)
     k = result.unknowns["k"]
-    assert k.profiled and k.high == np.inf and k.low == pytest.approx(low, rel=5e-4)
+    assert k.profiled and k.high == np.inf
+    assert_is_an_end(np.square((decay(1, k.low) - values) / 0.02).sum() - least)
     assert any("bound k on one side only: it is above" in warning for warning in result.warnings)

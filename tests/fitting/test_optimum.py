@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from bounds import ROUNDING
 from fits import (
     DECAY,
+    DEVIANCE,
     MEASURED,
+    SHIFT,
     TIMES,
     assert_agrees,
+    assert_same_estimate,
     classical,
     classical_decay,
     decay,
@@ -19,6 +23,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+TIE = 0.05  # of χ²: only the best optimum is polished, and the search knows the others no better
 OUTPUTS = {"half_life": "log(2)/k", "late": "u(t=2)", "area": "integral(u, t)"}
 
 
@@ -31,14 +36,16 @@ def test_the_values_errors_and_correlation_are_those_of_least_squares(run):
     expected, result = classical_decay(), run.result
     assert_agrees(result, expected)
     correlation = expected.covariance[0, 1] / expected.errors.prod()
-    assert result.fit.correlations == {"a": {"k": pytest.approx(correlation, rel=2e-8)}}
+    assert result.fit.correlations == {"a": {"k": pytest.approx(correlation, abs=SHIFT)}}
     assert not result.warnings and not result.fit.optima
 
 
 def test_intervals_are_students(run):
     expected, k = classical_decay(), run.result.unknowns["k"]
     ends = stats.t.interval(0.95, 22, expected.values[1], expected.errors[1])
-    assert (k.low, k.high) == pytest.approx(ends, rel=2e-9) and not k.profiled
+    # An end has the value's shift, and about twice that of the standard error.
+    assert (k.low, k.high) == pytest.approx(ends, abs=3 * SHIFT * expected.errors[1])
+    assert not k.profiled
 
 
 def test_the_statistics_follow_their_definitions(run):
@@ -46,14 +53,14 @@ def test_the_statistics_follow_their_definitions(run):
     likelihood = -12 * (np.log(2 * np.pi * squares / 24) + 1)
     assert (fit.points, fit.parameters) == (24, 2)
     assert (fit.chi_square, fit.reduced_chi_square) == pytest.approx(
-        (squares, squares / 22), rel=2e-8
+        (squares, squares / 22), rel=SHIFT
     )
     # The noise level is a third parameter.
     criteria = likelihood, 6 - 2 * likelihood, 3 * np.log(24) - 2 * likelihood
-    assert (fit.log_likelihood, fit.aic, fit.bic) == pytest.approx(criteria, rel=5e-9)
+    assert (fit.log_likelihood, fit.aic, fit.bic) == pytest.approx(criteria, abs=DEVIANCE)
     (level,) = fit.noise
-    assert level.sigma == pytest.approx((squares / 22) ** 0.5, rel=1e-8) and not level.is_given
-    assert 1 - level.r_squared == pytest.approx(squares / 24 / MEASURED.var(), rel=2e-8)
+    assert level.sigma == pytest.approx((squares / 22) ** 0.5, rel=SHIFT) and not level.is_given
+    assert 1 - level.r_squared == pytest.approx(squares / 24 / MEASURED.var(), rel=SHIFT)
 
 
 @pytest.mark.parametrize(
@@ -65,28 +72,27 @@ def test_the_statistics_follow_their_definitions(run):
     ],
 )
 def test_outputs_have_the_propagated_error(run, name, formula):
-    output, (value, error) = run.result.outputs[name], classical_decay().propagated(formula)
-    assert output.value == pytest.approx(value, rel=2e-9)
-    assert output.standard_error == pytest.approx(error, rel=5e-8)
+    output, expected = run.result.outputs[name], classical_decay().propagated(formula)
+    assert_same_estimate((output.value, output.standard_error), expected)
 
 
 def test_the_interval_of_an_output_bends_as_the_output_does(run):
     k, half_life = run.result.unknowns["k"], run.result.outputs["half_life"]
-    assert (half_life.low, half_life.high) == pytest.approx(np.log(2) / [k.high, k.low], rel=1e-12)
+    assert (half_life.low, half_life.high) == pytest.approx(
+        np.log(2) / [k.high, k.low], rel=ROUNDING
+    )
 
 
 def test_fields_have_the_propagated_band(run):
     t = np.linspace(0, 3, 7)
-    slope, error = classical_decay().propagated(lambda a, k: -k * decay(a, k, t))
-    assert run.evaluate("u_t", t=t) == pytest.approx(slope, rel=2e-8)
-    assert run.standard_error("u_t", t=t) == pytest.approx(error, rel=1e-7)
+    expected = classical_decay().propagated(lambda a, k: -k * decay(a, k, t))
+    assert_same_estimate((run.evaluate("u_t", t=t), run.standard_error("u_t", t=t)), expected)
 
 
 def test_a_missing_condition_counts_as_a_parameter():
     result = fitted(decay_of() | {"conditions": {}, "unknowns": {"k": {"initial": 0.5}}}).result
     expected, k = classical_decay(), result.unknowns["k"]
-    assert k.value == pytest.approx(expected.values[1], rel=1e-9)
-    assert k.standard_error == pytest.approx(expected.errors[1], rel=2e-7)
+    assert_same_estimate((k.value, k.standard_error), (expected.values[1], expected.errors[1]))
     assert result.fit.parameters == 2
 
 
@@ -98,9 +104,8 @@ def test_a_polynomial_has_the_errors_of_linear_regression():
         "conditions": {"t = 0": ["u = h", "u_t = v"]},
     }
     coefficients, covariance = np.polyfit(TIMES, values, 2, cov=True)
-    found = fitted(config).result.unknowns.values()
-    assert [e.value for e in found] == pytest.approx(coefficients, rel=2e-8)
-    assert [e.standard_error**2 for e in found] == pytest.approx(np.diag(covariance), rel=5e-7)
+    found = [(e.value, e.standard_error) for e in fitted(config).result.unknowns.values()]
+    assert_same_estimate(np.transpose(found), (coefficients, np.sqrt(np.diag(covariance))))
 
 
 def test_a_diffusivity_from_two_probes():
@@ -164,9 +169,8 @@ def test_an_oscillator_from_a_far_guess_with_one_field_of_two_measured(guess):
         names=["k", "c"], values=expected.values[:2], covariance=expected.covariance[:2, :2]
     )
     assert_agrees(run.result, marginal)
-    speed, error = expected.propagated(lambda k, c, A, B: B * np.sqrt(k - c**2 / 4) - c * A / 2)
-    assert run.evaluate("v", t=0) == pytest.approx(speed, rel=2e-9)
-    assert run.standard_error("v", t=0) == pytest.approx(error, rel=5e-9)
+    speed = expected.propagated(lambda k, c, A, B: B * np.sqrt(k - c**2 / 4) - c * A / 2)
+    assert_same_estimate((run.evaluate("v", t=0), run.standard_error("v", t=0)), speed)
 
 
 def test_rates_that_can_change_places_are_reported_as_a_second_optimum():
@@ -189,8 +193,10 @@ def test_rates_that_can_change_places_are_reported_as_a_second_optimum():
     expected = classical(lambda *p: level(*p) - values, guesses)
     assert_agrees(result, expected)
     (ka, ke, V), (other,) = expected.values, result.fit.optima
-    assert other.unknowns == pytest.approx({"ka": ke, "ke": ka, "V": V * ke / ka}, rel=2e-5)
-    assert other.excess == pytest.approx(0, abs=1e-2)
+    # A rise of χ² by TIE is a way of √TIE standard errors.
+    within = np.sqrt(TIE) * max(expected.errors / expected.values)
+    assert other.unknowns == pytest.approx({"ka": ke, "ke": ka, "V": V * ke / ka}, rel=within)
+    assert other.excess == pytest.approx(0, abs=TIE)
     assert ["second optimum" in warning for warning in result.warnings] == [True]
 
 
