@@ -13,12 +13,12 @@ from pinnlm.expressions.calculus import normal_key
 from pinnlm.expressions.elsewhere import FAR
 from pinnlm.expressions.functions import PART, Expr
 from pinnlm.expressions.program import Program
-from pinnlm.geometry import integration, lines, parts
+from pinnlm.geometry import integration, parts, roots
 from pinnlm.geometry.integration import Boxes
 from pinnlm.geometry.levels import Level
 from pinnlm.geometry.partition import Partition
 from pinnlm.geometry.places import Piece, Points, normals_of
-from pinnlm.geometry.quadrature import Nodes
+from pinnlm.geometry.quadrature import Nodes, stretches
 from pinnlm.geometry.shapes import Shape
 from pinnlm.problem import readings
 from pinnlm.problem.problem import Problem
@@ -211,8 +211,8 @@ class _Integral:
                 here = {name: values[line] for name, values in known.items()}
                 return program(here | {str(site.variable): low[line] + fraction * length[line]})[0]
 
-            marks.append(lines.passages(path, len(asking), planes, period))
-        owners, first, last = lines.stretches(len(asking), marks)
+            marks.append(roots.crossings(path, len(asking), planes, period))
+        owners, first, last = stretches(len(asking), marks)
         real = length[owners] > 0
         self._owners, first, last = owners[real], first[real], last[real]
         lows, highs = (low[self._owners] + f * length[self._owners] for f in (first, last))
@@ -233,7 +233,7 @@ class _Integral:
                 Spread(*self._placed(nodes.points, nodes.boxes), owners, nodes.weights, error)
             )
         owners, weights = (np.concatenate([part[k] for part in found]) for k in (2, 3))
-        lines.require_few(len(owners))
+        roots.require_few(len(owners))
         points = Points.join([part.points for part in found])
         return Spread(
             points, self._asking[owners].given, owners, weights, max(part.error for part in found)

@@ -5,18 +5,17 @@ Gauss points. Each stretch of a line that lies inside gets Gauss points of its o
 crossings of a surface are the points on that surface.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from pinnlm.geometry import roots
 from pinnlm.geometry.levels import Level
-from pinnlm.geometry.lines import stretches
 from pinnlm.geometry.partition import ragged
 from pinnlm.support.arrays import Array
 
-_SAMPLES = 17  # along a line, to bracket its crossings; the first partition leaves it few
 _ROUNDING = 8 * np.finfo(float).eps
 _TRIM_CELLS, _TRIM_ROUNDS = 256, 2  # each round can shrink a box to one of this many cells
 _MOST_NODES = 64
@@ -90,6 +89,22 @@ def staggered(low: Array, high: Array, counts: Array) -> Nodes:
         colours = colours + position
     nodes = nodes.take(np.flatnonzero(colours % 2 == 0))
     return nodes._replace(weights=2 * nodes.weights)
+
+
+def stretches(
+    count: int, breaks: Iterable[tuple[Array, Array]], shortest: float = 1e-15
+) -> tuple[Array, Array, Array]:
+    """Return the line, the start and the end of each stretch of `count` lines.
+
+    Each of the `breaks` holds some lines, and the fractions at which they are broken.
+    """
+    every = np.arange(count)
+    ends = (every, np.zeros(count)), (every, np.ones(count))
+    lines, marks = map(np.concatenate, zip(*ends, *breaks, strict=True))
+    order = np.lexsort((marks, lines))
+    lines, marks = lines[order], marks[order]
+    kept = (lines[1:] == lines[:-1]) & (np.diff(marks) > shortest)
+    return lines[1:][kept], marks[:-1][kept], marks[1:][kept]
 
 
 def _margins(low: Array, high: Array) -> Array:
@@ -246,20 +261,10 @@ def _in_cut_boxes(
 
 def crossings(level: Level, starts: Array, spans: Array) -> tuple[Array, Array]:
     """Return the lines that cross a level's surface, and at which fraction of their spans."""
-    marks = np.linspace(0, 1, _SAMPLES)
-    values = level.values(starts[:, :, None] + spans[:, :, None] * marks)
-    lines, cells = np.nonzero((values[:, 1:] > 0) != (values[:, :-1] > 0))
-    old, new = marks[cells], marks[cells + 1]
-    at_old, at_new = values[lines, cells], values[lines, cells + 1]
-    starts, spans = starts[:, lines], spans[:, lines]
-    for _ in range(60):  # false position, by the Illinois rule
-        with np.errstate(all="ignore"):
-            step = at_new * (old - new) / (at_new - at_old)
-        step = np.where(np.isfinite(step), step, (old - new) / 2) * (at_new != 0)
-        value = level.values(starts + (new + step) * spans)
-        crossed = (value > 0) != (at_new > 0)
-        old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old / 2)
-        new, at_new = new + step, value
-        if not (np.abs(step * spans) > _ROUNDING * (np.abs(starts) + np.abs(spans))).any():
-            break
-    return lines, new
+    with np.errstate(all="ignore"):
+        resolution = _ROUNDING * (1 + np.fmin.reduce(np.abs(starts / spans), axis=0))
+    return roots.crossings(
+        lambda lines, at: level.values(starts.take(lines, 1) + at * spans.take(lines, 1)),
+        starts.shape[1],
+        resolution=resolution,
+    )

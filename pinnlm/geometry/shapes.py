@@ -12,8 +12,8 @@ import numpy as np
 
 from pinnlm.geometry import quadrature
 from pinnlm.geometry.levels import Level
-from pinnlm.geometry.lines import require_few, stretches
-from pinnlm.geometry.quadrature import Nodes
+from pinnlm.geometry.quadrature import Nodes, stretches
+from pinnlm.geometry.roots import require_few
 from pinnlm.support.arrays import Array
 
 
