@@ -14,8 +14,8 @@ from pinnlm.expressions.elsewhere import FAR
 from pinnlm.expressions.functions import PART, Expr
 from pinnlm.expressions.program import Program
 from pinnlm.geometry import integration, parts, roots
+from pinnlm.geometry.inequalities import Inequality
 from pinnlm.geometry.integration import Boxes
-from pinnlm.geometry.levels import Level
 from pinnlm.geometry.partition import Partition
 from pinnlm.geometry.places import Piece, Points, normals_of
 from pinnlm.geometry.quadrature import Nodes, stretches
@@ -246,7 +246,7 @@ class _Integral:
         slack = _ON_SURFACE * np.maximum(np.abs(domain.low), np.abs(domain.high))
         names = {*problem.coordinates}
         cuts = [
-            Level(f, problem.scope)
+            Inequality(f, problem.scope)
             for f in self._switches
             if {s.name for s in f.free_symbols} <= names
         ]

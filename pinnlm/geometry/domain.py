@@ -1,6 +1,6 @@
-"""The domain: a box, cut down by the inequalities of its region."""
+"""The domain: a box, cut down by its regions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,8 +11,9 @@ from pinnlm.expressions import syntax
 from pinnlm.expressions.moving import infinity
 from pinnlm.expressions.scope import TIME, Scope
 from pinnlm.expressions.unbounded import first_reach
-from pinnlm.geometry.levels import Level
+from pinnlm.geometry.inequalities import Inequality
 from pinnlm.geometry.polygons import Polygon
+from pinnlm.geometry.regions import Region
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError, at_key
 
@@ -36,9 +37,9 @@ class Domain:
     low: Array
     high: Array
     periodic: tuple[int, ...]
-    regions: dict[str, Level]
+    regions: dict[str, Region]
     space: tuple[int, ...]  # the axes that are neither time nor a parameter
-    parts: dict[str, Level] = field(default_factory=dict)
+    parts: dict[str, Region] = field(default_factory=dict)
     unbounded: dict[int, Unbounded] = field(default_factory=dict)
     moving: int | None = None
 
@@ -50,6 +51,16 @@ class Domain:
     def time(self) -> int | None:
         """The axis of time, if there is one."""
         return self.coordinates.index(TIME) if TIME in self.coordinates else None
+
+    @property
+    def shapes(self) -> list[Region]:
+        """The regions, and then the parts."""
+        return [*self.regions.values(), *self.parts.values()]
+
+    @property
+    def key(self) -> Hashable:
+        """Two domains with equal keys have the same box, regions and parts."""
+        return (*self.low, *self.high, len(self.parts), *(shape.key for shape in self.shapes))
 
     def contains(self, points: Array, tolerance: float = ROUNDING) -> Array:
         """Say which of `points`, (coordinates, points), lie in the closed domain."""
@@ -114,7 +125,7 @@ def build_domain(
     for name in config.reach.keys() - {scope.coordinates[axis] for axis in unbounded}:
         raise InputError("is for a coordinate that has an end at inf", f"reach.{name}")
     regions, parts = (
-        {name: _level(config, scope, tables, section, name) for name in getattr(config, section)}
+        {name: _region(config, scope, tables, section, name) for name in getattr(config, section)}
         for section in ("region", "parts")
     )
     levels = (*regions.values(), *parts.values())
@@ -157,9 +168,9 @@ def plane_of(config: Config, shape: PolygonSettings) -> list[str]:
     return names
 
 
-def _level(
+def _region(
     config: Config, scope: Scope, tables: Mapping[str, Array], section: str, name: str
-) -> Level:
+) -> Region:
     shape = getattr(config, section)[name]
     with at_key(key := f"{section}.{name}"):
         if name == "boundary":
@@ -167,10 +178,10 @@ def _level(
         if section == "parts" and name in config.region:
             raise InputError(f"{name!r} is also declared under region")
         if isinstance(shape, str):
-            return Level(scope.level(syntax.parse(shape)), scope)
+            return Inequality.read(syntax.parse(shape), scope)
         if isinstance(shape.polygon, list):
             vertices = np.array([list(map(scope.constant, vertex)) for vertex in shape.polygon])
         else:
             vertices = tables[f"{key}.polygon"].T
         axes = list(map(scope.axis, plane_of(config, shape)))
-        return Polygon(vertices.reshape(-1, 2), axes, shape.outside, scope)
+        return Polygon(vertices.reshape(-1, 2), axes, len(scope.coordinates), shape.outside)

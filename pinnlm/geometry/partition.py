@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinnlm.geometry.domain import Domain
-from pinnlm.support.arrays import Array
+from pinnlm.support.arrays import Array, ragged
 
 
 class Faces(NamedTuple):
@@ -18,12 +18,6 @@ class Faces(NamedTuple):
     upper: Array
     low: Array
     high: Array
-
-
-def ragged(counts: Array) -> tuple[Array, Array]:
-    """Number the items of lists with these lengths: return each item's list, and its position."""
-    lists = np.repeat(np.arange(len(counts)), counts)
-    return lists, np.arange(len(lists)) - (np.cumsum(counts) - counts)[lists]
 
 
 @dataclass(frozen=True)

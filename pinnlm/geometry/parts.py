@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pinnlm.geometry import designs, quadrature
+from pinnlm.geometry import designs, quadrature, regions
 from pinnlm.geometry.domain import Domain
-from pinnlm.geometry.levels import Level
 from pinnlm.geometry.places import Piece
 from pinnlm.geometry.quadrature import Nodes
+from pinnlm.geometry.regions import Region
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 
@@ -17,7 +17,7 @@ _TRIALS, _SURFACE_TRIALS = 20_000, 300  # points that look for overlaps and gaps
 _STEP = 1e-7  # of the domain: how far from each part's surface its neighbour must have begun
 
 
-def groups(domain: Domain, parts: Array) -> Iterator[tuple[Array, list[Level]]]:
+def groups(domain: Domain, parts: Array) -> Iterator[tuple[Array, list[Region]]]:
     """Yield the boxes of each part, with the levels that bound it."""
     for part, own in enumerate([[level] for level in domain.parts.values()] or [[]]):
         yield np.flatnonzero(parts == part), [*domain.regions.values(), *own]
@@ -29,7 +29,7 @@ def inside(
     low: Array,
     high: Array,
     counts: Array,
-    filters: Sequence[Level] = (),
+    filters: Sequence[Region] = (),
     **options: Any,
 ) -> Nodes:
     """See `quadrature.inside`."""
@@ -44,12 +44,12 @@ def inside(
 
 def on_surface(
     domain: Domain,
-    surface: Level,
+    surface: Region,
     parts: Array,
     low: Array,
     high: Array,
     counts: Array,
-    filters: Sequence[Level],
+    filters: Sequence[Region],
 ) -> tuple[Nodes, Array]:
     """See `quadrature.on_surface`."""
     found, gradients = [], []
@@ -67,7 +67,7 @@ def are_cut(domain: Domain, parts: Array, low: Array, high: Array) -> Array:
     """Say which boxes may not lie wholly in their part of the domain."""
     cut = np.zeros(len(low), dtype=bool)
     for own, levels in groups(domain, parts):
-        cut[own] = ~quadrature.classify(levels, low[own], high[own])[0]
+        cut[own] = ~regions.classify(levels, low[own], high[own])[0]
     return cut
 
 

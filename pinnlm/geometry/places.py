@@ -11,7 +11,8 @@ from pinnlm.expressions import elsewhere, syntax
 from pinnlm.expressions.scope import Scope
 from pinnlm.geometry import designs
 from pinnlm.geometry.domain import ROUNDING, Domain
-from pinnlm.geometry.levels import Level
+from pinnlm.geometry.inequalities import Inequality
+from pinnlm.geometry.regions import Region
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError, suggest
 
@@ -55,8 +56,8 @@ class Piece:
 
     domain: Domain
     fixed: dict[int, float]
-    surface: Level | None = None
-    filters: tuple[Level, ...] = ()
+    surface: Region | None = None
+    filters: tuple[Region, ...] = ()
     share: float = 1.0  # of the points tried that land on the piece
     sides: tuple[int, int] | None = (
         None  # of an interface: the parts that its normal leaves and enters
@@ -126,7 +127,7 @@ class Piece:
         found = Points(points, normals if on_boundary else None)
         return found if keep.all() else found[np.flatnonzero(keep)]
 
-    def _project(self, surface: Level, points: Array) -> tuple[Array, Array]:
+    def _project(self, surface: Region, points: Array) -> tuple[Array, Array]:
         """Move the points nearest to the surface onto it.
 
         They fill a thin shell of even thickness, so their images are even in arc length or area.
@@ -228,7 +229,7 @@ def parse_place(text: str, domain: Domain, scope: Scope) -> Place:
                 raise InputError("fixes one coordinate twice; give each side its own line")
             fixed[axis] = _snapped(_position(node.operands[1], axis, domain, scope), axis, domain)
         elif node.kind in ("chain", "and", "or") and "=" not in node.signs:
-            filters.append(Level(scope.level(node), scope))
+            filters.append(Inequality.read(node, scope))
         else:
             raise InputError("a place is 'x = 0', 'x = 0, y = 1', 'boundary' or a region's name")
     if len(names) + bool(between) > 1:

@@ -1,18 +1,17 @@
-"""A polygon as a level: the minima and maxima of the distances from its edges' lines.
+"""A polygon, whose level is the minima and maxima of the distances from its edges' lines.
 
 Every simple polygon has such a formula, with each edge in it once (Dobkin, Guibas, Hershberger and
 Snoeyink, 1988). A chain of edges is split at a vertex of its convex hull, where the sides of the
 two halves are intersected or united.
 """
 
-from functools import cached_property
-from typing import TypeAlias
+from collections.abc import Callable
+from functools import cached_property, reduce
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from pinnlm.expressions.functions import Expr, call, number
-from pinnlm.expressions.scope import Scope
-from pinnlm.geometry.levels import Level
+from pinnlm.geometry.regions import Region
 from pinnlm.support import limits
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
@@ -84,51 +83,71 @@ def _formula(vertices: Array) -> _Formula:
     return "min", chain(one, other - 1), chain(other, one + count - 1)
 
 
-class Polygon(Level):
-    """`vertices` is (corners, 2), along `axes`. With `outside`, the level is positive outside."""
+class _HalfPlane(Region):
+    """One side of an edge's line. The inward `normal` has an entry for each coordinate."""
 
-    def __init__(self, vertices: Array, axes: list[int], outside: bool, scope: Scope) -> None:
-        vertices = _simple(vertices)
-        self._scope, self._coordinates, self._plane = scope, scope.coordinates, axes
-        self._sign, self._tree = -1.0 if outside else 1.0, _formula(vertices)
-        self._vertices = vertices
-        self.corners = np.full((len(vertices), len(scope.coordinates)), np.nan)
-        self.corners[:, axes] = vertices
-        self._normals = self._sign * _directions(vertices)[:, ::-1] * [-1, 1]
-        self.expression = self._written(self._tree)
+    def __init__(self, point: Array, normal: Array) -> None:
+        self.point, self.normal = point, normal
+        self.axes, self.key = np.flatnonzero(normal).tolist(), (*point, *normal)
 
-    def _edge(self, edge: int) -> Expr:
-        symbols = [self._scope.calculus.coordinates[axis] for axis in self._plane]
-        normal = self._normals[edge]
-        across = number(normal[0]) * symbols[0] + number(normal[1]) * symbols[1]
-        return across - number(normal @ self._vertices[edge])
-
-    def _is_least(self, name: str) -> bool:
-        return (name == "min") == (self._sign > 0)
-
-    def _written(self, formula: _Formula) -> Expr:
-        if isinstance(formula, int):
-            return self._edge(formula)
-        name = "min" if self._is_least(formula[0]) else "max"
-        return call(name, self._written(formula[1]), self._written(formula[2]))
+    def values(self, points: Array) -> Array:
+        return reduce(np.add, (self.normal[a] * (points[a] - self.point[a]) for a in self.axes))
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        """The symbolic gradient would grow with the square of the edges."""
-        plane = points[self._plane].T
+        return self.values(points), np.broadcast_to(self.normal[:, None], points.shape)
 
-        def deciding(formula: _Formula) -> tuple[Array, Array | int]:
+    def enclose(self, low: Array, high: Array) -> tuple[Array, Array]:
+        rises = self.normal > 0
+        return self.values(np.where(rises, low, high).T), self.values(np.where(rises, high, low).T)
+
+    def enclose_slope(self, low: Array, high: Array, axis: int) -> tuple[Array, Array]:
+        return (np.full(len(low), self.normal[axis]),) * 2
+
+
+class Polygon(Region):
+    """`vertices` is (corners, 2), along two `axes` of so many `coordinates`."""
+
+    def __init__(self, vertices: Array, axes: list[int], coordinates: int, outside: bool) -> None:
+        vertices = _simple(vertices)
+        self._outside, self._tree = outside, _formula(vertices)
+        self._points, self._normals = np.zeros((2, len(vertices), coordinates))
+        self._points[:, axes] = vertices
+        self._normals[:, axes] = _directions(vertices)[:, ::-1] * ([1, -1] if outside else [-1, 1])
+        self._edges = list(map(_HalfPlane, self._points, self._normals))
+        self.axes, self.key = sorted(axes), tuple(edge.key for edge in self._edges)
+
+    def _deciding(self, distance: Callable[[Region], Array]) -> tuple[Array, Array]:
+        """Return the level, and the edge that gives it, from the distance to each edge's line."""
+
+        def decide(formula: _Formula) -> tuple[Array, Any]:
             if isinstance(formula, int):
-                return (plane - self._vertices[formula]) @ self._normals[formula], formula
-            (a, edge_a), (b, edge_b) = deciding(formula[1]), deciding(formula[2])
-            first = (a <= b) == self._is_least(formula[0])
+                return distance(self._edges[formula]), formula
+            (a, edge_a), (b, edge_b) = decide(formula[1]), decide(formula[2])
+            first = (a <= b) == ((formula[0] == "min") != self._outside)
             return np.where(first, a, b), np.where(first, edge_a, edge_b)
 
-        values, edges = deciding(self._tree)
-        gradients = np.zeros(points.shape)
-        gradients[self._plane] = self._normals[edges].T
-        return values, gradients
+        return decide(self._tree)
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        values, edges = self._deciding(lambda edge: edge.values(points))
+        return values, self._normals[edges].T
+
+    def enclose(self, low: Array, high: Array) -> tuple[Array, Array]:
+        least, most = self._deciding(lambda edge: np.array(edge.enclose(low, high)))[0]
+        return least, most
+
+    def enclose_slope(self, low: Array, high: Array, axis: int) -> tuple[Array, Array]:
+        slopes = self._normals[:, axis]
+        return np.full(len(low), slopes.min()), np.full(len(low), slopes.max())
 
     @cached_property
-    def branches(self) -> list[Level]:
-        forms = dict.fromkeys(self._edge(edge) for edge in range(len(self._vertices)))
-        return [Level(form, self._scope) for form in forms]
+    def branches(self) -> list[Region]:
+        """Edges that lie on one line, and face the same way, are one branch."""
+        offsets = np.array([edge.values(self._points.T) for edge in self._edges])
+        same = np.abs(offsets) <= _STRAIGHT * np.ptp(self._points, axis=0).max()
+        same &= np.abs(self._normals[:, None] - self._normals).max(axis=2) <= _STRAIGHT
+        return [self._edges[first] for first in np.unique(same.argmax(axis=1))]
+
+    @property
+    def corners(self) -> Array:
+        return np.where(self._normals.any(axis=0), self._points, np.nan)

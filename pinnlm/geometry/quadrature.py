@@ -11,12 +11,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pinnlm.geometry import roots
-from pinnlm.geometry.levels import Level
-from pinnlm.geometry.partition import ragged
-from pinnlm.support.arrays import Array
+from pinnlm.geometry import regions
+from pinnlm.geometry.regions import Region
+from pinnlm.support.arrays import Array, ragged
 
-_ROUNDING = 8 * np.finfo(float).eps
 _TRIM_CELLS, _TRIM_ROUNDS = 256, 2  # each round can shrink a box to one of this many cells
 _MOST_NODES = 64
 
@@ -107,25 +105,8 @@ def stretches(
     return lines[1:][kept], marks[:-1][kept], marks[1:][kept]
 
 
-def _margins(low: Array, high: Array) -> Array:
-    return _ROUNDING * (np.abs(low) + np.abs(high)) + 1e-12 * (high - low)
-
-
-def classify(levels: Sequence[Level], low: Array, high: Array) -> tuple[Array, Array]:
-    """Say which boxes lie wholly inside all the levels, and which may lie partly inside."""
-    whole = partly = np.ones(len(low), dtype=bool)
-    if levels:
-        # A surface along a box's side does not cut it, but one in a flat box's plane might.
-        margins = _margins(low, high)
-        margins = np.where(high > low, margins, -margins.max(axis=1, keepdims=True))
-        for level in levels:
-            least, most = level.enclose(low + margins, high - margins)
-            whole, partly = whole & (least > 0), partly & (most > 0)
-    return whole, partly
-
-
 def trim(
-    levels: Sequence[Level], low: Array, high: Array, surface: Level | None = None
+    levels: Sequence[Region], low: Array, high: Array, surface: Region | None = None
 ) -> tuple[Array, Array, Array]:
     """Shrink boxes to what they hold of the inside, or of a surface. Say which hold any."""
     low, high, kept = low.copy(), high.copy(), np.ones(len(low), dtype=bool)
@@ -138,9 +119,9 @@ def trim(
         lows = start + width * steps / shape
         highs = np.where(steps + 1 == shape, high[kept, None], start + width * (steps + 1) / shape)
         cells = lows.reshape(-1, len(shape)), highs.reshape(-1, len(shape))
-        holds = classify(levels, *cells)[1]
+        holds = regions.classify(levels, *cells)[1]
         if surface is not None:
-            margins = _margins(*cells)
+            margins = regions.margins(*cells)
             least, most = surface.enclose(cells[0] - margins, cells[1] + margins)
             holds = holds & (least <= 0) & (most >= 0)
         holds = holds.reshape(*lows.shape[:2], 1)
@@ -151,7 +132,7 @@ def trim(
 
 
 def inside(
-    levels: Sequence[Level],
+    levels: Sequence[Region],
     low: Array,
     high: Array,
     counts: Array,
@@ -161,7 +142,7 @@ def inside(
     """Return points of the boxes that lie inside all the levels, or on them too if `closed`."""
     if not levels:
         return uncut(low, high, counts)
-    whole, partly = classify(levels, low, high)
+    whole, partly = regions.classify(levels, low, high)
     parts = [uncut(low[whole], high[whole], counts[whole]).among(np.flatnonzero(whole))]
     if len(cut := np.flatnonzero(partly & ~whole)):
         parts.append(_in_cut_boxes(levels, low[cut], high[cut], counts[cut], closed).among(cut))
@@ -169,14 +150,14 @@ def inside(
 
 
 def on_surface(
-    surface: Level, levels: Sequence[Level], low: Array, high: Array, counts: Array
+    surface: Region, levels: Sequence[Region], low: Array, high: Array, counts: Array
 ) -> tuple[Nodes, Array]:
     """Return points where a surface bounds the inside of the boxes, and its gradients there.
 
     `levels` are all that the points must satisfy, the surface's own among them.
     """
     parts = [grid(low[:0], high[:0], counts[:0])]
-    margins = 2 * _margins(low, high)
+    margins = 2 * regions.margins(low, high)
     for branch in surface.branches:
         least, most = branch.enclose(low - margins, high + margins)
         near = np.flatnonzero((least <= 0) & (most >= 0))
@@ -189,7 +170,7 @@ def on_surface(
             ends = lows[across] - along * margins[boxes], highs[across] + along * margins[boxes]
             lines = grid(ends[0], np.where(along, *ends), counts[boxes])
             spans = along[:, None] * (ends[1] - ends[0])[lines.boxes].T
-            crossed, fractions = crossings(branch, lines.points, spans)
+            crossed, fractions = branch.crossings(lines.points, spans)
             found = lines.take(crossed).among(boxes)
             points = found.points + fractions * spans[:, crossed]
             slopes = np.abs(branch(points)[1] * (ends[1] - ends[0])[lines.boxes[crossed]].T)
@@ -219,7 +200,7 @@ def _in_order(parts: Sequence[Nodes]) -> Nodes:
     return nodes.take(np.argsort(nodes.boxes, kind="stable"))
 
 
-def _holds(levels: Sequence[Level], points: Array, slack: Array) -> Array:
+def _holds(levels: Sequence[Region], points: Array, slack: Array) -> Array:
     """Say which points are within `slack`, (coordinates, points), of the inside."""
     keep = np.ones(points.shape[1], dtype=bool)
     for level in levels:
@@ -230,7 +211,7 @@ def _holds(levels: Sequence[Level], points: Array, slack: Array) -> Array:
 
 
 def _in_cut_boxes(
-    levels: Sequence[Level], low: Array, high: Array, counts: Array, closed: bool
+    levels: Sequence[Region], low: Array, high: Array, counts: Array, closed: bool
 ) -> Nodes:
     branches, steepness = [], 1e-9 * (high > low)
     for branch in (branch for level in levels for branch in level.branches):
@@ -242,11 +223,11 @@ def _in_cut_boxes(
     along = np.arange(low.shape[1]) == steepness.argmax(axis=1)[:, None]
     lines = grid(low, np.where(along, low, high), counts)
     spans = (along * (high - low))[lines.boxes].T
-    breaks = (crossings(branch, lines.points, spans) for branch in branches)
+    breaks = (branch.crossings(lines.points, spans) for branch in branches)
     line, start, stop = stretches(len(lines.boxes), breaks, shortest=1e-9)
     length = stop - start
     middles = lines.points[:, line] + (start + length / 2) * spans[:, line]
-    slack = _margins(low, high)[lines.boxes[line]].T
+    slack = regions.margins(low, high)[lines.boxes[line]].T
     slack = np.maximum(slack, slack.max(axis=0) * 1e-3)
     keep = _holds(levels, middles, slack if closed else -slack)
     line, start, length = line[keep], start[keep], length[keep]
@@ -256,15 +237,4 @@ def _in_cut_boxes(
     points = lines.points[:, line] + nodes.points * spans[:, line]
     return Nodes(
         points, lines.boxes[line], lines.weights[line] * nodes.weights * length[nodes.boxes]
-    )
-
-
-def crossings(level: Level, starts: Array, spans: Array) -> tuple[Array, Array]:
-    """Return the lines that cross a level's surface, and at which fraction of their spans."""
-    with np.errstate(all="ignore"):
-        resolution = _ROUNDING * (1 + np.fmin.reduce(np.abs(starts / spans), axis=0))
-    return roots.crossings(
-        lambda lines, at: level.values(starts.take(lines, 1) + at * spans.take(lines, 1)),
-        starts.shape[1],
-        resolution=resolution,
     )

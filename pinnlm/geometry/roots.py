@@ -10,9 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pinnlm.geometry.partition import ragged
 from pinnlm.support import limits
-from pinnlm.support.arrays import Array
+from pinnlm.support.arrays import Array, ragged
 from pinnlm.support.errors import InputError
 
 Along: TypeAlias = Callable[[Array, Array], Array]  # (lines, positions on them) -> values

@@ -11,8 +11,8 @@ from itertools import product
 import numpy as np
 
 from pinnlm.geometry import quadrature
-from pinnlm.geometry.levels import Level
 from pinnlm.geometry.quadrature import Nodes, stretches
+from pinnlm.geometry.regions import Region
 from pinnlm.geometry.roots import require_few
 from pinnlm.support.arrays import Array
 
@@ -23,10 +23,10 @@ class Shape:
     `surface` vanishes. The integrand may have kinks or jumps on the `cuts`."""
 
     axes: Sequence[int]
-    levels: Sequence[Level] = ()
-    cuts: Sequence[Level] = ()
-    surface: Level | None = None
-    branch: Level | None = None
+    levels: Sequence[Region] = ()
+    cuts: Sequence[Region] = ()
+    surface: Region | None = None
+    branch: Region | None = None
     slack: Array | None = None  # along each axis; what is this near a level is on it
     closed: bool = True
 
@@ -76,7 +76,7 @@ class Shape:
         starts, spans, step = nodes.points.copy(), np.zeros(nodes.points.shape), self.slack[axis]
         starts[axis] -= 2 * step
         spans[axis] = (high - low)[nodes.boxes, axis] + 4 * step
-        lines, fractions = quadrature.crossings(self.branch, starts, spans)
+        lines, fractions = self.branch.crossings(starts, spans)
         points, boxes = starts[:, lines] + fractions * spans[:, lines], nodes.boxes[lines]
         slopes = self.branch(points)[1]
         inner = points[axis] + step * np.sign(slopes[axis])
@@ -102,11 +102,7 @@ class Shape:
         bent = np.zeros(len(low), dtype=bool)
         for branch in (b for level in (*self.levels, *self.cuts) for b in level.branches):
             least, most = branch.enclose(low, high)
-            flat = (least < 0) & (most > 0)
-            for slope in (branch.slopes[axis] for axis in self.axes):
-                least, most = branch.enclose(low, high, slope)
-                flat &= (least <= 0) & (most >= 0)
-            bent |= flat
+            bent |= (least < 0) & (most > 0) & branch.may_turn(low, high, self.axes)
         return bent
 
 
@@ -115,7 +111,7 @@ def _marks(
     axes: Sequence[int],
     low: Array,
     high: Array,
-    branches: Sequence[Level],
+    branches: Sequence[Region],
     cutting: Sequence[Array],
 ) -> Iterator[tuple[Array, Array]]:
     """Yield lines along the first axis, and the fractions at which a surface crosses them, with
@@ -129,7 +125,7 @@ def _marks(
         for corner in product((low, high), repeat=len(inner)) if axis in branch.axes else ():
             for other, end in zip(inner, corner, strict=True):
                 starts[other] = end[boxes, other]
-            crossed, fractions = quadrature.crossings(branch, starts, spans)
+            crossed, fractions = branch.crossings(starts, spans)
             yield lines[crossed], fractions
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pinnlm.geometry import parts
+from pinnlm.geometry import corners, parts
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import refinement
 from pinnlm.patches.spectrum import SLOWEST, Spectrum
@@ -28,7 +28,7 @@ class Layout:
     def __init__(self, problem: Problem, fixed: int | None = None) -> None:
         self.domain, dimensions = problem.domain, len(problem.coordinates)
         self.planes, self.cells = features.planes(problem), features.steep_cells(problem)
-        self._corners = features.corners(problem)
+        self._corners = corners.corners(self.domain)
         self.free = np.arange(dimensions) != fixed
         self._components = len(problem.components)
         order = max((sum(jet.orders) for jet in problem.equations.formulas.jets), default=0)
@@ -70,15 +70,7 @@ class Layout:
 
     def adopted(self, partition: Partition, other: Problem) -> Partition | None:
         """Return the partition of another problem's run, if it covers the same domain."""
-        own, theirs = self.domain, other.domain
-        shapes = [
-            [level.expression for level in (*d.regions.values(), *d.parts.values())]
-            for d in (own, theirs)
-        ]
-        if not (
-            np.array_equal([own.low, own.high], [theirs.low, theirs.high])
-            and shapes[0] == shapes[1]
-        ):
+        if self.domain.key != other.domain.key:
             return None
         return self.resolving(self._on_planes(partition))
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.geometry import parts, quadrature
+from pinnlm.geometry import parts, regions
 from pinnlm.patches.assembly import collocation
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.system import PatchSystem
@@ -126,9 +126,9 @@ def _is_explained(setting: Setting, fields: Fields, patches: Array) -> Array:
     """Say which patches lie near a boundary, a condition, or a jump or a pole of the terms."""
     boxes, problem, domain = fields.model.partition[patches], setting.problem, setting.domain
     low, high = boxes.low - _NEAR * boxes.width, boxes.high + _NEAR * boxes.width
-    explained = ~quadrature.classify(list(domain.regions.values()), low, high)[0]
+    explained = ~regions.classify(list(domain.regions.values()), low, high)[0]
     for level in domain.parts.values():
-        explained |= np.not_equal(*quadrature.classify([level], low, high))
+        explained |= np.not_equal(*regions.classify([level], low, high))
     for axis in set(range(len(domain.low))) - {*domain.periodic, domain.time}:
         explained |= (low[:, axis] <= domain.low[axis]) | (high[:, axis] >= domain.high[axis])
     for piece in (piece for group in problem.conditions for piece in group.place.pieces):

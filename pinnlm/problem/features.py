@@ -14,9 +14,8 @@ import sympy
 from pinnlm.expressions import intervals
 from pinnlm.expressions.functions import Expr
 from pinnlm.expressions.tabulated import Tabulated
-from pinnlm.geometry import quadrature
-from pinnlm.geometry.levels import Level
-from pinnlm.geometry.polygons import Polygon
+from pinnlm.geometry import corners
+from pinnlm.geometry.regions import Region, classify, spans_zero
 from pinnlm.problem import delays
 from pinnlm.problem.fluxes import fluxes
 from pinnlm.problem.problem import Problem
@@ -29,8 +28,7 @@ _STEEP = 0.6  # a cell is halved while a function covers more than this much of 
 _BENT = 0.7
 _MOST_CELLS = 4000  # of one function; what needs more is everywhere, and points do find it
 _THINNEST = 1e-11  # of the domain; what is still steep in such a cell is a jump or a pole
-_STRING = 64  # cells in a row that belong to no corner
-_ROOT_PARTS, _CORNER_PARTS = 32, 8  # into which a cell is cut along an axis, in a search
+_ROOT_PARTS = 32  # into which a cell is cut along an axis, in a search
 # A patch's points see a function if the patch is at most this many of its cells wide.
 _CELLS_A_PATCH, _CURVED_CELLS_A_PATCH = 8, 2
 _STEPS = ("sign", "heaviside")
@@ -44,10 +42,10 @@ class Cells(NamedTuple):
     widest: Array
 
 
-def _levels(problem: Problem) -> list[Level]:
+def _levels(problem: Problem) -> list[Region]:
     pieces = [piece for group in problem.groups for piece in group.place.pieces]
     filters = [level for piece in pieces for level in piece.filters]
-    return [*problem.domain.regions.values(), *problem.domain.parts.values(), *filters]
+    return [*problem.domain.shapes, *filters]
 
 
 def _axes_of(problem: Problem, expression: Expr) -> list[int] | None:
@@ -59,14 +57,12 @@ def _axes_of(problem: Problem, expression: Expr) -> list[int] | None:
 
 def planes(problem: Problem) -> list[Array]:
     """Return, for each coordinate, the values at which something jumps, kinks or ends."""
-    levels = [level.expression for level in _levels(problem) if not isinstance(level, Polygon)]
     terms = [term.expression for group in problem.groups for term in group.terms]
     terms += [flux.expression for flux in fluxes(problem)]  # a point load shows in no term
-    forms = [branch.expression for level in _levels(problem) for branch in level.branches]
-    forms += intervals.switches(
-        problem.scope.calculus.opened(sympy.Tuple(*levels, *terms, *problem.trials))
-    )
+    forms = intervals.switches(problem.scope.calculus.opened(sympy.Tuple(*terms, *problem.trials)))
     domain, found = problem.domain, [set[float]() for _ in problem.coordinates]
+    for axis, ends in corners.planes(domain, _levels(problem)):
+        found[axis].update(ends)
     for form in dict.fromkeys(forms):
         if len(axes := _axes_of(problem, form) or []) == 1:
             found[axes[0]].update(roots(problem, form, axes[0]))
@@ -105,49 +101,6 @@ def roots(problem: Problem, form: Expr, axis: int) -> list[float]:
     # A root that the user wrote as a short decimal is returned as that.
     short = [float(f"{value:.13g}") * (abs(value) > 2 * rounding) for value in low]
     return [s if abs(s - v) <= 2 * rounding else v for s, v in zip(short, low, strict=True)]
-
-
-def corners(problem: Problem) -> Array:
-    """Return the points, (corners, coordinates), where a region's boundary has a kink or ends.
-
-    They are found for regions in two coordinates, and are NaN in any other.
-    """
-    domain = problem.domain
-    levels = [*domain.regions.values(), *domain.parts.values()]
-    known = [level.corners for level in levels if isinstance(level, Polygon)]
-    return np.vstack([*known, _meetings(problem)])
-
-
-def _meetings(problem: Problem) -> Array:
-    """Return the corners that are no polygon's own."""
-    domain, regions = problem.domain, list(problem.domain.regions.values())
-    axes = sorted({axis for level in regions for axis in level.axes})
-    if len(axes) != 2:
-        return np.empty((0, len(domain.low)))
-    polygons = [level for level in regions if isinstance(level, Polygon)]
-    forms = [b.expression for level in regions if level not in polygons for b in level.branches]
-    forms = list(dict.fromkeys([*forms, *(f for form in forms for f in intervals.switches(form))]))
-    forms += [polygon.expression for polygon in polygons]
-    shape = np.where(np.isin(np.arange(len(domain.low)), axes), _CORNER_PARTS, 1)
-    steps = np.indices(shape.tolist()).reshape(len(shape), -1).T
-    low, width = domain.low[None], domain.width
-    while len(low) and width[axes[0]] > 1e-15 * domain.width[axes[0]]:
-        width = width / shape
-        low = (low[:, None] + steps * width).reshape(-1, len(shape))
-        wider = low - width / 8, low + width * 9 / 8
-        lines = ((wider[0] <= domain.low) | (wider[1] >= domain.high))[:, axes].any(axis=1) * 1
-        for form in forms:
-            least, most = _enclose(problem, form, *wider)
-            lines += (least <= 0) & (most >= 0)
-        bounds = np.array([level.enclose(*wider) for level in regions])
-        low = low[(lines > 1) & (bounds[:, 1] >= 0).all(axis=0) & (bounds[:, 0] <= 0).any(axis=0)]
-        # Where two boundaries run together, or touch, the cells form a string and not a cluster.
-        blocks = low // (_STRING * width)
-        filled, counts = np.unique(blocks, axis=0, return_counts=True)
-        strings = filled[counts >= _STRING]  # whose ends lie in the blocks beside them
-        low = low[np.all(np.abs(blocks[:, None] - strings).max(axis=2) > 1, axis=1)]
-    distinct = np.unique(((low - domain.low) / domain.width).round(9), axis=0, return_index=True)[1]
-    return np.where(shape > 1, low[distinct], np.nan)
 
 
 def steep_cells(problem: Problem) -> Cells:
@@ -208,16 +161,16 @@ def _reciprocal_coefficients(problem: Problem) -> Iterator[Expr]:
 
 
 def _steep(
-    problem: Problem, function: Expr, low: Array, high: Array, axes: list[int], on: Level | None
+    problem: Problem, function: Expr, low: Array, high: Array, axes: list[int], on: Region | None
 ) -> Iterator[Cells]:
     regions = list(problem.domain.regions.values())
 
     def bounds(low: Array, high: Array) -> tuple[Array, Array]:
         """Cells that lie off the place get an empty interval."""
         least, most = _enclose(problem, function, low, high)
-        keep = quadrature.classify(regions, low, high)[1]
+        keep = classify(regions, low, high)[1]
         if on is not None:
-            keep = keep & ~quadrature.classify([on], low, high)[0]
+            keep = keep & ~classify([on], low, high)[0]
         return np.where(keep, least, np.inf), np.where(keep, most, -np.inf)
 
     def spreads(low: Array, high: Array) -> Array:
@@ -236,18 +189,13 @@ def _steep(
             yield cells
 
 
-def _bends(problem: Problem, branch: Level) -> Iterator[Cells]:
+def _bends(problem: Problem, branch: Region) -> Iterator[Cells]:
     """Halve the cells on a surface until it is a graph over some axis in each."""
-    slopes = [branch.expression.diff(problem.scope.calculus.coordinates[a]) for a in branch.axes]
     regions = list(problem.domain.regions.values())
 
     def is_bent(low: Array, high: Array) -> Array:
-        least, most = branch.enclose(low, high)
-        bent = (least <= 0) & (most >= 0) & quadrature.classify(regions, low, high)[1]
-        for slope in slopes:
-            least, most = _enclose(problem, slope, low, high)
-            bent &= (least <= 0) & (most >= 0)
-        return _BENT * bent
+        near = spans_zero(branch.enclose(low, high)) & classify(regions, low, high)[1]
+        return _BENT * (near & branch.may_turn(low, high, branch.axes))
 
     box = problem.domain.low, problem.domain.high
     yield from _search(problem, is_bent, *box, branch.axes, _CURVED_CELLS_A_PATCH)
@@ -263,12 +211,12 @@ def _search(
     steepness: Callable[[Array, Array], Array],
     low: Array,
     high: Array,
-    axes: list[int],
+    axes: Sequence[int],
     cells_a_patch: float,
 ) -> Iterator[Cells]:
     """Halve cells while they are steep, each along the axis where that helps most."""
     whole, low, high = problem.domain.width, low[None], high[None]
-    along = np.eye(len(whole), dtype=bool)[axes]
+    along = np.eye(len(whole), dtype=bool)[list(axes)]
     while len(steep := np.flatnonzero(steepness(low, high) > _STEEP)):
         relative = ((high - low) / whole)[steep][:, axes]
         if relative.min() < _THINNEST:

@@ -50,12 +50,6 @@ def test_poles_and_jumps_ask_for_no_fine_patches(source):
     assert features.steep_cells(plate(f"laplacian(u) = {source}")).widest.min(initial=1) > 0.5
 
 
-def test_corners_are_found_and_touching_points_are_not():
-    assert len(features.corners(plate(region={"disc": "(x - 0.5)**2 + (y - 0.5)**2 < 0.25"}))) == 0
-    found = features.corners(plate(region={"wedge": "x < 0.6 + abs(y - 0.5)"}))
-    assert found == pytest.approx(np.array([[0.6, 0.5], [1, 0.1], [1, 0.9]]), abs=1e-14)
-
-
 @pytest.mark.parametrize(
     ("equation", "levels"),
     [

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pinnlm.geometry import roots
 from pinnlm.geometry.domain import ROUNDING, Domain
-from pinnlm.geometry.levels import Level
+from pinnlm.geometry.regions import Region
 from pinnlm.reports.exports.cells import Mesh, ends_of
 from pinnlm.support.arrays import Array
 
@@ -16,11 +17,10 @@ from pinnlm.support.arrays import Array
 _TURN = np.radians(15)
 _HALVINGS = {1: 12, 2: 20, 3: 15}  # by dimension: down to 1/4000, 1/1000 and 1/30 of a cell
 _ADDED_CELLS = 500_000  # a crease in three dimensions would take any number
-_BISECTIONS = 52  # the digits of a double
 
 
 def cut(
-    mesh: Mesh, domain: Domain, regions: Sequence[Level], parts: Sequence[Level], spacing: Array
+    mesh: Mesh, domain: Domain, regions: Sequence[Region], parts: Sequence[Region], spacing: Array
 ) -> list[Mesh]:
     """Return the mesh within `regions`: one for each part, or else just one.
 
@@ -41,21 +41,21 @@ def cut(
     return [mesh.only(owners == part).compact() for part in range(len(parts))]
 
 
-def _values(level: Level, points: Array, slack: Array) -> Array:
+def _values(level: Region, points: Array, slack: Array) -> Array:
     """Return the level's values: zero within `slack` of its surface, and −∞ where it has none."""
     values, gradients = level(points)
     near = np.abs(values) <= slack @ np.abs(np.nan_to_num(gradients, posinf=0, neginf=0))
     return np.where(near, 0.0, np.where(np.isnan(values), -np.inf, values))
 
 
-def _may_cross(mesh: Mesh, level: Level) -> Array:
+def _may_cross(mesh: Mesh, level: Region) -> Array:
     """Say which cells the surface may pass through, even if all their corners lie on one side."""
     corners = mesh.points.T[mesh.cells]
     least, most = level.enclose(corners.min(axis=1), corners.max(axis=1))
     return np.broadcast_to(~((least > 0) | (most < 0)), len(corners))
 
 
-def _refined(mesh: Mesh, level: Level, branch: Level, spacing: Array, most: int) -> Mesh:
+def _refined(mesh: Mesh, level: Region, branch: Region, spacing: Array, most: int) -> Mesh:
     spanned = np.flatnonzero(spacing)
     for _ in range(_HALVINGS[len(spanned)]):
         slopes = branch(mesh.points)[1][spanned] * spacing[spanned, None]
@@ -79,7 +79,7 @@ def _refined(mesh: Mesh, level: Level, branch: Level, spacing: Array, most: int)
     return mesh
 
 
-def _split_along(mesh: Mesh, level: Level, slack: Array) -> Mesh:
+def _split_along(mesh: Mesh, level: Region, slack: Array) -> Mesh:
     """Cut along each smooth branch in turn, so that a corner where two meet becomes a vertex."""
     for branch in level.branches:
         signs = np.sign(_values(branch, mesh.points, slack))
@@ -93,16 +93,18 @@ def _split_along(mesh: Mesh, level: Level, slack: Array) -> Mesh:
     return mesh
 
 
-def _zeros(level: Level, inner: Array, outer: Array) -> Array:
-    """Bisection also finds the edge of a level that jumps, or that has no value outside."""
-    for _ in range(_BISECTIONS):
-        middle = (inner + outer) / 2
-        holds = level.values(middle) >= 0
-        inner, outer = np.where(holds, middle, inner), np.where(holds, outer, middle)
-    return inner
+def _zeros(level: Region, inner: Array, outer: Array) -> Array:
+    spans, count = outer - inner, inner.shape[1]
+    fractions = roots.refine(
+        lambda lines, at: level.values(inner[:, lines] + at * spans[:, lines]),
+        np.arange(count),
+        np.zeros(count),
+        np.ones(count),
+    )
+    return inner + fractions * spans
 
 
-def _depths(mesh: Mesh, level: Level, slack: Array) -> Array:
+def _depths(mesh: Mesh, level: Region, slack: Array) -> Array:
     """Return a number for each cell that is positive inside the level, and negative outside.
 
     The corners decide, since the centre of a thin cell may lie beyond a curved surface.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinnlm.geometry.levels import Level
+from pinnlm.geometry.regions import Region
 from pinnlm.problem.observations import completed
 from pinnlm.reports.exports import cutting
 from pinnlm.reports.exports.cells import Mesh, boxes, simplices
@@ -99,7 +99,7 @@ class GridFrames:
         self._nodes = {name: self._nodes[name] for name in (*self._placed, *self._nodes)}
         self._counts = [len(nodes) for nodes in self._nodes.values() if len(nodes) > 1]
 
-        def is_spanned(level: Level) -> bool:
+        def is_spanned(level: Region) -> bool:
             return all(domain.coordinates[axis] in grid for axis in level.axes)
 
         self._regions = list(filter(is_spanned, domain.regions.values()))

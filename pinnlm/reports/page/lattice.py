@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pinnlm.geometry.domain import Domain
-from pinnlm.geometry.levels import Level
+from pinnlm.geometry.regions import Region
 from pinnlm.reports import scales
 from pinnlm.reports.page import packing
 from pinnlm.reports.page.mathml import lettered
@@ -85,7 +85,7 @@ class Lattice:
         given = rest | self.held | dict(zip(self.nodes, grids, strict=True))
         return np.array(np.broadcast_arrays(*given.values()))
 
-    def _spans(self, level: Level) -> bool:
+    def _spans(self, level: Region) -> bool:
         return set(level.axes) <= {*self.nodes, *self.held}
 
     @cached_property
@@ -111,7 +111,7 @@ class Lattice:
         )
         return float(np.quantile(values[known], 0.5, weights=weights[known], method="inverted_cdf"))
 
-    def _distance(self, level: Level) -> Array:
+    def _distance(self, level: Region) -> Array:
         """Return about how far inside each node is, so that boundaries are drawn between nodes."""
         values, gradients = level(self.points.reshape(len(self.points), -1))
         slopes = np.linalg.norm(gradients * self.domain.width[:, None], axis=0)
