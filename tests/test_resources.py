@@ -10,6 +10,7 @@ from support import DECAY
 from threadpoolctl import ThreadpoolController
 
 import pinnlm
+from pinnlm.studies.local import share_cores
 from pinnlm.support import linalg, resources
 
 GB = 10**9
@@ -85,3 +86,32 @@ def test_the_blas_limit_reaches_every_thread_of_a_team(monkeypatch):
     with linalg.own_threads(3) as team:
         assert team.map(lambda _: (together.wait(), blas.num_threads)[1], range(3)) == [1, 1, 1]
     assert blas.num_threads == 8
+
+
+def test_a_blas_that_is_already_held_stays_so_until_the_outer_team_ends(monkeypatch):
+    pools, blas = ThreadpoolController(), PerThreadBlas()
+    pools.lib_controllers = [blas]
+    monkeypatch.setattr(linalg, "_blas_pools", lambda: pools)
+    with pytest.raises(ZeroDivisionError), linalg.own_threads(1):
+        with linalg.own_threads(1):
+            pass
+        assert blas.num_threads == 1
+        raise ZeroDivisionError
+    assert blas.num_threads == 8
+
+
+@pytest.mark.parametrize(
+    ("value", "threads"),
+    [("3", 3), (" 4 , 2", 4), ("100", 64), *((junk, 64) for junk in ("", "0", "-2", "2.5", "all", ",2"))],
+)  # fmt: skip
+def test_omp_num_threads_sets_the_default(contain, monkeypatch, value, threads):
+    monkeypatch.setenv("OMP_NUM_THREADS", value)
+    with linalg.own_threads() as default, linalg.own_threads(5) as given:
+        assert (default.threads, given.threads) == (threads, 5)
+
+
+def test_runs_and_sweeps_keep_to_omp_num_threads(contain, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    assert pinnlm.solve(DECAY | {"optimizer": {"max_iterations": 0}}).environment["threads"] == 3
+    shares = [share_cores(8, *asked) for asked in ((1, None), (4, None), (2, 6))]
+    assert shares == [(1, 3), (4, 2), (2, 6)]

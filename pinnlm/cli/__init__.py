@@ -49,7 +49,10 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit with 0 when done, 1 if the run failed, 2 on bad input and 130 when interrupted."""
+    """Exit with 0 when done, 1 if the run failed, 2 on bad input and 130 when interrupted.
+
+    `run --strict` exits with 3 if the run did not converge.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for consoles with a legacy code page

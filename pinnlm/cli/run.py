@@ -39,6 +39,9 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Let --output replace a different run's file.")
     ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 3 if the run did not converge.")
+    ] = False,
     threads: Threads = None,
     checkpoint_seconds: CheckpointSeconds = CHECKPOINT_SECONDS,
 ) -> None:
@@ -68,7 +71,11 @@ def run(
         print_pairs(_summary(finished))
     for warning in finished.result.warnings:
         warn(warning)
-    raise typer.Exit(130 if interrupted else int(finished.result.stop_reason is Stop.NON_FINITE))
+    if interrupted:
+        raise typer.Exit(130)
+    if finished.result.stop_reason is Stop.NON_FINITE:
+        raise typer.Exit(1)
+    raise typer.Exit(3 if strict and not finished.result.converged else 0)
 
 
 def _summary(run: "Run") -> Pairs:

@@ -29,7 +29,7 @@ Mode = Annotated[
 ]
 Threads = Annotated[
     int | None,
-    typer.Option(min=1, max=1024, help="Cores for one run; default: all that the process may use."),
+    typer.Option(min=1, max=1024, help="Cores for one run; default: OMP_NUM_THREADS, or all."),
 ]
 
 

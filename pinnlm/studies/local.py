@@ -17,6 +17,7 @@ from pinnlm.config.schema import Config
 from pinnlm.solving.solve import Interrupted, Job
 from pinnlm.studies.plan import Entry, State, outcome_of
 from pinnlm.studies.work import POLL_SECONDS, Orders, cause_of
+from pinnlm.support.resources import default_threads
 from pinnlm.support.signals import handled
 from pinnlm.training.trainer import Progress
 
@@ -32,7 +33,7 @@ def share_cores(cores: int, jobs: int, threads: int | None) -> tuple[int, int]:
     if threads is not None:
         return jobs, threads
     jobs = min(jobs, cores)
-    return jobs, cores // jobs
+    return jobs, default_threads(cores // jobs)
 
 
 def run_locally(entries: list[Entry], jobs: int, orders: Orders) -> None:

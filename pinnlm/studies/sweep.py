@@ -58,9 +58,9 @@ def run_study(
 ) -> Sweep:
     """Train the study's runs into `folder`, in `jobs` local processes or on a Dask `scheduler`.
 
-    `threads` is each run's: by default, its share of this machine's cores, or one on Dask.
-    `overwrite` allows a different run's file to be replaced. A run that fails raises nothing, and
-    is among the result's `failures`.
+    `threads` is each run's: by default, its share of this machine's cores, up to OMP_NUM_THREADS,
+    or one on Dask. `overwrite` allows a different run's file to be replaced. A run that fails
+    raises nothing, and is among the result's `failures`.
     """
     if scheduler is not None and jobs is not None:
         raise InputError("goes with local runs; a cluster's workers set their own", "--jobs")

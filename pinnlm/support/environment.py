@@ -2,6 +2,7 @@
 
 import platform
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,11 @@ def cpu_name() -> str:
 
 
 def describe(threads: int) -> dict[str, Any]:
+    return _installation() | {"threads": threads}
+
+
+@cache
+def _installation() -> dict[str, Any]:
     libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "sympy", "h5py")}
-    machine = {"system": platform.system(), "cpu": cpu_name(), "threads": threads}
+    machine = {"system": platform.system(), "cpu": cpu_name()}
     return {"pinnlm": __version__, "python": platform.python_version(), **libraries, **machine}

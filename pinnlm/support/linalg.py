@@ -17,7 +17,7 @@ from scipy.linalg import cython_blas, cython_lapack
 from threadpoolctl import ThreadpoolController
 
 from pinnlm.support.arrays import Array
-from pinnlm.support.resources import available_cores
+from pinnlm.support.resources import default_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 class Team:
     """A fixed number of threads, the caller's among them. The others first call `on_start`."""
 
-    def __init__(self, threads: int = 1, on_start: Callable[[], None] | None = None) -> None:
+    def __init__(self, threads: int = 1, on_start: Callable[[], object] | None = None) -> None:
         self.threads = threads
         self._executor = ThreadPoolExecutor(max(1, threads - 1), initializer=on_start)
 
@@ -50,22 +50,28 @@ def _blas_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _limit_this_thread() -> None:
-    """MKL, and a BLAS on OpenMP, keep a limit for each thread. The others have one for all."""
-    for pool in _blas_pools().select(user_api="blas").lib_controllers:
-        if pool.get_num_threads() != 1:
-            pool.set_num_threads(1)
+def _limit_this_thread() -> list[tuple[Any, int]]:
+    """Return the pools that had other limits than one, with those.
+
+    MKL, and a BLAS on OpenMP, keep a limit for each thread. The others have one for all.
+    """
+    pools = (pool for pool in _blas_pools().lib_controllers if pool.user_api == "blas")
+    before = [(pool, count) for pool in pools if (count := pool.get_num_threads()) not in (1, None)]
+    for pool, _ in before:
+        pool.set_num_threads(1)
+    return before
 
 
 @contextmanager
 def own_threads(threads: int | None = None) -> Iterator[Team]:
-    """Hold every BLAS to one thread, and yield a team of `threads`; by default, one a core."""
-    with _blas_pools().limit(limits=1, user_api="blas"):
-        team = Team(threads or available_cores(), _limit_this_thread)
-        try:
-            yield team
-        finally:
-            team.close()
+    """Hold every BLAS to one thread, and yield a team of `threads`, or of `default_threads`."""
+    before, team = _limit_this_thread(), Team(threads or default_threads(), _limit_this_thread)
+    try:
+        yield team
+    finally:
+        team.close()
+        for pool, count in before:
+            pool.set_num_threads(count)
 
 
 def _exported(name: str) -> tuple[int, bytes]:

@@ -232,5 +232,6 @@ def test_an_unwritable_folder_is_one_error(capsys):
     ("jobs", "threads", "shared"),
     [(1, None, (1, 8)), (3, None, (3, 2)), (20, None, (8, 1)), (20, 2, (20, 2))],
 )
-def test_only_given_threads_oversubscribe(jobs, threads, shared):
+def test_only_given_threads_oversubscribe(monkeypatch, jobs, threads, shared):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     assert share_cores(8, jobs, threads) == shared
