@@ -22,12 +22,13 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
 
     from pinnlm.neural.training.trainer import SingleTrainer
     from pinnlm.solving.solve import Job
-    from pinnlm.solving.starts import trainer_for
+    from pinnlm.solving.starts import new_trainer
     from pinnlm.support.linalg import own_threads
 
-    task = Job(settings, None, warn).task
+    job = Job(settings, None, warn)
+    task = job.task
     with own_threads(1) as team:
-        trainer = trainer_for(task, team, None)
+        trainer = new_trainer(task, team, job.origin)
         if isinstance(trainer, SingleTrainer):
             kind, fit = "single", trainer.fit
             scales = zip(fit.model.sizes, fit.model.offsets, strict=True)

@@ -30,6 +30,7 @@ _RANGE = {
 
 
 def _cell(value: Any) -> Any:
+    value = shorthands.plain(value)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if not isinstance(value, str | int | float):
@@ -51,7 +52,7 @@ def _criterion(value: Any) -> Any:
         if not bounds or bounds.keys() - {"from", "to"}:
             raise ValueError("a range has the keys 'from' and 'to', or one of them")
         return bounds
-    if isinstance(value, list | tuple):
+    if isinstance(value := shorthands.plain(value), list | tuple):
         if not value:
             raise ValueError("must have at least 1 entry")
         return list(map(_cell, value))
@@ -63,13 +64,53 @@ def _marks(value: Any) -> Any:
 
 
 def _columns(value: Any) -> Any:
-    if not (isinstance(value, dict) and value and all(isinstance(c, list) for c in value.values())):
-        raise ValueError("must map each column's name to a list of values")
-    lengths = {name: len(column) for name, column in value.items()}
-    if len(set(lengths.values())) > 1:
-        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+    """Take a mapping, a pandas DataFrame, an xarray Dataset or an array of records."""
+    if names := getattr(getattr(value, "dtype", None), "names", None):
+        value = {name: value[name] for name in names}
+    given = list(getattr(value, "variables", value).items()) if hasattr(value, "items") else []
+    if not given:
+        raise ValueError("must map each column's name to a list of values, or to an array")
+    columns, shapes = {}, {}
+    for key, column in given:
+        if (name := str(key)) in columns:
+            raise ValueError(f"has two columns named {name!r:.60}")
+        try:
+            columns[name], shapes[name] = _column(column)
+        except ValueError as error:
+            raise ValueError(f"the column {name!r:.60} {error}") from None
+    # The axes of a grid differ in length, and the reader of tables checks that they fit.
+    if all(len(shape) == 1 for shape in shapes.values()) and len(set(shapes.values())) > 1:
+        found = ", ".join(f"{name} has {length}" for name, (length,) in shapes.items())
         raise ValueError(f"its columns must have one length, but {found:.200}")
-    return {str(n): [c if c is None else _cell(c) for c in column] for n, column in value.items()}
+    return columns
+
+
+def _column(given: Any) -> tuple[list[Any], tuple[int, ...]]:
+    """Return cells that JSON can hold, in nested lists if they are a grid's; and their shape."""
+    if not isinstance(cells := shorthands.plain(given), list | tuple | range):
+        raise ValueError(f"must be a list of values or an array, not {given!r:.60}")
+    if len(cells) and isinstance(shorthands.plain(cells[0]), list | tuple):
+        rows, shapes = zip(*map(_column, cells), strict=True)
+        if len(set(shapes)) > 1:
+            raise ValueError("has rows of different lengths")
+        return list(rows), (len(rows), *shapes[0])
+    kinds = set(map(type, cells)) - {type(None)}
+    # A sum tells at once that no number is infinite, or NaN.
+    is_plain = kinds in ({int}, {str}) or (
+        kinds == {float} and math.isfinite(sum(filter(None, cells)))
+    )
+    return list(cells if is_plain else map(_entry, cells)), (len(cells),)
+
+
+def _entry(value: Any) -> Any:
+    if isinstance(value := shorthands.plain(value), complex):
+        return f"{value.real}{value.imag:+}j"
+    if value is None or type(value).__name__ == "NAType":  # pandas' mark of a gap
+        return None
+    try:
+        return _cell(value)
+    except ValueError:
+        raise ValueError(f"must hold numbers or texts, not {value!r:.60}") from None
 
 
 def _unit(value: Any) -> Any:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pinnlm.config import shorthands
+from pinnlm.config.base import Origin
 from pinnlm.config.schema import Config, blame_origin
 from pinnlm.config.validation import validate
 from pinnlm.config.yaml_text import parse_yaml, read_yaml
@@ -29,7 +30,7 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
     for key, value in (overrides or {}).items():
         origins[key] = f"{path} (as overridden)"
         with blame_origin(origins), at_key(key):
-            _override(data, key, copy.deepcopy(value))
+            _override(data, key, value if isinstance(value, Origin) else copy.deepcopy(value))
     if not str(data.get("name") or "").strip() and data.get("name") != 0:
         data["name"] = path.stem.strip()
     return from_data(data, origins)

@@ -21,6 +21,7 @@ from pinnlm.config.base import (
     NonNegative,
     Positive,
     Settings,
+    Start,
 )
 from pinnlm.config.tables import (
     FunctionSettings,
@@ -201,8 +202,8 @@ class Config(Settings):
     """Term, place, `equations`, `conditions` or `observations` → fixed factor on its residual."""
     scaling: bool = True
     """Whether to scale coordinates, fields and unknowns to sizes near one."""
-    start_from: str | None = None
-    """A run file whose weights and unknowns this run starts from."""
+    start_from: Start | None = None
+    """A run file whose weights and unknowns this run starts from; in Python, also a Run."""
     seed: Natural = 0
     """Fixes the weights, points and noise."""
 

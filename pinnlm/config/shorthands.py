@@ -4,9 +4,33 @@ import re
 from typing import Any
 
 
+def plain(value: Any) -> Any:
+    """NumPy's scalars and arrays, and what acts like them, stand for Python's values and lists.
+
+    A masked entry of an array, or one that is NaN, becomes None.
+    """
+    if isinstance(value, float):
+        return float(value)
+    if not hasattr(type(value), "__array__"):
+        return value
+    import numpy as np  # it is loaded by now, and a config from a file need not wait for it
+
+    array = np.asarray(value)
+    if array.dtype.kind == "m":
+        raise ValueError("holds durations; divide them by their unit, as np.timedelta64(1, 's')")
+    if array.dtype.kind in "MS":
+        array = array.astype(str)
+    elif array.dtype.kind in "fc":  # a long double has no type in Python
+        array = array.astype(float if array.dtype.kind == "f" else complex, copy=False)
+    gaps = np.isnan(array) if array.ndim and array.dtype.kind in "fc" else False
+    if type(value) is not np.ndarray and hasattr(value, "recordmask"):  # a masked array
+        gaps = gaps | value.recordmask
+    return (np.where(gaps, None, array) if np.any(gaps) else array).tolist()  # type: ignore[call-overload]
+
+
 def listed(value: Any) -> Any:
     """One item stands for a list of one."""
-    return value if isinstance(value, list | tuple) else [value]
+    return value if isinstance(value := plain(value), list | tuple) else [value]
 
 
 def fields(value: Any) -> Any:

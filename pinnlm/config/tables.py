@@ -27,7 +27,7 @@ class TableSettings(Settings):
     file: str | None = None
     """A table, relative to the config that names it."""
     data: Columns | None = None
-    """A table written in place: column → its values."""
+    """A table written in place: column → its values, which in Python may be an array."""
     columns: dict[str, str | Count] | None = None
     """Coordinate or measured expression → column name, 1-based position or array name."""
     axes: Names | None = None

@@ -1,5 +1,7 @@
 """A run: a trained model with its config, data, history and results."""
 
+import hashlib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import pinnlm
+from pinnlm.config.base import Origin
 from pinnlm.config.schema import Config
 from pinnlm.evaluation import responses
 from pinnlm.evaluation.model import Model
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NAMED = 4  # the most unknowns in a run's short form
+UNSAVED = re.compile(r"<unsaved (single|patches) run [0-9a-f]{8}>$")  # see Run.stored_name
 
 
 class Misfits(NamedTuple):
@@ -40,7 +44,7 @@ class Misfits(NamedTuple):
 
 
 @dataclass(repr=False)
-class Run:
+class Run(Origin):
     """With experiments, its fields and observations are the first one's; see `experiment`."""
 
     model: Model
@@ -63,6 +67,14 @@ class Run:
     @property
     def config(self) -> Config:
         return self.problem.stated
+
+    @property
+    def stored_name(self) -> str:
+        """Its file; or else its kind, and a digest by which a resumed run knows it again."""
+        if self.file:
+            return str(self.file)
+        kind = "single" if self.model.patches is None else "patches"
+        return f"<unsaved {kind} run {hashlib.sha256(self.parameters.tobytes()).hexdigest()[:8]}>"
 
     @property
     def experiments(self) -> list[str]:
@@ -142,12 +154,6 @@ class Run:
         `kind` names another figure of `pinnlm plot`, such as "misfit", "functions" or "loss".
         """
         return pinnlm.plot(self, quantity, at=at, mode=mode, experiment=experiment, kind=kind)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle a run as its file's content, since its compiled expressions can't be."""
-        from pinnlm.runs import runfile
-
-        return runfile.from_bytes, (runfile.to_bytes(self), self.file)
 
     def evaluate(self, expression: str, /, **coordinates: ArrayLike) -> Array:
         """Evaluate an expression of the fields: `run.evaluate("u_x", x=xs, t=0.5)`.

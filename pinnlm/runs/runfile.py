@@ -1,5 +1,6 @@
 """Write and read run files. docs/run-file.md gives the layout."""
 
+import copyreg
 import errno
 import io
 import json
@@ -56,6 +57,10 @@ def to_bytes(run: Run) -> bytes:
 
 def from_bytes(content: bytes, file: Path | None = None) -> Run:
     return _read(io.BytesIO(content), len(content), file)
+
+
+# A run is pickled as its file's content, since its compiled expressions can't be.
+copyreg.pickle(Run, lambda run: (from_bytes, (to_bytes(run), run.file)))
 
 
 def write_bytes(content: bytes, path: Path, precious: bool = True) -> None:

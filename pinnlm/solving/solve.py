@@ -71,10 +71,16 @@ class Job:
     ) -> None:
         self._note = on_note or (lambda note: None)
         self.notes: list[str] = []
+        if isinstance(start := config.start_from, Run):
+            # A run keeps its config, and must not keep all the runs that led to it.
+            config = config.model_copy(update={"start_from": start.stored_name})
         problem = Problem(config)
+        self.origin = starts.origin_of(problem, start)
         with own_threads(threads) as team:
             self.threads = team.threads
-            self.task, self._reference = starts.checked_task(problem, team.threads, self.notes)
+            self.task, self._reference = starts.checked_task(
+                problem, self.origin, team.threads, self.notes
+            )
         for note in self.notes:
             self._note(note)
         self._thinned: Samples | None = self._reference and self._reference.thinned(
@@ -100,7 +106,10 @@ class Job:
             team = stack.enter_context(own_threads(self.threads))
             if path is not None:
                 stack.enter_context(claimed(path, self._note))
-            trainer = starts.trainer_for(self.task, team, self._previous(path, resume, overwrite))
+            if previous := self._previous(path, resume, overwrite):
+                trainer = starts.resumed_trainer(self.task, team, previous)
+            else:
+                trainer = starts.new_trainer(self.task, team, self.origin)
             signalled = stack.enter_context(deferred_signals())
             saved, checkpoint = time.monotonic(), path and checkpoints(path)
             for progress in trainer.steps():

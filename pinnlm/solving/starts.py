@@ -6,6 +6,7 @@ from types import ModuleType
 
 import numpy as np
 
+from pinnlm.config.base import Origin
 from pinnlm.neural.training import defaults, weighting
 from pinnlm.problem.checks import check_problem
 from pinnlm.problem.observations import Observations, gather
@@ -14,7 +15,7 @@ from pinnlm.problem.samples import Samples
 from pinnlm.problem.task import Task
 from pinnlm.references.sources import load_reference
 from pinnlm.runs import identity
-from pinnlm.runs.run import Run
+from pinnlm.runs.run import UNSAVED, Run
 from pinnlm.runs.runfile import open_run
 from pinnlm.solving import conclusions
 from pinnlm.solving.kinds import Kind, kind_for, needs_smoothing
@@ -42,9 +43,11 @@ def prepare(problem: Problem, notes: list[str]) -> tuple[Task, Samples | None]:
     return replace(first, others=tuple(others)), reference
 
 
-def checked_task(problem: Problem, threads: int, notes: list[str]) -> tuple[Task, Samples | None]:
+def checked_task(
+    problem: Problem, origin: Run | None, threads: int, notes: list[str]
+) -> tuple[Task, Samples | None]:
     """Prepare a problem, and refuse what its network can't do."""
-    is_single = kind_of(problem) == "single"
+    is_single = kind_of(problem, origin) == "single"
     if is_single:
         defaults.check_size(problem, threads)
     elif needs_smoothing(problem):
@@ -62,9 +65,10 @@ def checked_task(problem: Problem, threads: int, notes: list[str]) -> tuple[Task
     return task, reference
 
 
-def kind_of(problem: Problem, origin: Run | None = None) -> Kind:
+def kind_of(problem: Problem, origin: Run | None) -> Kind:
     """Return the kind of network of a new run."""
-    origin = origin or origin_of(problem)
+    if origin is None and (unsaved := UNSAVED.search(str(problem.config.start_from))):
+        return kind_for(problem, "single" if unsaved[1] == "single" else "patches")
     return kind_for(problem, _kind_of_run(origin) if origin else None)
 
 
@@ -77,11 +81,16 @@ def _training(kind: Kind) -> ModuleType:
     return import_module(f"pinnlm.{'neural.' * (kind == 'single')}training.starts")
 
 
-def trainer_for(task: Task, team: Team, run: Run | None) -> Trainer:
-    """Return a new trainer, or the one that wrote `run`. Only the budget may have changed since."""
-    if run is None:
-        origin = origin_of(task.problem)
-        return _training(kind_of(task.problem, origin)).start(task, team, origin)
+def new_trainer(task: Task, team: Team, origin: Run | None) -> Trainer:
+    if origin is None and task.config.start_from:
+        with task.config.blamed():
+            cause = "names a run that had no file; give that Run again, or remove the key"
+            raise InputError(cause, "start_from")
+    return _training(kind_of(task.problem, origin)).start(task, team, origin)
+
+
+def resumed_trainer(task: Task, team: Team, run: Run) -> Trainer:
+    """Return the trainer that wrote `run`. Only the budget may have changed since."""
     changes = identity.differences(run.config, task.config)
     if changes := {key: pair for key, pair in changes.items() if not identity.is_budget(key)}:
         cause = f"can't be resumed, as the config has changed: {identity.describe(changes)}"
@@ -95,18 +104,18 @@ def trainer_for(task: Task, team: Team, run: Run | None) -> Trainer:
     return _training(_kind_of_run(run)).resume(task, team, run)
 
 
-def origin_of(problem: Problem) -> Run | None:
-    """Open the run named by `start_from`, if there is one."""
-    if problem.config.start_from is None:
+def origin_of(problem: Problem, start: str | Origin | None) -> Run | None:
+    """Return the run that `start_from` holds or names. Resuming needs none that had no file."""
+    if start is None or (isinstance(start, str) and UNSAVED.search(start)):
         return None
     with problem.config.blamed():
         try:
-            origin = open_run(problem.config.start_from)
+            origin = start if isinstance(start, Run) else open_run(str(start))
         except InputError as error:
             raise InputError(str(error), "start_from") from None
         if list(problem.fields.values()) != list(origin.problem.fields.values()):
-            cause = f"{origin.file} has other fields: {', '.join(origin.problem.fields)}"
-            raise InputError(cause, "start_from")
+            cause = f"has other fields: {', '.join(origin.problem.fields)}"
+            raise InputError(f"{origin.file or 'the run'} {cause}", "start_from")
     return origin
 
 

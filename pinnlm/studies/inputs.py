@@ -13,7 +13,7 @@ from pinnlm.runs.identity import FILE_KEY
 def files_of(config: Config) -> list[str]:
     sources = *config.observations, config.reference, *config.own_tables.values()
     tables = [table.file for table in sources if table]
-    return list(dict.fromkeys(name for name in (*tables, config.start_from) if name is not None))
+    return list(dict.fromkeys(n for n in (*tables, config.start_from) if isinstance(n, str)))
 
 
 def relocated(config: Config, place: Callable[[str], str]) -> Config:
@@ -34,7 +34,7 @@ def relocated(config: Config, place: Callable[[str], str]) -> Config:
         "parts": {name: redrawn(shape) for name, shape in config.parts.items()},
         "observations": [moved(table) for table in config.observations],
         "reference": moved(config.reference),
-        "start_from": None if config.start_from is None else place(config.start_from),
+        "start_from": place(start) if isinstance(start := config.start_from, str) else start,
     }
     return config.model_copy(update=changes)
 

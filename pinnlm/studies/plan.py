@@ -94,7 +94,8 @@ def _check(config: Config) -> None:
         check_problem(Problem(config))  # solving the reference is work, and is left to the workers
     else:
         weighting.fixed_weights(_task(config))
-    starts.kind_of(Problem(config))  # opens start_from, and refuses keys of the other kind
+    problem = Problem(config)
+    starts.kind_of(problem, starts.origin_of(problem, config.start_from))  # refuses stray keys
 
 
 def _standing(config: Config, file: Path) -> tuple[State, str]:

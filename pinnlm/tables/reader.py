@@ -1,11 +1,7 @@
 """The way in: tell the format from the file's content, read it, and vet the values."""
 
-import csv
-import io
-import re
 import stat
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
@@ -15,6 +11,7 @@ from pinnlm.tables import comsol, netcdf, workbooks
 from pinnlm.tables.archives import open_npz
 from pinnlm.tables.cleaning import cleaned
 from pinnlm.tables.decoding import decode
+from pinnlm.tables.in_place import read_in_place
 from pinnlm.tables.matlab import open_mat
 from pinnlm.tables.table import LABEL, Cells, Request, Table
 from pinnlm.tables.text import read_text
@@ -93,7 +90,7 @@ def read_table(
         read_elsewhere=read_elsewhere,
     )
     if isinstance(path, Mapping):
-        return _in_place(path, request)
+        return read_in_place(path, request)
     try:
         with _opened(path) as stream:
             return _read(stream, path.suffix.lower(), request, encoding, sheet)
@@ -105,20 +102,6 @@ def read_table(
         raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
     except MemoryError:
         raise InputError(f"{path}: does not fit in memory; save a smaller sample") from None
-
-
-def _in_place(columns: Mapping[str, Sequence[Any]], request: Request) -> Table:
-    text = io.StringIO()
-    csv.writer(text, "excel-tab").writerows([list(columns), *zip(*columns.values(), strict=True)])
-    try:
-        request = replace(request, decimal=request.decimal or ".")
-        table = cleaned(read_text(text.getvalue(), request, delimiter="\t"), request)
-    except InputError as error:
-        # The header is the text's first line.
-        cause = error.cause.removeprefix("line 1: ")
-        cause = re.sub(r"\bline (\d+)", lambda match: f"entry {int(match[1]) - 1}", cause)
-        raise InputError(f"data: {cause}") from None
-    return replace(table, lines=None, entries=None if table.lines is None else table.lines - 1)
 
 
 def _opened(path: Path) -> BinaryIO:

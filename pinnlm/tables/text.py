@@ -83,6 +83,12 @@ def _places(layout: Layout, request: Request) -> tuple[dict[str, int], list[str]
     )
 
 
+def label_keys(request: Request) -> list[str]:
+    """Return the keys of the columns whose cells are kept as they are written."""
+    picked = [key for key, (_, wanted) in request.selectors.items() if is_label(wanted)]
+    return [LABEL, *(key for key in picked if key in request.helpers)]
+
+
 def _read_columns(
     rows: Iterator[Row], layout: Layout, places: dict[str, int], request: Request, notes: list[str]
 ) -> Cells:
@@ -91,11 +97,7 @@ def _read_columns(
     titles = {
         key: f"column {quoted(header[at]) if header[at] else at + 1}" for key, at in places.items()
     }
-    labels = [LABEL] + [
-        k
-        for k, (_, wanted) in request.selectors.items()
-        if k in request.helpers and is_label(wanted)
-    ]
+    labels = label_keys(request)
     pieces: dict[str, list[Array]] = {key: [] for key in places}
     texts: dict[str, dict[int, str]] = {key: {} for key in places}
     line_pieces, count = [], 0

@@ -78,7 +78,7 @@ def _carried_over(origin: StoredRun, model: SingleModel) -> tuple[SingleModel, A
         or tuple(wanted.hidden or hidden) != hidden
         or (wanted.activation or activation) != activation
     ):
-        raise InputError(f"{origin.file} has another network: {old} with {activation}")
+        raise InputError(f"{origin.file or 'the run'} has another network: {old} with {activation}")
     model = replace(model, networks=networks, offsets=old.offsets, sizes=old.sizes)
     found = origin.result.unknowns
     values = [found[u.name].value if u.name in found else u.initial for u in problem.unknowns]

@@ -11,6 +11,7 @@ import yaml
 from pinnlm.config.schema import Config
 from pinnlm.config.yaml_text import parse_yaml
 from pinnlm.runs.identity import file_stem
+from pinnlm.runs.run import UNSAVED
 from pinnlm.support.errors import InputError
 from pinnlm.support.text import printable
 
@@ -60,7 +61,7 @@ def _file_keys(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     tables += data.get("functions", {}).values()
     tables += [shape["polygon"] for shape in shapes if isinstance(shape, dict)]
     for owner, key in [(data, "start_from"), *((table, "file") for table in tables)]:
-        if isinstance(owner, dict) and owner.get(key):
+        if isinstance(owner, dict) and owner.get(key) and not UNSAVED.search(owner[key]):
             yield owner, key
 
 
