@@ -1,47 +1,52 @@
 """The block-sparse Jacobian of a system on patches at one point, and its damped factors."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from pinnlm.optimizers.interface import Factors, Solve
 from pinnlm.sparse.factor import CHOLESKY_RIDGES, QR_COST, Matrix, NotPositive
 from pinnlm.support.arrays import Array
-
-if TYPE_CHECKING:
-    from pinnlm.patches.assembly.system import PatchSystem
+from pinnlm.support.linalg import Team
 
 _MANY = 12  # vectors: from here on, matrix products are quicker than one kernel call for each
 
 
 class SparseLinearization:
-    """Implements optimizers.interface.Linearization."""
+    """Implements optimizers.interface.Linearization.
+
+    Below `matrix`, J has the diagonal of `penalties`. `pinned` takes the gradient, and names the
+    parameters that a step must leave. `spend` is told the operations of each factorisation.
+    """
 
     def __init__(
-        self, system: "PatchSystem", matrix: Matrix, parameters: Array, residual: Array
+        self,
+        matrix: Matrix,
+        penalties: Array,
+        residual: Array,
+        pinned: Callable[[Array], Array],
+        team: Team,
+        spend: Callable[[float], None],
     ) -> None:
-        self._system, self._matrix, self.residual = system, matrix, residual
+        self._matrix, self._penalties, self.residual = matrix, penalties, residual
+        self._team, self._spend = team, spend
         self.pinned = np.empty(0, dtype=int)
         self.gradient = self.pull(residual)
-        if system.statement.holds_unknowns:
-            self.pinned = np.arange(matrix.pattern.columns[-1], len(parameters))
-        else:
-            self.pinned = system.model.unknowns.pinned(parameters, self.gradient)
+        self.pinned = pinned(self.gradient)
         self.gradient[self.pinned] = 0.0
         finite = np.isfinite(self.gradient).all() and np.isfinite(matrix.column_squares).all()
         self.largest = float(matrix.column_squares.max()) if finite else math.inf
 
     def pull(self, vector: Array) -> Array:
         rows = len(self._matrix.pattern.signs)
-        pulled = self._matrix.pull(vector[:rows]) + self._system.penalties * vector[rows:]
+        pulled = self._matrix.pull(vector[:rows]) + self._penalties * vector[rows:]
         pulled[self.pinned] = 0.0
         return pulled
 
     def push(self, change: Array) -> Array:
         """Return J·change."""
-        return np.concatenate([self._matrix.push(change), self._system.penalties * change])
+        return np.concatenate([self._matrix.push(change), self._penalties * change])
 
     def unknown_columns(self) -> Array:
         """Return J's columns for the unknowns, (unknowns, rows)."""
@@ -54,11 +59,8 @@ class SparseLinearization:
         The unknowns must be held. Passes after the first make up for the factor's rounding.
         """
         changes, left = np.zeros((len(columns), len(self.gradient))), columns.copy()
-        rows, penalties, matrix = (
-            len(self._matrix.pattern.signs),
-            self._system.penalties,
-            self._matrix,
-        )
+        penalties, matrix = self._penalties, self._matrix
+        rows = len(matrix.pattern.signs)
         for _ in range(passes):
             if len(columns) >= _MANY and type(matrix) is Matrix:
                 steps = solve(matrix.pull_own(left[:, :rows]) + penalties * left[:, rows:])
@@ -73,16 +75,14 @@ class SparseLinearization:
 
     def factors(self, dampings: Sequence[float], precise: bool = False) -> Factors:
         """`precise` takes QR. So does a matrix on which Cholesky's method breaks down."""
-        system = self._system
+        matrix = self._matrix
         for damping in dampings:
-            diagonal = system.penalties**2 + damping
+            diagonal = self._penalties**2 + damping
             diagonal[self.pinned] = 1e30 * self.largest
             for ridge in [None] if precise else [*CHOLESKY_RIDGES, None]:
-                system.work += (
-                    system.pattern.work.sum() * (1 if ridge else QR_COST) + self._matrix.work
-                )
+                self._spend(matrix.pattern.work.sum() * (1 if ridge else QR_COST) + matrix.work)
                 try:
-                    solve = self._matrix.solver(diagonal, system.team, ridge)
+                    solve = matrix.solver(diagonal, self._team, ridge)
                 except NotPositive:
                     continue
                 yield damping, solve

@@ -1,26 +1,24 @@
 """Rows that read sites: the sites' values, and their derivatives by all of the parameters."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pinnlm.evaluation import sites
 from pinnlm.evaluation.sites import Inputs
+from pinnlm.patches.assembly.local_rows import LocalRows
 from pinnlm.problem.terms import Reading
 from pinnlm.support.arrays import Array
-
-if TYPE_CHECKING:
-    from pinnlm.patches.assembly.rows import Rows
 
 _NODES_AT_ONCE = 10_000
 
 
 class Link(NamedTuple):
-    """A site's values at the asking points are (weights @ the values of `rows`)[shared]."""
+    """A site's values at the asking points are (weights @ the values of `inner.rows`)[shared]."""
 
-    rows: "Rows"
+    inner: "Links"
     weights: Any  # sparse, (different values, nodes)
     shared: Array
 
@@ -36,40 +34,45 @@ class Coupling(NamedTuple):
 class Links:
     """The sites of some rows. A site's nodes are laid out once, unless the solution moves them."""
 
-    def __init__(self, rows: "Rows", fixed: Inputs) -> None:
-        self._rows, self._fixed = rows, fixed
+    def __init__(self, rows: LocalRows) -> None:
+        self.rows = rows
         self._still: dict[str, Link] = {}
 
-    def read(self, inputs: Inputs, parameters: Array) -> None:
-        """Add each site's values to `inputs`, and what its derivatives will need."""
-        for reading in self._rows.formulas.readings:
-            link = self._still.get(reading.key) or self._link(reading, self._fixed | inputs)
+    def inputs(self, parameters: Array) -> Inputs:
+        """Return the rows' inputs, with each site's values and what its derivatives will need."""
+        inputs = self.rows.local_inputs(parameters)
+        for reading in self.rows.formulas.readings:
+            link = self._still.get(reading.key) or self._link(reading, self.rows.fixed | inputs)
             if not reading.moves:
                 self._still[reading.key] = link
-            inner = link.rows.inputs(parameters)
-            inputs[reading.key] = (link.weights @ link.rows.values(inner)[0])[link.shared]
+            inner = link.inner.inputs(parameters)
+            inputs[reading.key] = (link.weights @ link.inner.rows.values(inner)[0])[link.shared]
             inputs[f"link:{reading.key}"] = link, inner
+        return inputs
 
     def _link(self, reading: Reading, inputs: Inputs) -> Link:
-        model, count = self._rows.model, self._rows.shape[1]
+        model, count = self.rows.model, self.rows.shape[1]
         asking, shared = sites.askers(model.problem, reading, inputs, count)
         nodes = sites.spread(model.problem, reading, asking, model.partition)
         inside = sites.within(model.problem, nodes.points.coordinates)
         patches = model.locate(inside, nodes.points.parts)
         order = np.argsort(patches, kind="stable")
         given = {name: values[order] for name, values in nodes.given.items()}
-        rows = type(self._rows)(
+        rows = LocalRows(
             model, reading.inner, nodes.points[order], patches[order], np.ones(len(order)), given
         )
         rows.coordinates = np.ascontiguousarray(inside[:, order])
         entries = nodes.weights[order], (nodes.owners[order], np.arange(len(order)))
-        return Link(rows, sparse.csr_array(entries, shape=(len(asking), len(order))), shared)
+        weights = sparse.csr_array(entries, shape=(len(asking), len(order)))
+        return Link(Links(rows), weights, shared)
 
     def _slopes(self, inputs: Inputs) -> Iterator[tuple[Array, Link, Inputs]]:
         """Yield the values' partial derivatives by each site, (terms, points), with its link."""
-        labels, program = self._rows.formulas.site_partials
-        slopes = {key: np.zeros(self._rows.shape) for _, key in labels}
-        for (term, key), slope in zip(labels, program(self._fixed | inputs), strict=True):
+        if not self.rows.formulas.readings:
+            return
+        labels, program = self.rows.formulas.site_partials
+        slopes = {key: np.zeros(self.rows.shape) for _, key in labels}
+        for (term, key), slope in zip(labels, program(self.rows.fixed | inputs), strict=True):
             slopes[key][term] = slope
         for key, own in slopes.items():
             link, inner = inputs[f"link:{key}"]
@@ -77,23 +80,23 @@ class Links:
 
     def scales(self, inputs: Inputs) -> Array:
         """Return how far the sites would move each row, if the fields changed by their sizes."""
-        squares = np.zeros(self._rows.shape)
-        for slopes, (rows, weights, shared), inner in self._slopes(inputs):
-            if rows.shape[1]:
-                scales = rows.scales(rows.seeds(inner)[0])
-                scales = np.hypot(scales, rows.links.scales(inner)) if rows.links else scales
+        squares = np.zeros(self.rows.shape)
+        for slopes, (links, weights, shared), inner in self._slopes(inputs):
+            if (rows := links.rows).shape[1]:
+                scales = np.hypot(rows.scales(rows.seeds(inner)[0]), links.scales(inner))
                 squares += (slopes * (abs(weights) @ scales[0])[shared]) ** 2
         return np.sqrt(squares)
 
     def couplings(self, inputs: Inputs, parameters: Array) -> list[Coupling]:
         return [
-            Coupling(slopes, link.shared, _gradients(link.rows, link.weights, inner, parameters))
+            Coupling(slopes, link.shared, _gradients(link.inner, link.weights, inner, parameters))
             for slopes, link, inner in self._slopes(inputs)
         ]
 
 
-def _gradients(rows: "Rows", weights: Any, inputs: Inputs, parameters: Array) -> Any:
+def _gradients(links: Links, weights: Any, inputs: Inputs, parameters: Array) -> Any:
     """Return weights @ (the Jacobian of one formula), without ever holding the Jacobian."""
+    rows = links.rows
     model, (by_field, by_unknown), by_node = rows.model, rows.seeds(inputs), weights.tocsc()
     blocks = []  # (sums, first column, dense block)
     stops = np.cumsum(rows.counts)
@@ -119,11 +122,11 @@ def _gradients(rows: "Rows", weights: Any, inputs: Inputs, parameters: Array) ->
     sums = np.concatenate([own.repeat(block.shape[1]) for own, _, block in blocks])
     columns = np.concatenate([np.tile(at + np.arange(b.shape[1]), len(b)) for _, at, b in blocks])
     total = sparse.csr_array((entries, (sums, columns)), shape=(weights.shape[0], model.size))
-    for slopes, link, inner in rows.links._slopes(inputs) if rows.links else ():
+    for slopes, link, inner in links._slopes(inputs):
         places, shape = (
             (np.arange(len(link.shared)), link.shared),
             (len(link.shared), link.weights.shape[0]),
         )
         through = weights @ sparse.csr_array((slopes[0], places), shape=shape) @ link.weights
-        total = total + _gradients(link.rows, through, inner, parameters)
+        total = total + _gradients(link.inner, through, inner, parameters)
     return total

@@ -14,7 +14,8 @@ from pinnlm.expressions.functions import EIGENVALUE, PART
 from pinnlm.geometry import quadrature
 from pinnlm.geometry.partition import Partition
 from pinnlm.geometry.places import Points
-from pinnlm.patches.basis.chebyshev import PatchNetworks, neuron_counts
+from pinnlm.patches.basis.chebyshev import PatchNetworks
+from pinnlm.patches.basis.networks import Basis, basis_on
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Formulas
 from pinnlm.support.arrays import Array
@@ -45,37 +46,26 @@ class PatchModel:
             raise ValueError("its patches and its problem disagree on whether there are parts")
 
     @cached_property
-    def _degrees(self) -> list[Array]:
-        every = np.arange(len(self.problem.coordinates))
-        masks = [[axis in field.axes for axis in every] for field in self.problem.components]
-        return [self.partition.degrees * mask for mask in masks]
+    def basis(self) -> Basis:
+        return basis_on(self.partition, tuple(field.axes for field in self.problem.components))
 
-    @cached_property
-    def _starts(self) -> Array:
-        counts = np.array([neuron_counts(degrees) for degrees in self._degrees]).T
-        return np.concatenate([[0], np.cumsum(counts)])
-
-    @cached_property
+    @property
     def networks(self) -> list[PatchNetworks]:
-        box, count = (self.partition.low, self.partition.high), len(self.sizes)
-        return [
-            PatchNetworks(*box, degrees, self._starts[component:-1:count].copy())
-            for component, degrees in enumerate(self._degrees)
-        ]
+        return self.basis.networks
 
-    @cached_property
+    @property
     def columns(self) -> Array:
         """The bounds of each patch's weights among the parameters."""
-        return self._starts[:: len(self.sizes)].copy()
+        return self.basis.columns
 
-    @cached_property
+    @property
     def components(self) -> Array:
         """The component of each weight."""
-        return np.repeat(np.arange(len(self._starts) - 1) % len(self.sizes), np.diff(self._starts))
+        return self.basis.components
 
     @property
     def size(self) -> int:
-        return int(self._starts[-1]) + self.unknowns.size
+        return self.basis.size + self.unknowns.size
 
     @property
     def patches(self) -> int:

@@ -1,47 +1,16 @@
-"""Formulas at points that each lie on a patch: their values, and their rows of the Jacobian."""
+"""Formulas at points that each lie on a patch, with the sites that they read."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from pinnlm.expressions.calculus import Jet
-from pinnlm.geometry.places import Points
-from pinnlm.patches.assembly.model import PatchModel
-from pinnlm.problem.terms import Formulas
+from pinnlm.patches.assembly.local_rows import LocalRows
 from pinnlm.support.arrays import Array
 
 if TYPE_CHECKING:
     from pinnlm.patches.assembly.links import Links
 
-_RATE = 4.0  # a field is taken to vary this fast, in radians per half-width of its patch
-_LEAST_COUPLING = 1e-8  # a join across which nothing is differentiated keeps a finite scale
-_LEAST_SCALE = 0.03  # of a term's mean on the patch: a row where the term degenerates is no stiffer
 
-
-class Rows:
-    """Arrays over the rows have the shape (terms, points). Points run in the order of patches.
-
-    `weights` are the points' shares of their patch or face. `given` holds further fixed inputs.
-    """
-
-    def __init__(
-        self,
-        model: PatchModel,
-        formulas: Formulas,
-        points: Points,
-        patches: Array,
-        weights: Array,
-        given: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.model, self.formulas, self.points = model, formulas, points
-        self.coordinates = np.ascontiguousarray(points.coordinates)
-        self.patches, self.weights = patches, weights
-        self.shape = formulas.count, len(patches)
-        self._fixed = model.fixed_inputs(points, patches) | dict(given or {})
-        self._prepared = formulas.values.prepare(self._fixed)
-
+class Rows(LocalRows):
     @cached_property
     def links(self) -> "Links | None":
         """What reads the formulas' sites, if they have any."""
@@ -49,105 +18,7 @@ class Rows:
             return None
         from pinnlm.patches.assembly.links import Links  # SciPy's sparse arrays are slow to import
 
-        return Links(self, self._fixed)
-
-    @cached_property
-    def _prepared_partials(self) -> list[Any]:
-        return self.formulas.partials[1].prepare(self._fixed)
+        return Links(self)
 
     def inputs(self, parameters: Array) -> dict[str, Any]:
-        inputs = self.model.inputs(self.formulas, self.coordinates, self.patches, parameters)
-        if self.links:
-            self.links.read(inputs, parameters)
-        return inputs
-
-    def values(self, inputs: dict[str, Any]) -> Array:
-        return self.formulas.values.stacked(self._prepared, inputs, self.shape[1])
-
-    def seeds(self, inputs: dict[str, Any]) -> tuple[dict[int, Array], Array]:
-        """Return the values' partial derivatives.
-
-        They are by each network's derivatives, component → (terms, derivatives, points), and by
-        each unknown's value, (unknowns, terms, points).
-        """
-        (terms, points), derivatives = self.shape, self.formulas.derivatives
-        by_field = {c: np.zeros((terms, len(keys), points)) for c, (keys, _) in derivatives.items()}
-        by_unknown = np.zeros((self.model.unknowns.size, terms, points))
-        labels, program = self.formulas.partials
-        slopes = program.run(self._prepared_partials, inputs)
-        spans = list(self.model.problem.spans.values())
-        for (row, variable), slope in zip(labels, slopes, strict=True):
-            if isinstance(variable, Jet):
-                component = variable.component
-                position = derivatives[component][0].index(variable.key)
-                by_field[component][row, position] = slope * self.model.sizes[component]
-            else:
-                by_unknown[spans[variable], row] = slope
-        return by_field, by_unknown
-
-    def of_highest(self, by_field: dict[int, Array]) -> dict[int, Array]:
-        """Return the seeds with zeros for all but each term's derivatives of the highest order."""
-        orders = {
-            component: seeds.any(axis=2) * self.formulas.derivatives[component][1].sum(axis=1)
-            for component, seeds in by_field.items()
-        }
-        highest = np.hstack(list(orders.values())).max(axis=1, keepdims=True)
-        return {c: seeds * (orders[c] == highest)[..., None] for c, seeds in by_field.items()}
-
-    def _variations(self, component: int, widths: Array) -> Array:
-        """Return each derivative's likely square, (derivatives, patches), for a size of one."""
-        orders = self.formulas.derivatives[component][1]
-        return np.prod((2 * _RATE / widths) ** (2 * orders[:, None]), axis=2)
-
-    def _means(self, by_point: Array) -> Array:
-        """Return the mean on each patch, along the last axis."""
-        padded = np.concatenate([by_point, 0 * by_point[..., :1]], axis=-1)
-        sums = np.add.reduceat(padded, np.cumsum(self.counts) - self.counts, axis=-1)
-        return sums / np.maximum(self.counts, 1)
-
-    def scales(self, by_field: dict[int, Array], couplings: Array | None = None) -> Array:
-        """Return how far each row would move if the fields changed by their sizes.
-
-        `couplings`, (components, patches), make the rows of a weakly coupled join count less.
-        """
-        squares = np.zeros(self.shape)
-        for component, seeds in by_field.items():
-            sizes = self._variations(component, self.model.partition.width)
-            sizes = sizes if couplings is None else sizes / couplings[component]
-            squares += np.einsum("tcp,tcp,cp->tp", seeds, seeds, sizes[:, self.patches])
-        scales = np.sqrt(squares)
-        return np.maximum(scales, _LEAST_SCALE * self._means(scales)[:, self.patches])
-
-    def stiffness(self, by_field: dict[int, Array]) -> tuple[Array, Array]:
-        """Return how much stiffer the equations are on each patch than on one over all patches.
-
-        Also return the couplings, (axes, components, patches): the largest share that a
-        component's derivatives along an axis have in an equation.
-        """
-        partition, components = self.model.partition, self.model.problem.components
-        own, whole, most = np.zeros((3, self.shape[0], len(partition)))
-        along = np.zeros((len(partition.extent), len(components), *own.shape))
-        for component, seeds in by_field.items():
-            squares, orders = self._means(seeds**2), self.formulas.derivatives[component][1]
-            whole += np.einsum(
-                "tcp,c->tp", squares, self._variations(component, partition.extent[None])[:, 0]
-            )
-            squares *= self._variations(component, partition.width)
-            own, most = own + squares.sum(axis=1), np.maximum(most, squares.max(axis=1))
-            along[:, component] = np.einsum("tcp,ca->atp", squares, orders > 0)
-        # Where one term dwarfs the rest, as across a thin patch, its residual would hide theirs.
-        thinness = np.maximum(most / (own - most + whole), 1.0) ** 0.25
-        ratios, shares = (
-            np.sqrt(own / whole) * thinness,
-            np.sqrt(np.nan_to_num(along / own).max(axis=2)),
-        )
-        for component, field in enumerate(components):  # copies of one field are tied firmly
-            shares[[axis for axis in range(len(shares)) if axis not in field.axes], component] = 1.0
-        return np.where(np.isfinite(ratios), ratios, 1.0).max(axis=0), np.maximum(
-            shares, _LEAST_COUPLING
-        )
-
-    @cached_property
-    def counts(self) -> Array:
-        """The number of points on each patch."""
-        return np.bincount(self.patches, minlength=len(self.model.partition))
+        return self.links.inputs(parameters) if self.links else self.local_inputs(parameters)
