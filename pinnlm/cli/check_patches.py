@@ -81,7 +81,7 @@ def _steep_spots(setting: Setting) -> list[str]:
 
 def _spelled(problem: Problem, flux: Flux) -> str:
     """Write a flux with the config's names."""
-    text = re.sub(r"\breal_", "", str(flux.expression))
+    text = re.sub(r"\breal_", "", str(problem.scope.calculus.fixed(flux.expression)))
     for jet in problem.scope.calculus.jets(flux.expression).values():
         field = problem.components[jet.component]
         along = "".join(n * order for n, order in zip(problem.coordinates, jet.orders, strict=True))

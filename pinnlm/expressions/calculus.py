@@ -1,12 +1,13 @@
 """Symbols for functions and their derivatives, and differentiation along a coordinate."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import sympy
 
-from pinnlm.expressions.functions import PART, Expr
+from pinnlm.expressions.constants import Constants, Result, is_constant
+from pinnlm.expressions.functions import CONSTANT, PART, Expr, symbols_in
 from pinnlm.expressions.intervals import jumps
 from pinnlm.expressions.multi_index import Index
 from pinnlm.expressions.values import bounded, too_large
@@ -52,6 +53,16 @@ class Site(NamedTuple):
         return *(form for _, form in self.at), *self.bounds
 
 
+class Derivative(NamedTuple):
+    """One derivative that a text takes: the text holds `factor` · ∂`flux`/∂`axis`."""
+
+    factor: Expr
+    flux: Expr
+    axis: int
+    is_named: bool  # whether the text spells the flux out: diff(k*T_x, x) does, and T_xx does not
+    written: Expr  # the flux as it is written, which may take derivatives in turn
+
+
 def normal_key(axis: int) -> str:
     return f"normal:{axis}"
 
@@ -65,9 +76,9 @@ def given(kind: str, number: int) -> Expr:
     return sympy.Symbol(f"{kind}:{number}")
 
 
-def symbols_in(expression: Expr) -> list[Expr]:
-    """Return the symbols of `expression` in an order that is the same in every process."""
-    return sorted(expression.free_symbols, key=lambda symbol: symbol.name)
+def _named(kind: str, content: str) -> Expr:
+    """Return a symbol whose name follows from its content, and not from what was read before."""
+    return sympy.Symbol(f"{kind}:{hashlib.sha256(content.encode()).hexdigest()[:16]}")
 
 
 def _derivative_size(node: Expr, symbol: Expr) -> tuple[int, int]:
@@ -83,17 +94,99 @@ def _derivative_size(node: Expr, symbol: Expr) -> tuple[int, int]:
 class Calculus:
     """Knows which coordinates each real field depends on, and so differentiates any expression."""
 
-    def __init__(self, coordinates: Sequence[str], axes: Sequence[tuple[int, ...]]) -> None:
+    def __init__(
+        self, coordinates: Sequence[str], axes: Sequence[tuple[int, ...]], constants: Constants
+    ) -> None:
         self.coordinates = [sympy.Symbol(name) for name in coordinates]
-        self._axes = axes
+        self._axes, self.constants, self._lineage = axes, constants, object()
         self._jets: dict[Expr, Jet] = {}
         self._sites: dict[Expr, Site] = {}
+        self._derivatives: dict[Expr, Derivative] = {}
+        self._slopes: dict[Expr, Expr] = {}  # what each of those comes to
         self.shaped: set[str] = set()  # the coordinates in regions and parts; the domain sets them
         self.crossed: set[int] = set()  # axes along which an integral in space was differentiated
         self.work = 0  # operations differentiated or written so far; callers may start it anew
 
+    def with_constants(self, constants: Constants) -> "Calculus":
+        """Return a calculus that shares this one's symbols, and all that it remembers."""
+        other = object.__new__(Calculus)
+        vars(other).update(vars(self), constants=constants, crossed=set(self.crossed))
+        return other
+
+    def forget(self) -> None:
+        self._lineage = object()
+
+    def remembered(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """Return `compute()`, or what it gave for other constants, if that holds for these."""
+
+        def with_crossed() -> tuple[Result, frozenset[int]]:
+            before, self.crossed = self.crossed, set()
+            try:
+                return compute(), frozenset(self.crossed)
+            finally:
+                self.crossed = before
+
+        whole = self._lineage, frozenset(self.shaped), key
+        result, crossed = self.constants.remembered(whole, with_crossed)
+        self.crossed |= crossed
+        return result
+
+    def fixed(self, expression: Expr) -> Expr:
+        """Return `expression` with numbers for its constants."""
+        symbols = symbols_in(expression) if self.constants.values else ()
+        if not any(s.name.startswith((CONSTANT, "site:", "derivative:")) for s in symbols):
+            return expression
+        return self.remembered(("fixed", expression), lambda: self._fixed(expression))
+
+    def _fixed(self, expression: Expr) -> Expr:
+        if is_constant(expression) and not isinstance(expression, sympy.Tuple):
+            return self.constants.number(expression)
+        if site := self._sites.get(expression):
+            return self.site(site._replace(inner=self.fixed(site.inner)))
+        if taken := self._derivatives.get(expression):
+            if (written := self.fixed(taken.written)) == taken.written:
+                return expression
+            return self.derivative(written, taken.axis, taken.is_named)
+        return expression.func(*map(self.fixed, expression.args))
+
+    def derivative(self, written: Expr, axis: int, is_named: bool) -> Expr:
+        """Return the symbol that stands for a derivative until it is `expanded`."""
+        if written == 0:
+            return written
+        symbol = _named("derivative", f"{sympy.srepr(written)}{axis}{is_named}")
+        self._slopes[symbol] = self.along(flux := self.expanded(written), axis)
+        self._derivatives[symbol] = Derivative(sympy.S.One, flux, axis, is_named, written)
+        return symbol
+
+    def expanded(self, written: Expr) -> Expr:
+        """Return an expression with its derivatives carried out."""
+        slopes = {s: self._slopes[s] for s in symbols_in(written) if s in self._slopes}
+        return bounded(written.xreplace(slopes)) if slopes else written
+
+    def derivatives(self, written: Expr) -> list[Derivative]:
+        """Return the outermost derivatives in an expression, by axis."""
+
+        def find() -> list[Derivative]:
+            taken = (s for s in symbols_in(written) if s in self._derivatives)
+            found = (
+                self._derivatives[s]._replace(factor=self.expanded(written.diff(s))) for s in taken
+            )
+            return sorted((own for own in found if own.factor != 0), key=lambda own: own.axis)
+
+        return self.remembered(("derivatives", written), find)
+
+    def rest(self, written: Expr, taken: Sequence[Derivative]) -> Expr:
+        """Return what is left of an expression without some of its `derivatives`."""
+        gone = {own[1:] for own in taken}
+        symbols = (s for s in symbols_in(written) if self._derivatives.get(s, ())[1:] in gone)
+        return self.expanded(written.xreplace(dict.fromkeys(symbols, sympy.S.Zero)))
+
     def partial(self, expression: Expr, symbol: Expr) -> Expr:
         """Return ∂expression/∂symbol, refusing first what would take too long."""
+        key = "partial", expression, symbol
+        return self.remembered(key, lambda: self._partial(expression, symbol))
+
+    def _partial(self, expression: Expr, symbol: Expr) -> Expr:
         size, grown = _derivative_size(expression, symbol)
         self.work += size // 10 + grown
         if grown > 2 * limits.EXPRESSION_NODES or self.work > limits.DIFFERENTIATION_WORK:
@@ -122,7 +215,7 @@ class Calculus:
         content = sympy.srepr([site.inner, *site.where]) + repr(
             (site[2:6], [a for a, _ in site.at])
         )
-        symbol = sympy.Symbol(f"site:{hashlib.sha256(content.encode()).hexdigest()[:16]}")
+        symbol = _named("site", content)
         self._sites[symbol] = site
         self.work += len(content) // 20
         if self._depth(symbol) > limits.SITE_DEPTH:
@@ -157,7 +250,7 @@ class Calculus:
         return set(self._inputs(expression))
 
     def _inputs(self, expression: Expr) -> Iterator[str]:
-        for symbol in expression.free_symbols:
+        for symbol in symbols_in(expression):
             if symbol in self._jets:
                 yield from (
                     self.coordinates[a].name for a in self._axes[self._jets[symbol].component]
@@ -173,7 +266,7 @@ class Calculus:
                 own = self.inputs(site.inner)
                 yield from (own | self.shaped if site.over or PART.name in own else own) - bound
                 yield from self._inputs(sympy.Tuple(*site.where))
-            else:
+            elif not symbol.name.startswith(CONSTANT):
                 yield symbol.name
 
     def _site_along(self, symbol: Expr, site: Site, axis: int) -> Expr:
@@ -202,19 +295,23 @@ class Calculus:
         jets = self.jets(expression)
         # Each symbol costs a pass over the expression, so count that before starting on any.
         self.work += len(jets) ** 2
-        terms = [self.partial(expression, self.coordinates[axis])]
+        terms = [self._partial(expression, self.coordinates[axis])]
         for symbol, jet in jets.items():
             if axis in self._axes[jet.component]:
                 orders = tuple(order + (at == axis) for at, order in enumerate(jet.orders))
                 terms.append(
-                    self.partial(expression, symbol) * self.symbol(jet._replace(orders=orders))
+                    self._partial(expression, symbol) * self.symbol(jet._replace(orders=orders))
                 )
         for symbol, site in self.sites(expression).items():
-            terms.append(self.partial(expression, symbol) * self._site_along(symbol, site, axis))
+            terms.append(self._partial(expression, symbol) * self._site_along(symbol, site, axis))
         return bounded(sympy.Add(*terms))
 
     def substitute(self, expression: Expr, fields: Sequence[Expr | None]) -> Expr:
         """Replace each real field by its entry in `fields`, and its derivatives to match."""
+        key = "substitute", expression, *fields
+        return self.remembered(key, lambda: self._substitute(expression, fields))
+
+    def _substitute(self, expression: Expr, fields: Sequence[Expr | None]) -> Expr:
         replacements = {}
         for symbol, jet in self.jets(expression).items():
             form = fields[jet.component]

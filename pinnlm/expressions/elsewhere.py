@@ -1,19 +1,15 @@
 """Calls that look elsewhere: `u(x=0)`, `brick(T)` and `integral(...)`. Each becomes a site."""
 
-from typing import TYPE_CHECKING
-
 import sympy
 
 from pinnlm.config.schema import Config
 from pinnlm.expressions import functions, syntax
 from pinnlm.expressions.calculus import Site, given
 from pinnlm.expressions.functions import PART, Expr, number, pick
+from pinnlm.expressions.namespace import Context, Namespace
 from pinnlm.expressions.syntax import Node
 from pinnlm.expressions.values import CALLABLE, Value
 from pinnlm.support.errors import InputError, at_key
-
-if TYPE_CHECKING:
-    from pinnlm.expressions.scope import Context, Scope
 
 HISTORY = "history"
 FAR = 1e300  # stands for inf, where a value is asked for there
@@ -23,7 +19,7 @@ _FORMS = (
 )
 
 
-def call(scope: "Scope", node: Node, context: "Context") -> Value | None:
+def call(scope: Namespace, node: Node, context: Context) -> Value | None:
     """Return the value of a call, or None if it is of another kind."""
     name = node.text
     if name in scope.parts:
@@ -44,7 +40,7 @@ def _is_keyword(node: Node) -> bool:
     return node.signs == ("=",) and node.operands[0].kind == "name"
 
 
-def _at(scope: "Scope", inner: Value, site: Site) -> Value:
+def _at(scope: Namespace, inner: Value, site: Site) -> Value:
     """An expression that holds no field needs no site, unless it is integrated."""
     calculus = scope.calculus
 
@@ -56,21 +52,22 @@ def _at(scope: "Scope", inner: Value, site: Site) -> Value:
     return inner.map(placed)
 
 
-def infinite(scope: "Scope", node: Node) -> int:
+def infinite(scope: Namespace, node: Node) -> int:
     """Return 1 for `inf`, −1 for `-inf`, and 0 for anything else."""
     if node.kind == "negation":
         return -infinite(scope, node.operands[0])
     return int(node.kind == "name" and node.text == "inf" and "inf" not in scope.names)
 
 
-def _moved(scope: "Scope", node: Node, context: "Context") -> Value:
+def _moved(scope: Namespace, node: Node, context: Context) -> Value:
     targets: dict[int, Expr] = {}
+    fixed = context._replace(live=False)  # places shape the patches, so they are numbers
     for name, place in (keyword.operands for keyword in node.operands):
         if (axis := scope.axis(name.text)) in targets:
             raise InputError(f"{node.text}(...) gives {name.text} twice")
         side = infinite(scope, place)
-        targets[axis] = number(side * FAR) if side else scope.convert(place, context).real()
-    inner = scope.picked(Node("name", node.text), {})
+        targets[axis] = number(side * FAR) if side else scope.convert(place, fixed).real()
+    inner = scope.picked(Node("name", node.text), {}, context.live)
     calculus, moving = scope.calculus, scope.moving
     if moving and scope.coordinates[moving.axis] in calculus.inputs(sympy.Tuple(*inner)):
         # The ends are those of the other time, and the position stays unless it is given.
@@ -78,19 +75,21 @@ def _moved(scope: "Scope", node: Node, context: "Context") -> Value:
         there = Site(None, tuple(sorted(targets.items())))
         ends = moving.low, moving.high
         low, high = (_at(scope, Value(end), there).re for end in ends) if targets else ends
-        targets[moving.axis] = type(moving)(calculus, moving.axis, low, high).fraction(position)
+        targets[moving.axis] = moving._replace(low=low, high=high).fraction(position)
     if scope.history and (time := scope.axis("t")) in targets:
         past = [scope.history.get(k) for k in range(1 + max(_components(scope)))]
+        if not context.live:
+            past = [form if form is None else calculus.fixed(form) for form in past]
         after = functions.call("heaviside", calculus.coordinates[time] - scope.start)
         inner = inner.map(lambda form: pick(after, calculus.substitute(form, past), form))
     return _at(scope, inner, Site(None, tuple(sorted(targets.items()))))
 
 
-def _components(scope: "Scope") -> list[int]:
+def _components(scope: Namespace) -> list[int]:
     return [component for field in scope.fields.values() for component in field.components]
 
 
-def _integral(scope: "Scope", node: Node, context: "Context") -> Value:
+def _integral(scope: Namespace, node: Node, context: Context) -> Value:
     body, *rest = node.operands
     if len(rest) == 3 and rest[0].kind == "name" and not _are_coordinates(scope, rest):
         return _over_variable(scope, body, rest, context)
@@ -102,7 +101,7 @@ def _integral(scope: "Scope", node: Node, context: "Context") -> Value:
     over = tuple(sorted({scope.axis(operand.text) for operand in rest} or scope.space))
     if not over:
         raise InputError("integral(expr) is over space, and there is none; write integral(expr, t)")
-    inner, moving = scope.picked(body, context.local), scope.moving
+    inner, moving = scope.picked(body, context.local, context.live), scope.moving
     if moving and (on or moving.axis not in over):
         if on or scope.coordinates[moving.axis] in scope.calculus.inputs(sympy.Tuple(*inner)):
             name = scope.coordinates[moving.axis]
@@ -112,7 +111,7 @@ def _integral(scope: "Scope", node: Node, context: "Context") -> Value:
     return _at(scope, inner, Site(None, over=over, on=on))
 
 
-def _are_coordinates(scope: "Scope", nodes: list[Node]) -> bool:
+def _are_coordinates(scope: Namespace, nodes: list[Node]) -> bool:
     return all(node.kind == "name" and node.text in scope.coordinates for node in nodes)
 
 
@@ -130,7 +129,7 @@ def _place_text(node: Node) -> str:
     )
 
 
-def _over_variable(scope: "Scope", body: Node, rest: list[Node], context: "Context") -> Value:
+def _over_variable(scope: Namespace, body: Node, rest: list[Node], context: Context) -> Value:
     name = rest[0].text
     if name in scope.names or name in context.local:
         raise InputError(
@@ -139,13 +138,13 @@ def _over_variable(scope: "Scope", body: Node, rest: list[Node], context: "Conte
         )
     if any(infinite(scope, end) for end in rest[1:]):
         raise InputError("an integral's own variable needs finite ends")
-    bounds = tuple(scope.convert(end, context).real() for end in rest[1:])
+    bounds = tuple(scope.convert(end, context._replace(live=False)).real() for end in rest[1:])
     variable = given("variable", len(context.local))
     inner = scope.convert(body, context._replace(local={**context.local, name: Value(variable)}))
     return _at(scope, inner, Site(None, variable=variable, bounds=bounds))
 
 
-def history(config: Config, scope: "Scope") -> tuple[dict[int, Expr], Expr]:
+def history(config: Config, scope: Namespace) -> tuple[dict[int, Expr], Expr]:
     """Return each component's values before the first time, where given, and that time."""
     if HISTORY not in config.conditions or HISTORY in config.region:
         return {}, sympy.S.Zero
@@ -158,7 +157,7 @@ def history(config: Config, scope: "Scope") -> tuple[dict[int, Expr], Expr]:
             if not _is_keyword(node) or node.operands[0].text not in scope.fields:
                 raise InputError("must give a field's values, as in y = 1")
             components = scope.fields[node.operands[0].text].components
-            value = scope.value(node.operands[1])
+            value = scope.value(node.operands[1], live=True)
             both = sympy.Tuple(*value)
             if scope.calculus.jets(both) or scope.calculus.sites(both) or components[0] in found:
                 raise InputError(

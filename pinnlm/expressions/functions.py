@@ -6,11 +6,13 @@ simplify and to prove facts about their arguments, which takes unbounded time on
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
 
+from pinnlm.expressions.policies import CACHE
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 
@@ -18,6 +20,13 @@ Expr: TypeAlias = Any  # SymPy ships no types
 FUNCTIONS: dict[str, Any] = {}
 PART = sympy.Symbol("part:0")  # the number of the part that a point lies in
 EIGENVALUE = sympy.Symbol("eigenvalue:0")
+CONSTANT = "constant:"  # begins the name of each live constant's symbol
+
+
+@lru_cache(maxsize=CACHE.entries)
+def symbols_in(expression: Expr) -> tuple[Expr, ...]:
+    """Return the symbols of `expression` in an order that is the same in every process."""
+    return tuple(sorted(expression.free_symbols, key=lambda symbol: symbol.name))
 
 
 def number(value: float) -> Expr:

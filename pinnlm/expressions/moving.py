@@ -1,22 +1,14 @@
-"""A coordinate whose ends move, as a change of variables.
-
-Between the ends a and b, the position is x = a + (b − a)ξ. The coordinate's own symbol stands for
-ξ, which runs over [0, 1], and the user's name for it stands for the position.
-"""
+"""Ends of the domain that are no numbers: infinite ones, and those that move."""
 
 import re
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import sympy
 
 from pinnlm.config.schema import Config
-from pinnlm.expressions.calculus import Calculus
-from pinnlm.expressions.functions import PART, Expr
+from pinnlm.expressions.constants import is_constant
+from pinnlm.expressions.functions import PART
+from pinnlm.expressions.namespace import MovingEnds, Namespace
 from pinnlm.support.errors import InputError, at_key
-
-if TYPE_CHECKING:
-    from pinnlm.expressions.scope import Scope
 
 
 def infinity(text: str) -> int:
@@ -25,41 +17,13 @@ def infinity(text: str) -> int:
     return 0 if not match else 1 if match[1] in "+" else -1
 
 
-@dataclass(frozen=True)
-class MovingEnds:
-    calculus: Calculus
-    axis: int
-    low: Expr
-    high: Expr
-
-    @property
-    def width(self) -> Expr:
-        return self.high - self.low
-
-    @property
-    def position(self) -> Expr:
-        return self.low + self.width * self.calculus.coordinates[self.axis]
-
-    def fraction(self, position: Expr) -> Expr:
-        """Return the ξ of a position."""
-        if sympy.expand(position - self.high) == 0:
-            return sympy.S.One
-        return (position - self.low) / self.width
-
-    def along(self, expression: Expr, axis: int) -> Expr:
-        """Differentiate along the position, or along another coordinate at a fixed position."""
-        slope = self.calculus.along(expression, self.axis) / self.width
-        if axis == self.axis:
-            return slope
-        speed = self.calculus.along(self.position, axis)
-        return self.calculus.along(expression, axis) - speed * slope
-
-
-def moving_ends(config: Config, scope: "Scope") -> MovingEnds | None:
+def moving_ends(config: Config, scope: Namespace) -> MovingEnds | None:
     found = None
     for axis, (name, texts) in enumerate(config.domain.items()):
         with at_key(f"domain.{name}"):
             finite = [text for text in texts if text in scope.names or not infinity(text)]
+            if all(is_constant(scope.value(text, live=True).real()) for text in finite):
+                continue
             ends = [scope.value(text).real() for text in finite]
             if all(end.is_Number for end in ends):
                 continue
@@ -85,5 +49,5 @@ def moving_ends(config: Config, scope: "Scope") -> MovingEnds | None:
                     raise InputError(
                         f"its ends move with {min(lacking)}, so {field.name} must depend on it"
                     )
-            found = MovingEnds(scope.calculus, axis, *ends)
+            found = MovingEnds(axis, scope.calculus.coordinates[axis], *ends)
     return found

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
 from pinnlm.config.schema import Config
 from pinnlm.expressions import syntax
+from pinnlm.expressions.policies import CACHE
 from pinnlm.support.errors import InputError, at_key
 
 Entry = TypeVar("Entry")
@@ -22,16 +24,21 @@ def unless_undefined() -> AbstractContextManager[None]:
     return suppress(Undefined)
 
 
-def check(config: Config) -> None:
+def declared(config: Config) -> list[tuple[str, str, str]]:
+    """Return the section, the key and the name of each declaration."""
     sections = ("domain", "fields", "unknowns", "constants", "functions", "parts")
-    declared = [(s, f"{s}.{name}", name) for s in sections for name in getattr(config, s)]
+    found = [(s, f"{s}.{name}", name) for s in sections for name in getattr(config, s)]
     if config.experiments:  # an experiment's problem has these among its constants
         own = {f"constants.{name}" for name in config.experiments.constants}
-        declared = [(s, "experiments." * (key in own) + key, name) for s, key, name in declared]
+        found = [(s, "experiments." * (key in own) + key, name) for s, key, name in found]
     if config.eigenvalues:
-        declared.append(("eigenvalues", "eigenvalues.name", config.eigenvalues.name))
+        found.append(("eigenvalues", "eigenvalues.name", config.eigenvalues.name))
+    return found
+
+
+def check(config: Config) -> None:
     seen: dict[str, str] = {}
-    for section, key, name in declared:
+    for section, key, name in declared(config):
         if not re.fullmatch(syntax.NAME, name) or len(name) > 100:
             raise InputError("a name is a letter, then letters, digits or underscores", key)
         if seen.setdefault(name, section) != section:
@@ -45,12 +52,17 @@ def derivative_readings(name: str) -> Iterator[tuple[str, str]]:
             yield name[:position], name[position + 1 :]
 
 
+@lru_cache(maxsize=CACHE.entries)
+def _words(text: str) -> frozenset[str]:
+    return frozenset(token.text for token in syntax.tokenize(text) if token.kind == "name")
+
+
 def in_order_of_use(config: Config, users: Sequence[str] | None = None) -> list[str]:
     """Return the constants, each after those that it uses; or only those that `users` need."""
     known = config.constants.keys()
 
     def used_by(text: str) -> set[str]:
-        words = {token.text for token in syntax.tokenize(text) if token.kind == "name"}
+        words = set(_words(text))
         words |= {base for word in words - known for base, _ in derivative_readings(word[:200])}
         return words & known
 

@@ -36,6 +36,20 @@ class Program:
         """Whether any expression depends on a varying symbol."""
         return any(self._varies[slot] for slot in self._outputs)
 
+    def bound(self, constants: Mapping[str, float]) -> "Program":
+        """Return the program with values for those of its inputs that `constants` names."""
+        fixed, varying = self._inputs
+        if fixed.keys().isdisjoint(constants):
+            return self
+        other = object.__new__(Program)
+        vars(other).update(vars(self), _blank=list(self._blank), _inputs=({}, varying))
+        for name, slot in fixed.items():
+            if name in constants:
+                other._blank[slot] = constants[name]
+            else:
+                other._inputs[0][name] = slot
+        return other
+
     def prepare(self, inputs: Inputs) -> list[Any]:
         """Do the work that does not depend on the varying symbols."""
         slots = self._execute(list(self._blank), inputs, stage=0)

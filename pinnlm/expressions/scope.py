@@ -1,20 +1,19 @@
 """What names mean: turns the text of expressions into symbolic values."""
 
-import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice, pairwise
-from typing import NamedTuple
 
 import sympy
 
 from pinnlm.config.schema import Config
 from pinnlm.expressions import elsewhere, names, syntax, values
-from pinnlm.expressions.calculus import Calculus, normal_key, symbols_in
-from pinnlm.expressions.functions import EIGENVALUE, PART, Expr, number, pick
+from pinnlm.expressions.calculus import normal_key
+from pinnlm.expressions.constants import Constants, constant_key, is_constant
+from pinnlm.expressions.functions import EIGENVALUE, Expr, number
 from pinnlm.expressions.interpolation import Interpolant
-from pinnlm.expressions.moving import MovingEnds, moving_ends
+from pinnlm.expressions.moving import moving_ends
+from pinnlm.expressions.namespace import Context, Namespace
 from pinnlm.expressions.series import UnknownFunction
 from pinnlm.expressions.syntax import Node
 from pinnlm.expressions.tabulated import tabulated
@@ -22,63 +21,23 @@ from pinnlm.expressions.values import Value, bounded
 from pinnlm.support import limits
 from pinnlm.support.errors import InputError, at_key, suggest
 
-TIME = "t"
 NORMAL = -1  # stands among the axes for the outward normal
 
 
-@dataclass(frozen=True)
-class Field:
-    """A function to solve for. Its `components` are its real parts, each with one network."""
-
-    name: str
-    axes: tuple[int, ...]
-    components: tuple[int, ...]
-
-
-class Context(NamedTuple):
-    """Where a text is read: in which part, and with which names of its own."""
-
-    part: int
-    local: Mapping[str, Value]
-
-
-class Scope:
-    """The coordinates, fields, unknowns, constants and functions of one config."""
+class Scope(Namespace):
+    """The meaning of each name. Those of `constants` are live, and the others are written out."""
 
     def __init__(
         self,
         config: Config,
-        calculus: Callable[..., Calculus] = Calculus,
         tables: Mapping[str, Interpolant] | None = None,
+        constants: Constants | None = None,
     ) -> None:
-        names.check(config)
-        self.coordinates, self.parts, self.tables = (
-            tuple(config.domain),
-            tuple(config.parts),
-            tables or {},
-        )
-        with at_key("parameters"):
-            parameters = {self.axis(name) for name in config.parameters}
-        self.space = [
-            a for a, n in enumerate(self.coordinates) if n != TIME and a not in parameters
-        ]
-        self.fields: dict[str, Field] = {}
-        self.homes: dict[str, set[int]] = {}  # the parts in which each field lives
-        axes_of: list[tuple[int, ...]] = []
-        for name, settings in config.fields.items():
-            with at_key(f"fields.{name}.of"):
-                axes = tuple(sorted({self.axis(c) for c in settings.of or self.coordinates}))
-            with at_key(f"fields.{name}.in"):
-                self.homes[name] = set(map(self.part, settings.parts or self.parts)) or {0}
-            parts = range(len(axes_of), len(axes_of) + 1 + settings.complex)
-            self.fields[name] = Field(name, axes, tuple(parts))
-            axes_of += [axes] * len(parts)
-        self.calculus = calculus(self.coordinates, axes_of)
-
-        self._builtins = {"pi": Value(number(math.pi)), "π": Value(number(math.pi))}
+        super().__init__(config, tables or {}, constants or Constants({}))
+        self._builtins = dict(values.NAMED)
         for axis in self.space:
             self._builtins[f"n_{self.coordinates[axis]}"] = Value(sympy.Symbol(normal_key(axis)))
-        if len(axes_of) > len(self.fields):
+        if any(len(field.components) > 1 for field in self.fields.values()):
             self._builtins["i"] = Value(sympy.S.Zero, sympy.S.One)
         shared = {name: Value(sympy.Symbol(name)) for name in (*config.domain, *config.unknowns)}
         if config.eigenvalues:
@@ -86,24 +45,27 @@ class Scope:
         for name, field in self.fields.items():
             shared[name] = Value(*map(self.calculus.function, field.components))
         self._declared = [dict(shared) for _ in self.parts or [""]]
-        self.names = {*shared, *config.constants}
-        self.moving: MovingEnds | None = None
-        self.history: dict[int, Expr] = {}  # component → its values before the first time
-        self.start = sympy.S.Zero  # the first time, if there is a history
         # The ends and the history may use constants, and other constants may use them.
         ends = [text for bounds in config.domain.values() for text in bounds]
         sought = {name: given for name, given in config.functions.items() if given.unknown}
         for unknown in filter(None, (given.unknown for given in sought.values())):
             ends += [unknown.initial, *(text for bounds in unknown.range or () for text in bounds)]
-        self.functions: dict[str, UnknownFunction] = {}
         self._define(config, [*ends, *config.conditions.get(elsewhere.HISTORY, ())])
         self.functions = {name: self._unknown_function(name, config) for name in sought}
         if moving := moving_ends(config, self):
             self.moving = moving
             for declared in self._declared:
                 declared[self.coordinates[moving.axis]] = Value(moving.position)
+            self.calculus.forget()
         self.history, self.start = elsewhere.history(config, self)
         self._define(config)
+        self.calculus.forget()  # names meant other things before all were defined
+
+    def with_constants(self, constants: Constants) -> "Scope":
+        """Return the scope for other values, which must agree on all that this one asked for."""
+        other = object.__new__(Scope)
+        vars(other).update(vars(self), calculus=self.calculus.with_constants(constants))
+        return other
 
     def _define(self, config: Config, users: Sequence[str] | None = None) -> None:
         for name in names.in_order_of_use(config, users):
@@ -111,9 +73,13 @@ class Scope:
             with at_key(f"constants.{name}"):
                 texts = self.by_part(given) if isinstance(given, dict) else None
                 for part, declared in enumerate(self._declared):
-                    if (text := str(given) if texts is None else texts[part]) is not None:
+                    keys = (constant_key(name, own) for own in (None, *self.parts[part : part + 1]))
+                    if key := next((k for k in keys if k in self.calculus.constants.values), None):
+                        declared[name] = Value(sympy.Symbol(key))
+                    elif (text := str(given) if texts is None else texts[part]) is not None:
                         with names.unless_undefined():
-                            declared[name] = self.convert(syntax.parse(text), Context(part, {}))
+                            context = Context(part, {}, live=True)
+                            declared[name] = self.written(syntax.parse(text), context)
 
     def _unknown_function(self, name: str, config: Config) -> UnknownFunction:
         arguments, given = config.functions[name].of, config.functions[name].unknown
@@ -130,62 +96,6 @@ class Scope:
                 raise InputError("can't be zero on a log scale")
         return UnknownFunction(name, tuple(arguments), low, high, initial, given.scale == "log")
 
-    @property
-    def callable(self) -> list[str]:
-        """The names of the config's own functions."""
-        return [*self.tables, *self.functions]
-
-    def axis(self, name: str) -> int:
-        if name not in self.coordinates:
-            raise InputError(f"{name!r} is not a coordinate{suggest(name, self.coordinates)}")
-        return self.coordinates.index(name)
-
-    def part(self, name: str) -> int:
-        if name not in self.parts:
-            hint = suggest(name, self.parts) if self.parts else "; this config has no 'parts'"
-            raise InputError(f"{name!r} is not a part{hint}")
-        return self.parts.index(name)
-
-    def by_part(self, given: Mapping[str, names.Entry]) -> list[names.Entry | None]:
-        """Return the entries of a mapping in the order of the parts."""
-        found = {self.part(name): entry for name, entry in given.items()}
-        return [found.get(part) for part in range(len(self._declared))]
-
-    def picked(self, node: Node, local: Mapping[str, Value]) -> Value:
-        """Return what `node` comes to in whichever part a point lies."""
-        found = [self.convert(node, Context(part, local)) for part in range(len(self._declared))]
-        return (
-            found[0]
-            if len(found) == 1
-            else Value(*(pick(PART, *o) for o in zip(*found, strict=True)))
-        )
-
-    def value(self, text: str | Node, net: Value | None = None, part: int | None = None) -> Value:
-        """Return the value of an expression, or that in one part. `net` is for trial forms."""
-        node, local = (
-            syntax.parse(text) if isinstance(text, str) else text,
-            {"net": net} if net else {},
-        )
-        return (
-            self.picked(node, local) if part is None else self.convert(node, Context(part, local))
-        )
-
-    def constant(self, text: str | Node) -> float:
-        """Return the value of an expression of numbers and constants."""
-        value = self.value(text).real()
-        if not value.is_Number:
-            raise InputError("must be a number, or an expression of numbers and constants")
-        return float(value)
-
-    def equation(self, text: str, part: int | None = None) -> Value:
-        """Return lhs − rhs of an equation, or a bare expression's value."""
-        node = syntax.parse(text)
-        if node.kind == "chain":
-            if node.signs != ("=",):
-                raise InputError("an equation has one '=' and no inequality")
-            node = Node("sum", operands=node.operands, signs=("-",))
-        return self.value(node, part=part)
-
     def level(self, node: Node) -> Expr:
         """Return a function of the coordinates that is positive where an inequality holds."""
         if node.kind in ("and", "or"):
@@ -201,32 +111,40 @@ class Scope:
         self.require_coordinates_only(level)
         return level
 
-    def require_coordinates_only(self, expression: Expr) -> None:
-        if any(symbol.name not in self.coordinates for symbol in symbols_in(expression)):
-            raise InputError("may depend on coordinates and constants only")
+    def written(self, node: Node, context: Context) -> Value:
+        # A place is told to be a moving end by its form, so all forms then have numbers.
+        if not context.live or self.moving:
+            return self._written(node, context._replace(live=False)).map(bounded)
+        value, calculus = self._written(node, context).map(bounded), self.calculus
+        if not calculus.constants.values or all(
+            calculus.constants.is_generic(calculus.expanded(form)) for form in value
+        ):
+            return value
+        # With these numbers a term drops out, which may change the order, or it is undefined.
+        return self.written(node, context._replace(live=False))
 
-    def convert(self, node: Node, context: Context) -> Value:
-        return self._convert(node, context).map(bounded)
-
-    def _convert(self, node: Node, context: Context) -> Value:
+    def _written(self, node: Node, context: Context) -> Value:
         if node.kind == "number":
             return Value(number(float(node.text)))
         if node.kind == "name":
-            return self._name(node.text, context)
+            value = self._name(node.text, context)
+            return value if context.live else value.map(self.calculus.fixed)
         if node.kind == "call":
             return self._call(node, context)
-        if node.kind in ("chain", "and", "or"):
-            raise InputError("an equation or inequality stands where an expression belongs")
-        operands = [self.convert(operand, context) for operand in node.operands]
-        if node.kind == "negation":
-            return values.negate(operands[0])
+        nodes = () if node.kind in ("chain", "and", "or") else node.operands
+        operands = [self.written(operand, context) for operand in nodes]
         if node.kind == "power":
-            return values.power(*operands)
-        for position, sign in enumerate(node.signs, start=1):
-            if sign in "-/":
-                inverse = values.negate if sign == "-" else values.invert
-                operands[position] = inverse(operands[position])
-        return values.add(operands) if node.kind == "sum" else values.multiply(operands)
+            operands = [self._settled(operand) for operand in operands]
+            if all(map(is_constant, operands[1])):  # it decides on linearity and smoothness
+                operands[1] = self.convert(nodes[1], context._replace(live=False))
+        for position, sign in enumerate(node.signs if nodes else (), start=1):
+            if sign == "/":
+                operands[position] = self._settled(operands[position])
+        return values.arithmetic(node, operands)
+
+    def _settled(self, operand: Value) -> Value:
+        """Carry out derivatives that come to a constant, so that a function of it is one too."""
+        return operand.map(lambda f: own if is_constant(own := self.calculus.expanded(f)) else f)
 
     def _name(self, name: str, context: Context) -> Value:
         if name in self.names:
@@ -243,7 +161,7 @@ class Scope:
                 if len(readings) > 1:
                     raise InputError(f"{name!r} can be read in two ways; use diff({base}, ...)")
                 if readings:
-                    return self.derivative(self._name(base, context), readings.pop())
+                    return self._derivative(self._name(base, context), readings.pop())
         if name in self._builtins:
             return self._builtins[name]
         raise InputError(self._unknown_name(name))
@@ -278,18 +196,23 @@ class Scope:
         ]
         return f"unknown name {name!r:.80}{suggest(name, [*self.names, 'pi', *derivatives])}"
 
-    def derivative(self, value: Value, axes: Sequence[int]) -> Value:
-        def once(part: Expr, axis: int) -> Expr:
-            if axis != NORMAL:
-                return (
-                    self.moving.along(part, axis)
-                    if self.moving
-                    else self.calculus.along(part, axis)
-                )
-            return sympy.Add(*(sympy.Symbol(normal_key(a)) * once(part, a) for a in self.space))
+    def _derivative(self, value: Value, axes: Sequence[int]) -> Value:
+        take, moving = self.calculus.derivative, self.moving
+
+        def once(form: Expr, axis: int, is_named: bool) -> Expr:
+            if axis == NORMAL:
+                slopes = (sympy.Symbol(normal_key(a)) * once(form, a, False) for a in self.space)
+                return sympy.Add(*slopes)
+            if not moving:
+                return take(form, axis, is_named)
+            slope = take(form, moving.axis, is_named) / moving.width
+            if axis == moving.axis:
+                return slope
+            # The derivative is taken at a fixed position, and not at a fixed ξ.
+            return take(form, axis, is_named) - take(moving.position, axis, False) * slope
 
         for axis in axes:
-            value = Value(once(value.re, axis), once(value.im, axis))
+            value = Value(*(once(form, axis, len(axes) == 1) for form in value))
         return value
 
     def _call(self, node: Node, context: Context) -> Value:
@@ -300,21 +223,23 @@ class Scope:
             hint = f"; write {name}({self.coordinates[0]}=...) for its value elsewhere"
             raise InputError(f"{name!r} is declared in this config and can't be called{hint}")
         if name in self.callable:
-            arguments = [self.convert(operand, context).real() for operand in node.operands]
+            arguments = [self._settled(self.written(o, context)).real() for o in node.operands]
             if name in self.functions:
                 return Value(self.functions[name](arguments))
+            if all(map(is_constant, arguments)):  # numbers are held to the table's range
+                arguments = [self.calculus.fixed(argument) for argument in arguments]
             return Value(tabulated(self.tables[name], arguments))
         if name == "diff":
-            return self.derivative(self.convert(first, context), self._diff_axes(rest))
+            return self._derivative(self.written(first, context), self._diff_axes(rest))
         if name == "laplacian":
             if rest:
                 raise InputError("laplacian() takes one argument")
-            inner = self.convert(first, context)
-            return values.add([self.derivative(inner, (a, a)) for a in self.space])
+            inner = self.written(first, context)
+            return values.add([self._derivative(inner, (a, a)) for a in self.space])
         if name not in values.CALLABLE:
             known = [*values.CALLABLE, "diff", "laplacian", "integral", *self.callable, *self.parts]
             raise InputError(f"unknown function {name!r:.80}{suggest(name, known)}")
-        return values.apply(name, [self.convert(operand, context) for operand in node.operands])
+        return values.apply(name, [self._settled(self.written(o, context)) for o in node.operands])
 
     def _diff_axes(self, arguments: Sequence[Node]) -> list[int]:
         axes: list[int] = []

@@ -11,14 +11,17 @@ atom     := number | name | name "(" relation ("," relation)* ")" | "(" relation
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
+from pinnlm.expressions.policies import CACHE
 from pinnlm.support import limits
 from pinnlm.support.errors import InputError
 
 NAME = r"[^\W\d²³¹]\w*"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 COMPARISONS = ("=", "<", ">", "<=", ">=")
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"(?P<number>{NUMBER})"
     rf"|(?P<name>{NAME})|(?P<sign>\*\*|<=|>=|==|[-+*/^(),=<>−–×·≤≥])|(?P<other>\S)"
 )
 _SPELLINGS = {"**": "^", "==": "=", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
@@ -51,6 +54,7 @@ def tokenize(text: str) -> list[Token]:
     ]
 
 
+@lru_cache(maxsize=CACHE.entries)
 def parse(text: str) -> Node:
     """Return the tree of one expression, equation or inequality."""
     first, *rest = parse_list(text)

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from pinnlm.expressions.functions import FUNCTIONS, Expr, call, number
+from pinnlm.expressions.syntax import Node
 from pinnlm.support import limits
 from pinnlm.support.errors import InputError
 
@@ -73,6 +74,22 @@ def _check_number(node: Expr) -> None:
 def _check_exponent(exponent: Expr) -> None:
     if abs(exponent) > limits.EXPONENT:
         raise InputError(f"has an exponent beyond ±{limits.EXPONENT}")
+
+
+NAMED = dict.fromkeys(("pi", "π"), Value(number(np.pi)))
+
+
+def arithmetic(node: Node, operands: Sequence[Value]) -> Value:
+    """Return the value of a negation, power, sum or product, given those of its operands."""
+    if node.kind == "negation":
+        return negate(operands[0])
+    if node.kind == "power":
+        return power(*operands)
+    if node.kind not in ("sum", "product"):
+        raise InputError("an equation or inequality stands where an expression belongs")
+    inverse, join = (negate, add) if node.kind == "sum" else (invert, multiply)
+    pairs = zip(("+", *node.signs), operands, strict=True)
+    return join([inverse(operand) if sign in "-/" else operand for sign, operand in pairs])
 
 
 def add(values: Sequence[Value]) -> Value:

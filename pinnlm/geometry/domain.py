@@ -9,7 +9,8 @@ from pinnlm.config.schema import Config
 from pinnlm.config.tables import PolygonSettings
 from pinnlm.expressions import syntax
 from pinnlm.expressions.moving import infinity
-from pinnlm.expressions.scope import TIME, Scope
+from pinnlm.expressions.namespace import TIME
+from pinnlm.expressions.scope import Scope
 from pinnlm.expressions.unbounded import first_reach
 from pinnlm.geometry.inequalities import Inequality
 from pinnlm.geometry.polygons import Polygon

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import sympy
 
-from pinnlm.expressions.calculus import normal_key, symbols_in
-from pinnlm.expressions.functions import PART, Expr
+from pinnlm.expressions.calculus import normal_key
+from pinnlm.expressions.functions import PART, Expr, symbols_in
 from pinnlm.expressions.program import Program
 from pinnlm.geometry.places import Place, Points
 from pinnlm.problem import readings
@@ -38,7 +38,7 @@ def _check_use(problem: Problem) -> None:
     for position, source in enumerate(config.observations):
         for text in source.columns or ():
             with at_key(f"observations[{position}].columns.{text}"):
-                expressions += scope.value(text)
+                expressions += scope.value(text, live=True)
     everything = scope.calculus.opened(sympy.Tuple(*expressions))
     names = {symbol.name for symbol in symbols_in(everything)}
     for name in config.unknowns:
@@ -143,7 +143,12 @@ def _is_on_a_side(problem: Problem, place: Place | Points) -> bool:
     return isinstance(place, Place) and place.dimension == len(problem.coordinates) - 1
 
 
-def _condition_counts(problem: Problem) -> Iterator[tuple[int, int, int]]:
+def _condition_counts(problem: Problem) -> list[tuple[int, int, int]]:
+    key = "counts", *(unknown.initial for unknown in problem.unknowns)
+    return problem.remembered(key, lambda: list(_counted(problem)))
+
+
+def _counted(problem: Problem) -> Iterator[tuple[int, int, int]]:
     """Yield (axis, conditions needed, conditions given), counting as for an ODE along each axis."""
     domain, calculus = problem.domain, problem.scope.calculus
     jets = [j for t in problem.equations.terms for j in calculus.jets(t.expression).values()]
@@ -173,7 +178,7 @@ def _built_in(problem: Problem, component: int, axis: int, order: int) -> int:
         return 0
     if domain.regions and axis != domain.time:
         return order  # it may vanish on the region's boundary
-    rng, form, count = np.random.default_rng(0), problem.trials[component], 0
+    rng, form, count = np.random.default_rng(0), calculus.fixed(problem.trials[component]), 0
     points = rng.uniform(domain.low, domain.high, (3, 16, len(domain.low))).transpose(2, 0, 1)
     points[axis, 0], points[axis, 1] = domain.low[axis], domain.high[axis]
     for _ in range(order):

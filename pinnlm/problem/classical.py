@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pinnlm.expressions.calculus import Jet, symbols_in
-from pinnlm.expressions.functions import PART, Expr, number
+from pinnlm.expressions.calculus import Jet
+from pinnlm.expressions.functions import PART, Expr, number, symbols_in
 from pinnlm.expressions.program import Program
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Formulas
@@ -23,6 +23,8 @@ Face = tuple[int, float]  # an axis, and the coordinate's value
 
 
 def at_truth(problem: Problem, expression: Expr) -> Expr:
+    """Return `expression` with numbers for its constants and its unknowns."""
+    expression = problem.scope.calculus.fixed(expression)
     for unknown in problem.unknowns:
         if expression.has(symbol := sympy.Symbol(unknown.name)):
             if unknown.truth is None:
@@ -57,12 +59,12 @@ def exact_solution(problem: Problem) -> list[Expr | None]:
 
 def content_hash(problem: Problem) -> str:
     """Return a digest of the mathematics, which no setting of the training changes."""
-    domain = problem.domain
+    domain, fixed = problem.domain, problem.scope.calculus.fixed
     content = [
         [domain.coordinates, domain.low.tolist(), domain.high.tolist(), domain.periodic],
         [problem.config.region, list(problem.fields.values())],
         [(unknown.name, unknown.truth) for unknown in problem.unknowns],
-        [sympy.srepr(trial) for trial in problem.trials],
+        [sympy.srepr(fixed(trial)) for trial in problem.trials],
     ]
     if problem.tables or domain.parts:
         content.append(
@@ -71,7 +73,7 @@ def content_hash(problem: Problem) -> str:
     for group in problem.groups:
         pieces = [(piece.fixed, len(piece.filters)) for piece in group.place.pieces]
         content.append(
-            [group.place.name, pieces, *(sympy.srepr(term.expression) for term in group.terms)]
+            [group.place.name, pieces, *(sympy.srepr(fixed(t.expression)) for t in group.terms)]
         )
     return hashlib.sha256(repr(content).encode()).hexdigest()
 

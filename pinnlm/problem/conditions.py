@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
@@ -15,17 +14,15 @@ from pinnlm.geometry import places
 from pinnlm.geometry.places import Piece, Place
 from pinnlm.problem import materials
 from pinnlm.problem.interfaces import Interfaces
+from pinnlm.problem.statement import Statement
 from pinnlm.problem.terms import Term
 from pinnlm.support.errors import InputError, at_key
-
-if TYPE_CHECKING:
-    from pinnlm.problem.problem import Problem
 
 OVERALL = "overall"
 _TRIALS = 2000  # points of a place, which tell the parts that it touches
 
 
-def conditions(problem: "Problem", equations: Sequence[Term]) -> list[tuple[list[Term], Place]]:
+def conditions(problem: Statement, equations: Sequence[Term]) -> list[tuple[list[Term], Place]]:
     found: list[tuple[list[Term], Place]] = []
     for text, texts in problem.config.conditions.items():
         with at_key(key := f"conditions.{text}"):
@@ -37,11 +34,11 @@ def conditions(problem: "Problem", equations: Sequence[Term]) -> list[tuple[list
     if problem.scope.history:
         found += _first_values(problem, equations, found)
     if problem.domain.parts:
-        found += _interfaces(problem, found)
+        found += _interfaces(problem, equations, found)
     return found
 
 
-def _stated(problem: "Problem", key: str, texts: Sequence[str], place: Place) -> list[Term]:
+def _stated(problem: Statement, key: str, texts: Sequence[str], place: Place) -> list[Term]:
     scope, domain = problem.scope, problem.domain
     if not domain.parts:
         return problem.terms(key, texts, place.has_normals)
@@ -74,7 +71,7 @@ def _stated(problem: "Problem", key: str, texts: Sequence[str], place: Place) ->
     return terms
 
 
-def _overall(problem: "Problem", terms: Sequence[Term]) -> Iterator[tuple[list[Term], Place]]:
+def _overall(problem: Statement, terms: Sequence[Term]) -> Iterator[tuple[list[Term], Place]]:
     """Such a condition holds for each value of the coordinates that are left in it."""
     domain, calculus = problem.domain, problem.scope.calculus
     trials = problem.interior.sample(np.random.default_rng(0), 100).coordinates
@@ -99,7 +96,7 @@ def _overall(problem: "Problem", terms: Sequence[Term]) -> Iterator[tuple[list[T
         yield own, Place(OVERALL, (piece,))
 
 
-def _components(problem: "Problem", terms: Sequence[Term]) -> set[int]:
+def _components(problem: Statement, terms: Sequence[Term]) -> set[int]:
     calculus = problem.scope.calculus
     return {
         j.component for t in terms for j in calculus.jets(calculus.opened(t.expression)).values()
@@ -107,7 +104,7 @@ def _components(problem: "Problem", terms: Sequence[Term]) -> set[int]:
 
 
 def _first_values(
-    problem: "Problem", equations: Sequence[Term], stated: Sequence[tuple[list[Term], Place]]
+    problem: Statement, equations: Sequence[Term], stated: Sequence[tuple[list[Term], Place]]
 ) -> Iterator[tuple[list[Term], Place]]:
     """A field starts from its history, unless a condition at the first time speaks of it."""
     domain, scope, calculus = problem.domain, problem.scope, problem.scope.calculus
@@ -133,9 +130,9 @@ def _first_values(
 
 
 def _interfaces(
-    problem: "Problem", stated: Sequence[tuple[list[Term], Place]]
+    problem: Statement, equations: Sequence[Term], stated: Sequence[tuple[list[Term], Place]]
 ) -> Iterator[tuple[list[Term], Place]]:
-    names, implied = problem.scope.parts, Interfaces(problem.config, problem.scope)
+    names, implied = problem.scope.parts, Interfaces(problem.scope, equations)
     for sides in combinations(range(len(names)), 2):
         if (piece := places.interface(Piece(problem.domain, {}), sides).measured()) is None:
             continue

@@ -12,7 +12,8 @@ import numpy as np
 import sympy
 
 from pinnlm.expressions import intervals
-from pinnlm.expressions.functions import Expr
+from pinnlm.expressions.constants import is_constant
+from pinnlm.expressions.functions import Expr, symbols_in
 from pinnlm.expressions.tabulated import Tabulated
 from pinnlm.geometry import corners
 from pinnlm.geometry.regions import Region, classify, spans_zero
@@ -49,17 +50,27 @@ def _levels(problem: Problem) -> list[Region]:
 
 
 def _axes_of(problem: Problem, expression: Expr) -> list[int] | None:
-    """Return the coordinates in an expression, unless it holds anything else."""
-    names = {symbol.name for symbol in expression.free_symbols}
+    """Return the coordinates in an expression, unless it holds more than these and constants."""
+    names = {symbol.name for symbol in symbols_in(expression) if not is_constant(symbol)}
     axes = [axis for axis, name in enumerate(problem.coordinates) if name in names]
     return axes if len(axes) == len(names) else None
 
 
+def _switches(problem: Problem, expression: Expr) -> list[Expr]:
+    """Return the expressions of the coordinates at whose zeros `expression` is not smooth."""
+    forms = (form for form in intervals.switches(expression) if _axes_of(problem, form))
+    return [problem.scope.calculus.fixed(form) for form in forms]
+
+
 def planes(problem: Problem) -> list[Array]:
     """Return, for each coordinate, the values at which something jumps, kinks or ends."""
+    return [values.copy() for values in problem.remembered("planes", lambda: _planes(problem))]
+
+
+def _planes(problem: Problem) -> list[Array]:
     terms = [term.expression for group in problem.groups for term in group.terms]
     terms += [flux.expression for flux in fluxes(problem)]  # a point load shows in no term
-    forms = intervals.switches(problem.scope.calculus.opened(sympy.Tuple(*terms, *problem.trials)))
+    forms = _switches(problem, problem.scope.calculus.opened(sympy.Tuple(*terms, *problem.trials)))
     domain, found = problem.domain, [set[float]() for _ in problem.coordinates]
     for axis, ends in corners.planes(domain, _levels(problem)):
         found[axis].update(ends)
@@ -105,6 +116,10 @@ def roots(problem: Problem, form: Expr, axis: int) -> list[float]:
 
 def steep_cells(problem: Problem) -> Cells:
     """Return the cells of all steep functions in the terms, and of all bends in the boundaries."""
+    return Cells(*map(np.copy, problem.remembered("steep", lambda: _steep_cells(problem))))
+
+
+def _steep_cells(problem: Problem) -> Cells:
     domain, found = problem.domain, list[Cells]()
     searched: set[tuple[Expr, tuple[tuple[int, float], ...]]] = set()
     for number, group in enumerate(problem.groups):
@@ -131,7 +146,10 @@ def steep_cells(problem: Problem) -> Cells:
 
 def _functions(problem: Problem, forms: Sequence[Expr]) -> Iterator[Expr]:
     """Yield the calls and powers that depend on coordinates only, on either side of their jumps."""
-    for node in dict.fromkeys(sympy.preorder_traversal(sympy.Tuple(*forms))):
+    nodes = dict.fromkeys(sympy.preorder_traversal(sympy.Tuple(*forms)))
+    calls = (n for n in nodes if (n.is_Pow or n.is_Function) and _axes_of(problem, n))
+    fixed = sympy.Tuple(*map(problem.scope.calculus.fixed, calls))
+    for node in dict.fromkeys(sympy.preorder_traversal(fixed)):
         if node.is_Pow or node.is_Function:
             mild = node.is_Pow and node.base.is_Symbol and 0 < node.exp <= _CELLS_A_PATCH
             # Patches end on a table's steps, so these need no search.
@@ -247,11 +265,14 @@ def _search(
 def is_singular(problem: Problem, low: Array, high: Array) -> Array:
     """Say in which boxes the equations may have a jump, a kink or a pole of their own."""
     forms = [*(term.expression for term in problem.equations.terms), *problem.trials]
+    switches, functions = problem.remembered(
+        "singular",
+        lambda: (_switches(problem, sympy.Tuple(*forms)), list(_functions(problem, forms))),
+    )
     singular = np.zeros(len(low), dtype=bool)
-    for form in intervals.switches(sympy.Tuple(*forms)):
-        if _axes_of(problem, form):
-            least, most = _enclose(problem, form, low, high)
-            singular |= (least <= 0) & (most >= 0)
-    for function in _functions(problem, forms):
+    for form in switches:
+        least, most = _enclose(problem, form, low, high)
+        singular |= (least <= 0) & (most >= 0)
+    for function in functions:
         singular |= ~np.isfinite(_enclose(problem, function, low, high)).all(axis=0)
     return singular

@@ -1,28 +1,25 @@
 """What must be continuous where a coefficient jumps under a derivative.
 
 The derivative of a jump is a delta function, which no point sees. An equation such as
-diff(k·T_x, x) = 0 holds across the jump only if its *flux*, k·T_x, is continuous there. To find the
-fluxes, the equations are read once more, and the derivative of anything that jumps gets a marker
-added. The factor on the markers, in the equation, is the delta function's.
+diff(k·T_x, x) = 0 holds across the jump only if its *flux*, k·T_x, is continuous there. So the
+derivatives that the equations take are searched for jumps, each of which leaves such a function.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
-from pinnlm.expressions import intervals, syntax
-from pinnlm.expressions.calculus import Calculus, Jet, given, symbols_in
-from pinnlm.expressions.functions import Expr
+from pinnlm.expressions import intervals
+from pinnlm.expressions.calculus import Derivative, Jet, given
+from pinnlm.expressions.functions import Expr, symbols_in
 from pinnlm.expressions.program import Program
-from pinnlm.expressions.scope import Scope
 from pinnlm.expressions.tabulated import Tabulated
-from pinnlm.problem import materials
 from pinnlm.problem.problem import Problem
+from pinnlm.problem.terms import Form
 from pinnlm.support.errors import InputError, at_key
 
-_SWITCHING = ("abs", "sign", "heaviside", "min", "max")
 _LINES, _HALVINGS = 400, 60  # random lines that look for a switch's surface, and steps towards it
 _FAR, _CLOSE = 1e-7, 1e-9  # along a line: a difference that is the same at both is a jump
 _GENERIC = 0.37  # stands for the other steps, so that none of them hides the one that is tried
@@ -35,7 +32,10 @@ class Flux(NamedTuple):
     key: str
 
 
-class _Marker(NamedTuple):
+class _Delta(NamedTuple):
+    """`factor` times the delta function that is left by `level` derivatives of a jump in `of`."""
+
+    factor: Expr
     of: Expr
     axis: int
     level: int
@@ -44,90 +44,78 @@ class _Marker(NamedTuple):
 
 def fluxes(problem: Problem) -> list[Flux]:
     """Return the equations' fluxes. Raise an InputError for a jump that has none, or is curved."""
-    config = problem.config
-    texts = [*config.equation_texts.values(), *(text for _, text in config.constant_texts)]
-    switching = {*_SWITCHING, *config.functions}
-    if not any(token.text in switching for text in texts for token in syntax.tokenize(text)):
-        return []
-    found = []
-    with config.blamed():
-        scope = Scope(config, lambda *layout: _Marking(problem, *layout), problem.scope.tables)
-        assert isinstance(scope.calculus, _Marking)
-        for key, form in _equations(problem, scope):
-            with at_key(key):
-                found += [Flux(*flux, key) for flux in scope.calculus.fluxes(form)]
+    with problem.config.blamed():
+        return list(problem.remembered("fluxes", _Finder(problem).all_fluxes))
+
+
+def _may_jump(call: Expr) -> bool:
+    return intervals.jumps(call) or intervals.function_name(call) == "abs"
+
+
+class _Finder:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._calculus = problem, problem.scope.calculus
+        self._known: dict[Expr, list[_Delta]] = {}
+
+    def all_fluxes(self) -> list[Flux]:
+        problem, found = self._problem, list[Flux]()
+        parts = zip(*(term.forms for term in problem.equations.terms if term.forms), strict=True)
+        for form in (form for forms in parts for form in forms if form):
+            with at_key(form.key):
+                found += self._fluxes(form)
                 if found and (
-                    config.parts or any(scope.calculus.sites(f.expression) for f in found)
+                    problem.domain.parts or any(self._calculus.sites(f.expression) for f in found)
                 ):
                     raise InputError(
                         "takes the derivative of a jump, which can't go with 'parts' or with a "
                         "flux that looks elsewhere; make each side of the jump a part"
                     )
-    for flux in found:
-        for jet in scope.calculus.jets(flux.expression).values():
-            problem.scope.calculus.symbol(jet)
-    return found
+        return found
 
+    def _deltas(self, written: Expr) -> list[_Delta]:
+        if written not in self._known:
+            self._known[written] = [
+                delta._replace(factor=taken.factor * delta.factor)
+                for taken in self._calculus.derivatives(written)
+                for delta in self._differentiated(taken)
+                if delta.factor != 0 and delta.of != 0
+            ]
+        return self._known[written]
 
-def _equations(problem: Problem, scope: Scope) -> Iterator[tuple[str, Expr]]:
-    for part in range(len(scope.parts)):
-        forms = filter(None, materials.equations_of(problem.config, scope, part))
-        yield from ((form.key, form.expression) for form in forms)
-    for key, text in () if scope.parts else problem.config.equation_texts.items():
-        with at_key(key):
-            value = scope.equation(text)
-        yield from ((key, form) for form in value)
-
-
-class _Marking(Calculus):
-    def __init__(
-        self, problem: Problem, coordinates: Sequence[str], axes: Sequence[tuple[int, ...]]
-    ) -> None:
-        super().__init__(coordinates, axes)
-        self._problem = problem
-        self._markers: dict[Expr, _Marker] = {}
-
-    def _marked(self, marker: _Marker) -> Expr:
-        symbol = given("marker", len(self._markers))
-        self._markers[symbol] = marker
-        return symbol
-
-    def _plain(self, expression: Expr) -> Expr:
-        return expression.xreplace(dict.fromkeys(self._markers, sympy.S.Zero))
-
-    def along(self, expression: Expr, axis: int) -> Expr:
-        terms, plain = [super().along(expression, axis)], self._plain(expression)
-        for symbol in (s for s in symbols_in(expression) if s in self._markers):
-            marker = self._markers[symbol]
-            if marker.axis == axis:
-                later = marker._replace(level=marker.level + 1)
-            elif list(self._jumps(marker.of, axis)):  # a delta function at a point
-                later = marker._replace(is_plane=False)
+    def _differentiated(self, taken: Derivative) -> Iterator[_Delta]:
+        """Yield the delta functions in the derivative of a flux, which may hold some itself."""
+        along, axis = self._calculus.along, taken.axis
+        for delta in self._deltas(taken.written):
+            yield delta._replace(factor=along(delta.factor, axis))
+            if delta.axis == axis:
+                yield delta._replace(level=delta.level + 1)
+            elif list(self._jumps(delta.of, axis)):  # a delta function at a point
+                yield delta._replace(is_plane=False)
             else:
-                later = marker._replace(of=super().along(marker.of, axis))
-            terms.append(self.partial(expression, symbol) * self._marked(later))
-        if forms := list(self._jumps(plain, axis)):
-            is_plane = all(self._is_plane(form) for form in forms)
-            terms.append(self._marked(_Marker(plain, axis, 1, is_plane)))
-        return sympy.Add(*terms)
+                yield delta._replace(of=along(delta.of, axis))
+        if forms := list(self._jumps(taken.flux, axis)):
+            yield _Delta(sympy.S.One, taken.flux, axis, 1, all(map(self._is_plane, forms)))
 
     def _is_plane(self, form: Expr) -> bool:
         used = (symbols_in(branch) for branch in intervals.branches(form))
-        return all(len(names) == 1 and names[0] in self.coordinates for names in used)
+        return all(len(names) == 1 and names[0] in self._calculus.coordinates for names in used)
 
     def _jumps(self, expression: Expr, axis: int) -> Iterator[Expr]:
         """Yield the arguments at whose zeros an expression of smooth fields jumps along an axis."""
+        if not any(map(_may_jump, expression.atoms(sympy.Function))):
+            return
+        expression = self._calculus.fixed(expression)
         calls = dict.fromkeys(sympy.preorder_traversal(expression))
         steps = [n for n in calls if intervals.function_name(n) in ("sign", "heaviside")]
         for table in (node for node in calls if isinstance(node, Tabulated)):
             for argument, knots in table.steps():
-                if argument.has(self.coordinates[axis]) or self.jets(argument):
+                if argument.has(self._calculus.coordinates[axis]) or self._calculus.jets(argument):
                     # Patches end on a table's knots only if these are few, and lie on a grid.
                     is_met = knots and argument in dict(table.kinks())
                     yield argument if is_met else sympy.Add(argument, given("scattered", 0))
         for node in (n for n in calls if n in steps or intervals.function_name(n) == "abs"):
             form = node.args[0]
-            if form.has(self.coordinates[axis]) or self.jets(form):
+            if form.has(self._calculus.coordinates[axis]) or self._calculus.jets(form):
                 others = {n: sympy.Float(_GENERIC) for n in steps if not n.has(form)}
                 verdict = self._differs(expression.xreplace(others), form)
                 if verdict or (verdict is None and node in steps and self._may_vanish(form)):
@@ -171,44 +159,49 @@ class _Marking(Calculus):
                 ).any()
             )
 
-    def fluxes(self, equation: Expr) -> Iterator[tuple[int, Expr, int]]:
-        plain, by_place = self._plain(equation), dict[tuple[int, int], list[tuple[Expr, Expr]]]()
-        for symbol in (s for s in symbols_in(equation) if s in self._markers):
-            marker, factor = self._markers[symbol], self._plain(self.partial(equation, symbol))
-            if factor != 0 and marker.of != 0:
-                if not marker.is_plane:
-                    raise InputError(
-                        "takes the derivative of a jump that lies on a curve, at a corner, or "
-                        "moves with a field. Only jumps at fixed values of one coordinate can be "
-                        "solved; spread this one over a small width, with tanh or a cubic table, "
-                        "or make each side a part"
-                    )
-                by_place.setdefault((marker.axis, marker.level), []).append((factor, marker.of))
-        for (axis, level), parts in by_place.items():
-            yield axis, self._flux(plain, parts, axis, level), level
+    def _fluxes(self, form: Form) -> Iterator[Flux]:
+        factors: dict[tuple[Any, ...], Expr] = {}
+        for delta in self._deltas(form.written):
+            factors[delta[1:]] = factors.get(delta[1:], 0) + delta.factor
+        by_place: dict[tuple[int, int], list[tuple[Expr, Expr]]] = {}
+        for (of, axis, level, is_plane), factor in factors.items():
+            if factor == 0:
+                continue
+            if not is_plane:
+                raise InputError(
+                    "takes the derivative of a jump that lies on a curve, at a corner, or "
+                    "moves with a field. Only jumps at fixed values of one coordinate can be "
+                    "solved; spread this one over a small width, with tanh or a cubic table, "
+                    "or make each side a part"
+                )
+            by_place.setdefault((axis, level), []).append((factor, of))
+        for (axis, level), parts in sorted(by_place.items()):
+            # The sign of the flux is that of the part which has the highest derivative.
+            parts.sort(key=lambda part: -self._order(part[1], axis))
+            yield Flux(axis, self._flux(form.expression, parts, axis, level), level, form.key)
+
+    def _order(self, expression: Expr, axis: int) -> int:
+        return max((j.orders[axis] for j in self._calculus.jets(expression).values()), default=-1)
 
     def _flux(self, equation: Expr, parts: list[tuple[Expr, Expr]], axis: int, level: int) -> Expr:
-        """Add up the marked fluxes, and those of the equation's other terms of highest order."""
-        rest = equation
+        """Add up the fluxes that jump, and those of the equation's other terms of highest order."""
+        calculus, rest = self._calculus, equation
         for factor, form in parts:
             for _ in range(level):
-                form = super().along(form, axis)
+                form = calculus.along(form, axis)
             rest -= factor * form
-        jets = self.jets(equation)
-        for symbol, jet in self.jets(rest).items():
+        jets = calculus.jets(equation)
+        for symbol, jet in calculus.jets(rest).items():
             highest = max(
                 (j.orders[axis] for j in jets.values() if j.component == jet.component), default=0
             )
             if jet.orders[axis] == highest >= level and not self._is_zero(
-                slope := self.partial(rest, symbol), equation.diff(symbol)
+                slope := calculus.partial(rest, symbol), equation.diff(symbol)
             ):
                 orders = tuple(n - level * (at == axis) for at, n in enumerate(jet.orders))
-                parts = [*parts, (slope, self.symbol(Jet(jet.component, orders)))]
+                parts = [*parts, (slope, calculus.symbol(Jet(jet.component, orders)))]
         ratios = [factor / parts[0][0] for factor, _ in parts]
-        if any(
-            list(self._jumps(ratio, axis)) or any(j.orders[axis] for j in self.jets(ratio).values())
-            for ratio in ratios
-        ):
+        if any(list(self._jumps(r, axis)) or self._order(r, axis) > 0 for r in ratios):
             raise InputError(
                 "takes the derivative of a jump, in a form that names no flux to keep continuous. "
                 "Write it as a conservation law, such as diff(k*u_x, x)"
@@ -217,11 +210,8 @@ class _Marking(Calculus):
 
     def _is_zero(self, expression: Expr, beside: Expr) -> bool:
         """Say whether an expression cancels, which SymPy does not see without expanding it."""
-        rng, domain, both = (
-            np.random.default_rng(0),
-            self._problem.domain,
-            sympy.Tuple(expression, beside),
-        )
+        rng, domain = np.random.default_rng(0), self._problem.domain
+        both = self._calculus.fixed(sympy.Tuple(expression, beside))
         inputs = {symbol.name: rng.uniform(0.1, 1, _LINES) for symbol in symbols_in(both)}
         inputs |= dict(
             zip(

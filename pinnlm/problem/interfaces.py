@@ -1,53 +1,26 @@
 """The conditions that the equations themselves imply where two parts meet.
 
 An equation holds across an interface if no delta function is left in it. So a field of second order
-is continuous, and so is the normal part of each flux F that an equation names by diff(F, x). To
-find the fluxes, the equations are read once more, with a marker for each such derivative.
+is continuous, and so is the normal part of each flux F that an equation names by diff(F, x).
 """
 
 from collections.abc import Collection, Iterator, Sequence
 
 import sympy
 
-from pinnlm.config.schema import Config
-from pinnlm.expressions.calculus import Site, given, normal_key
+from pinnlm.expressions.calculus import Site, normal_key
+from pinnlm.expressions.constants import is_constant
 from pinnlm.expressions.functions import Expr
 from pinnlm.expressions.scope import Scope
-from pinnlm.expressions.values import Value
 from pinnlm.problem import materials
+from pinnlm.problem.terms import Form, Term
 from pinnlm.support.errors import InputError
 
 
-class _Marking(Scope):
-    def __init__(self, config: Config, plain: Scope) -> None:
-        self.markers: dict[Expr, tuple[Expr, int]] = {}
-        self._slopes: dict[Expr, Expr] = {}
-        super().__init__(config, lambda *_: plain.calculus, plain.tables)
-
-    def plain(self, expression: Expr) -> Expr:
-        return expression.xreplace(self._slopes)
-
-    def derivative(self, value: Value, axes: Sequence[int]) -> Value:
-        value = value.map(self.plain)
-        slopes = super().derivative(value, axes)
-        if len(axes) > 1 or axes[0] not in self.space:
-            return slopes
-        marked = []
-        for flux, slope in zip(value, slopes, strict=True):
-            marker = given("flux", len(self.markers))
-            self.markers[marker], self._slopes[marker] = (flux, axes[0]), slope
-            marked.append(sympy.S.Zero if flux == 0 else marker)
-        return Value(*marked)
-
-
 class Interfaces:
-    def __init__(self, config: Config, scope: Scope) -> None:
-        self._scope, self._calculus, self._marking = scope, scope.calculus, _Marking(config, scope)
+    def __init__(self, scope: Scope, equations: Sequence[Term]) -> None:
+        self._scope, self._calculus, self._equations = scope, scope.calculus, equations
         self._names = [field.name for field in scope.fields.values() for _ in field.components]
-        self._equations = [
-            materials.equations_of(config, self._marking, part) for part in range(len(scope.parts))
-        ]
-        self._is_list = isinstance(config.equations, list)
 
     def _orders(self, expression: Expr) -> dict[int, int]:
         """Return each component's highest order in space."""
@@ -72,11 +45,8 @@ class Interfaces:
                 self._jump(sides, [self._calculus.function(k)] * 2),
             )
         shared = set(range(len(self._names))) - gone - whole - set(stated)
-        forms = [[form for form in self._equations[side] if form] for side in sides]
-        orders = [
-            self._orders(self._marking.plain(sympy.Tuple(*(f.expression for f in own))))
-            for own in forms
-        ]
+        forms = [[f for t in self._equations if (f := t.forms[side])] for side in sides]
+        orders = [self._orders(sympy.Tuple(*(f.expression for f in own))) for own in forms]
         smooth = {k for k in range(len(self._names)) if max(own.get(k, 0) for own in orders) > 1}
         for k in sorted(shared & smooth):
             if any(own.get(k) != 2 for own in orders):
@@ -97,34 +67,23 @@ class Interfaces:
 
     def _leading(self, expression: Expr) -> set[int]:
         """Return the components of highest order in space, or −1 if that order is zero."""
-        orders = self._orders(self._marking.plain(expression))
+        orders = self._orders(expression)
         top = max(orders.values(), default=0)
         return {k for k, order in orders.items() if order == top} if top else {-1}
 
-    def _fluxes(
-        self, sides: tuple[int, int], pair: Sequence[materials.Form], smooth: set[int]
-    ) -> list[Expr]:
+    def _fluxes(self, sides: tuple[int, int], pair: Sequence[Form], smooth: set[int]) -> list[Expr]:
         """Return the normal flux on each side."""
         named = []
         for form in pair:
-            if max(self._orders(form.expression).values(), default=0) > 1:
+            taken = self._calculus.derivatives(form.written)
+            taken = [own for own in taken if own.is_named and own.axis in self._scope.space]
+            if max(self._orders(self._calculus.rest(form.written, taken)).values(), default=0) > 1:
                 raise self._asks(sides, f"{form.text!r} names no flux, as diff(k*T_x, x) would")
-            markers = sorted(
-                form.expression.free_symbols & self._marking.markers.keys(), key=lambda m: m.name
-            )
-            named.append(
-                [
-                    (self._marking.plain(form.expression.diff(m)), *self._marking.markers[m])
-                    for m in markers
-                ]
-            )
+            named.append([own[:3] for own in taken])
         # What is continuous anyway, as a field under its own convection is, has no delta function.
         same = set.intersection(*({(flux, axis) for _, flux, axis in own} for own in named))
         same = {(flux, axis) for flux, axis in same if self._is_continuous(flux, smooth)}
-        named = [
-            sorted((term for term in own if term[1:] not in same), key=lambda term: term[2])
-            for own in named
-        ]
+        named = [[term for term in own if term[1:] not in same] for own in named]
         ratios = [{sympy.cancel(factor / own[0][0]) for factor, _, _ in own} for own in named]
         if any(not self._is_continuous(r, smooth) for own in ratios for r in own) or (
             {r for r in ratios[0] if abs(r) != 1} != {r for r in ratios[1] if abs(r) != 1}
@@ -152,7 +111,7 @@ class Interfaces:
             if any(jet.orders):
                 normal = sympy.Symbol(normal_key(jet.orders.index(max(jet.orders))))
                 factor = flux.diff(symbol).diff(normal)
-                return int(sympy.sign(factor)) if factor.is_Number else 0
+                return self._calculus.constants.sign(factor) if is_constant(factor) else 0
         return 0
 
     def _is_continuous(self, expression: Expr, smooth: set[int]) -> bool:

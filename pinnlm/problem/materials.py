@@ -1,23 +1,14 @@
 """Terms of a problem with parts: one expression that picks the form of the part at hand."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import sympy
 
 from pinnlm.config.schema import Config
 from pinnlm.expressions.functions import PART, Expr, pick
 from pinnlm.expressions.scope import Scope
-from pinnlm.problem.terms import Term
+from pinnlm.problem.terms import Form, Term
 from pinnlm.support.errors import InputError, at_key
-
-
-class Form(NamedTuple):
-    """One real equation, in one part."""
-
-    key: str
-    text: str
-    expression: Expr
 
 
 def absent(scope: Scope, part: int) -> list[int]:
@@ -32,10 +23,16 @@ def living(scope: Scope, expression: Expr, part: int) -> Expr | None:
     missing = {symbol: jet for symbol, jet in jets.items() if jet.component in gone}
     if missing and (len(missing) == len(jets) or any(any(jet.orders) for jet in missing.values())):
         return None
-    return expression.xreplace(dict.fromkeys(missing, sympy.S.Zero))
+    return _without_absent(scope, expression, part)
 
 
-def equations_of(config: Config, scope: Scope, part: int) -> list[Form | None]:
+def _without_absent(scope: Scope, expression: Expr, part: int) -> Expr:
+    return expression.xreplace(
+        {scope.calculus.function(component): sympy.S.Zero for component in absent(scope, part)}
+    )
+
+
+def _equations_of(config: Config, scope: Scope, part: int) -> list[Form | None]:
     """Return the real equations of a part. In a list for all parts, some may not apply there."""
     given, name = config.equations, scope.parts[part]
     with at_key("equations"):
@@ -44,17 +41,18 @@ def equations_of(config: Config, scope: Scope, part: int) -> list[Form | None]:
     for position, text in enumerate(texts):
         with at_key(key := f"equations{f'.{name}' * isinstance(given, dict)}[{position}]"):
             try:
-                value = scope.equation(text, part)
+                value, written = scope.stated(text, part)
             except InputError:
                 if not _is_about_absent(config, scope, text, part):
                     raise
                 forms.append(None)
                 continue
-            for form in [value.re] if value.is_real else value:
+            for form, as_written in list(zip(value, written, strict=True))[: 2 - value.is_real]:
                 kept = living(scope, form, part)
                 if kept is None and isinstance(given, dict):
                     raise InputError(f"is about a field that does not live in {name}")
-                forms.append(None if kept is None else Form(key, text, kept))
+                as_written = _without_absent(scope, as_written, part)
+                forms.append(None if kept is None else Form(key, text, kept, as_written))
     return forms
 
 
@@ -72,23 +70,24 @@ def equation_terms(config: Config, scope: Scope) -> list[Term]:
     """Line up the parts' equations. Where a field does not live, its equation makes it zero."""
     columns = []
     for part, name in enumerate(scope.parts):
-        forms = equations_of(config, scope, part)
+        forms = _equations_of(config, scope, part)
         if not any(forms):
             raise InputError(f"none is given for the part {name}", "equations")
         for component in absent(scope, part):
-            zero = Form("", "", scope.calculus.function(component))
+            zero = Form("", "", scope.calculus.function(component), sympy.S.Zero)
             forms[(slot := forms.index(None) if None in forms else len(forms)) : slot + 1] = [zero]
         columns.append(forms)
     terms = []
     for row in range(max(map(len, columns))):
         forms = [column[row] if row < len(column) else None for column in columns]
         stated = [form for form in forms if form and form.text] or [
-            Form("equations", "a field is zero outside its parts", None)
+            Form("equations", "a field is zero outside its parts", None, None)
         ]
         text = "; ".join(dict.fromkeys(form.text for form in stated))
         expression = pick(PART, *(form.expression if form else sympy.S.Zero for form in forms))
         if expression != 0:
-            terms.append(Term(f"equations[{row}]", stated[0].key, text, expression))
+            own = tuple(form if form and form.text else None for form in forms)
+            terms.append(Term(f"equations[{row}]", stated[0].key, text, expression, own))
     return terms
 
 

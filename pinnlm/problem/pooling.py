@@ -56,9 +56,12 @@ def reported_outputs(problems: Sequence[Problem]) -> Iterator[tuple[str, int, st
     first = problems[0]
     own = {unknown.name for unknown in first.unknowns if unknown.each}
     for name, text in first.config.outputs.items():
-        forms = {problem.scope.value(text).re for problem in problems}
+        if not first.experiments:
+            yield name, 0, name
+            continue
+        forms = {p.scope.calculus.fixed(p.scope.value(text, live=True).re) for p in problems}
         varies = len(forms) > 1 or own & first.scope.calculus.inputs(next(iter(forms)))
-        if first.experiments and (varies or first.outputs[name].has_fields):
+        if varies or first.outputs[name].has_fields:
             yield from ((f"{name}[{p.label}]", k, name) for k, p in enumerate(problems))
         else:
             yield name, 0, name

@@ -32,14 +32,15 @@ def kernels(site: Site, calculus: Calculus) -> list[Expr]:
         for part in (part for part in node.args if part not in known):
             yield from walk(part)
 
-    return [form for form in dict.fromkeys(walk(site.inner)) if form.has(*variables)]
+    return [
+        form for form in dict.fromkeys(walk(calculus.fixed(site.inner))) if form.has(*variables)
+    ]
 
 
 def switches(site: Site, calculus: Calculus) -> list[Expr]:
     """Return the expressions at whose zeros an integrand is not smooth."""
-    return [
-        form for form in dict.fromkeys(intervals.switches(site.inner)) if is_known(form, calculus)
-    ]
+    forms = dict.fromkeys(intervals.switches(calculus.fixed(site.inner)))
+    return [form for form in forms if is_known(form, calculus)]
 
 
 def paths(site: Site, calculus: Calculus) -> list[tuple[int, Expr]]:

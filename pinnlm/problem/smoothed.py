@@ -6,7 +6,6 @@ condition. Left free, both would follow the noise; as series, they can be smooth
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
@@ -15,10 +14,8 @@ from pinnlm.expressions.functions import Expr
 from pinnlm.expressions.series import UnknownFunction
 from pinnlm.geometry import places
 from pinnlm.geometry.places import Piece, Place
+from pinnlm.problem.statement import Statement
 from pinnlm.problem.terms import Term
-
-if TYPE_CHECKING:
-    from pinnlm.problem.problem import Problem
 
 Conditions = list[tuple[list[Term], Place]]
 
@@ -33,7 +30,7 @@ class Smoothed:
     functions: list[UnknownFunction] = field(default_factory=list)
 
 
-def without_equation(problem: "Problem", equations: Sequence[Term]) -> list[int]:
+def without_equation(problem: Statement, equations: Sequence[Term]) -> list[int]:
     """Return the components that are left over, once each equation has been given one.
 
     An equation goes to a field that it differentiates most, and then to one of many coordinates.
@@ -51,7 +48,7 @@ def without_equation(problem: "Problem", equations: Sequence[Term]) -> list[int]
     return [k for k in range(len(problem.components)) if k not in solved]
 
 
-def smoothed(problem: "Problem", equations: list[Term], conditions: Conditions) -> Smoothed:
+def smoothed(problem: Statement, equations: list[Term], conditions: Conditions) -> Smoothed:
     """Return the problem's terms, with those added that make it complete."""
     calculus, found = problem.scope.calculus, Smoothed(list(equations), [])
     series: dict[int, Expr] = {}
@@ -83,7 +80,7 @@ def smoothed(problem: "Problem", equations: list[Term], conditions: Conditions) 
     return found
 
 
-def _series(problem: "Problem", component: int, remark: str, found: Smoothed) -> Expr:
+def _series(problem: Statement, component: int, remark: str, found: Smoothed) -> Expr:
     own, domain = problem.components[component], problem.domain
     part = ("", " re", " im")[(len(own.components) - 1) * (1 + own.components.index(component))]
     axes, names = list(own.axes), tuple(problem.coordinates[axis] for axis in own.axes)
@@ -93,7 +90,7 @@ def _series(problem: "Problem", component: int, remark: str, found: Smoothed) ->
 
 
 def _open_sides(
-    problem: "Problem", component: int, equations: Sequence[Term], conditions: Conditions
+    problem: Statement, component: int, equations: Sequence[Term], conditions: Conditions
 ) -> Iterator[tuple[Piece, int]]:
     """Yield each side on which a field plainly lacks conditions, with how many.
 
@@ -121,7 +118,7 @@ def _open_sides(
 
 
 def _held(
-    problem: "Problem", component: int, gap: Expr, piece: Piece, count: int, number: int
+    problem: Statement, component: int, gap: Expr, piece: Piece, count: int, number: int
 ) -> tuple[list[Term], Place]:
     """Return the conditions that `gap` is zero on a side, with its first derivatives in time."""
     name, forms = problem.components[component].name, [gap]

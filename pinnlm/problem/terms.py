@@ -1,15 +1,16 @@
 """Terms: expressions that should be zero, and their compiled values and partial derivatives."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
 
 from pinnlm.expressions.calculus import Calculus, Jet, Site
+from pinnlm.expressions.constants import Result
 from pinnlm.expressions.functions import EIGENVALUE, Expr
 from pinnlm.expressions.interpolation import Interpolant
 from pinnlm.expressions.multi_index import Index, closure
@@ -23,12 +24,22 @@ from pinnlm.support.errors import InputError, at_key
 Kind: TypeAlias = Literal["equations", "conditions", "observations"]
 
 
+class Form(NamedTuple):
+    """One real equation, in one part."""
+
+    key: str
+    text: str
+    expression: Expr
+    written: Expr  # `Calculus.derivatives` reads its fluxes from this
+
+
 @dataclass(frozen=True)
 class Term:
     name: str  # unique, for tables and the run file
     key: str  # where the config defines it
     text: str
     expression: Expr  # real, in the fields and their derivatives
+    forms: tuple[Form | None, ...] = ()  # of a stated equation: in each part, or in the one domain
 
     def not_finite(self, where: str) -> InputError:
         return InputError(
@@ -46,61 +57,77 @@ class Reading:
         self, symbol: Expr, site: Site, calculus: Calculus, unknowns: Sequence[str]
     ) -> None:
         self.key, self.site, self.inputs = symbol.name, site, calculus.inputs(symbol)
-        self.inner, self.where = Formulas([site.inner], calculus, unknowns), Program(site.where)
+        self.inner = Formulas([site.inner], calculus, unknowns)
+        self.where = calculus.remembered(("where", symbol), lambda: Program(site.where))
         self.moves = not all(readings.is_known(form, calculus) for form in site.where)
+
+
+class _Inputs(NamedTuple):
+    here: Expr  # all that is taken at the point that asks
+    sites: dict[Expr, Site]
+    jets: list[Jet]
+    varying: list[str]
+    channels: dict[int, tuple[Index, ...]]
+    keys: dict[int, list[str]]
 
 
 class Formulas:
     """Expressions in terms of the networks' channels (or the fields'), the unknowns and sites.
 
-    Each of the `readings` comes after those that say where it is taken.
+    Each of the `readings` comes after those that say where it is taken. The programs are compiled
+    once for all values of the constants, and hold those of `calculus`.
     """
 
     def __init__(
         self, expressions: Sequence[Expr], calculus: Calculus, unknowns: Sequence[str]
     ) -> None:
-        self._expressions = expressions
-        self._calculus = calculus
-        self._unknowns = unknowns
+        self._expressions, self._calculus, self._unknowns = tuple(expressions), calculus, unknowns
         self.count = len(expressions)
-        self._named: dict[Expr, Reading] = {}
-        self._here = sympy.Tuple(*expressions)
-        self._gather(self._here)
-        self.readings = list(self._named.values())
-        self.jets = sorted(calculus.jets(self._here).values())
-        self._varying = [
-            *unknowns,
-            EIGENVALUE.name,
-            *(jet.key for jet in self.jets),
-            *(reading.key for reading in self.readings),
-        ]
-        self.values = Program(expressions, self._varying)
-        self.channels: dict[int, tuple[Index, ...]] = {}
-        for component in sorted({jet.component for jet in self.jets}):
-            needed = [jet.orders for jet in self.jets if jet.component == component]
+        self._here, sites, self.jets, self._varying, self.channels, self.keys = self._remembered(
+            self._inputs
+        )
+        self.readings = [Reading(*item, calculus, unknowns) for item in sites.items()]
+        self.values = self._bound(self._remembered(self._values))
+
+    def _remembered(self, compute: Callable[[], Result]) -> Result:
+        key = compute.__name__, self._expressions, *self._unknowns
+        return self._calculus.remembered(key, compute)
+
+    def _bound(self, program: Program) -> Program:
+        return program.bound(self._calculus.constants.values)
+
+    def _values(self) -> Program:
+        return Program(self._expressions, self._varying)
+
+    def _inputs(self) -> _Inputs:
+        sites: dict[Expr, Site] = {}
+        here = self._gather(sympy.Tuple(*self._expressions), sites)
+        jets = sorted(self._calculus.jets(here).values())
+        varying = [*self._unknowns, EIGENVALUE.name, *(jet.key for jet in jets)]
+        channels, keys = {}, {}
+        for component in sorted({jet.component for jet in jets}):
+            needed = [jet.orders for jet in jets if jet.component == component]
             if sum(math.prod(n + 1 for n in orders) for orders in needed) > 100 * limits.CHANNELS:
                 raise _too_many_channels()
-            self.channels[component] = closure(needed)
-            if len(self.channels[component]) > limits.CHANNELS:
+            channels[component] = closure(needed)
+            if len(channels[component]) > limits.CHANNELS:
                 raise _too_many_channels()
-        self.keys = {
-            component: [Jet(component, orders, of_network=True).key for orders in channels]
-            for component, channels in self.channels.items()
-        }
+            keys[component] = [Jet(component, own, True).key for own in channels[component]]
+        return _Inputs(here, sites, jets, varying + [s.name for s in sites], channels, keys)
 
-    def _gather(self, forms: Expr) -> None:
-        """Compile the sites, and the slopes of those that the solution moves."""
+    def _gather(self, forms: Expr, found: dict[Expr, Site]) -> Expr:
+        """Find the sites, and the slopes of those that the solution moves.
+
+        Return `forms`, and those that say where the sites are.
+        """
         calculus = self._calculus
         for symbol, site in calculus.sites(forms).items():
-            self._gather(where := sympy.Tuple(*site.where))
-            self._here += where
+            forms += self._gather(sympy.Tuple(*site.where), found)
             axes = [axis for axis, form in site.at if not readings.is_known(form, calculus)]
-            slopes = sympy.Tuple(symbol, *(calculus.slope(site, axis) for axis in axes))
-            for own, form in calculus.sites(slopes).items():
-                if own not in self._named:
-                    self._named[own] = Reading(own, form, calculus, self._unknowns)
-            if len(self._named) > limits.SITES:
+            found |= calculus.sites(sympy.Tuple(symbol, *(calculus.slope(site, a) for a in axes)))
+            if len(found) > limits.SITES:
                 raise InputError(f"has more than {limits.SITES} integrals and values elsewhere")
+        return forms
 
     @cached_property
     def channels_alone(self) -> "Formulas":
@@ -110,6 +137,9 @@ class Formulas:
     @cached_property
     def table_calls(self) -> list[tuple[Interpolant, Program]]:
         """Each table that the formulas call here, with its arguments."""
+        return [(table, self._bound(own)) for table, own in self._remembered(self._table_calls)]
+
+    def _table_calls(self) -> list[tuple[Interpolant, Program]]:
         return [
             (table, Program(forms))
             for table, forms in dict.fromkeys(readings.table_calls(self._here))
@@ -151,6 +181,10 @@ class Formulas:
     @cached_property
     def partials(self) -> tuple[list[tuple[int, Jet | int]], Program]:
         """The non-zero partial derivatives, each labelled (expression, jet or unknown)."""
+        labels, program = self._remembered(self._partials)
+        return labels, self._bound(program)
+
+    def _partials(self) -> tuple[list[tuple[int, Jet | int]], Program]:
         labels: list[tuple[int, Jet | int]] = []
         slopes = []
         moves = any(reading.moves for reading in self.readings)
@@ -171,6 +205,10 @@ class Formulas:
     @cached_property
     def site_partials(self) -> tuple[list[tuple[int, str]], Program]:
         """The non-zero partial derivatives by sites, each labelled (expression, the site's key)."""
+        labels, program = self._remembered(self._site_partials)
+        return labels, self._bound(program)
+
+    def _site_partials(self) -> tuple[list[tuple[int, str]], Program]:
         slopes = {
             (row, symbol.name): readings.total_slope(expression, symbol, self._calculus)
             for row, expression in enumerate(self._expressions)

@@ -6,7 +6,8 @@ import numpy as np
 
 from pinnlm.evaluation import responses
 from pinnlm.expressions import syntax
-from pinnlm.expressions.calculus import given, symbols_in
+from pinnlm.expressions.calculus import given
+from pinnlm.expressions.functions import symbols_in
 from pinnlm.expressions.program import Program
 from pinnlm.expressions.values import Value
 from pinnlm.problem.problem import Problem
