@@ -164,16 +164,30 @@ class Calculus:
         return bounded(written.xreplace(slopes)) if slopes else written
 
     def derivatives(self, written: Expr) -> list[Derivative]:
-        """Return the outermost derivatives in an expression, by axis."""
+        """Return the outermost derivatives in an expression."""
 
         def find() -> list[Derivative]:
             taken = (s for s in symbols_in(written) if s in self._derivatives)
             found = (
                 self._derivatives[s]._replace(factor=self.expanded(written.diff(s))) for s in taken
             )
-            return sorted((own for own in found if own.factor != 0), key=lambda own: own.axis)
+            return [own for own in found if own.factor != 0]
 
         return self.remembered(("derivatives", written), find)
+
+    def normalised(self, taken: Sequence[Derivative]) -> list[Derivative]:
+        """Divide by the factor of the flux of highest order, which then comes first.
+
+        The scale and the sign of a whole equation are the writer's choice, and so is its order.
+        """
+
+        def rank(own: Derivative) -> tuple[object, ...]:
+            jets = sorted(self.jets(own.flux).values())
+            order = max((sum(jet.orders) for jet in jets), default=-1)
+            return -order, own.axis, jets, sympy.default_sort_key(own.factor)
+
+        ranked = sorted(taken, key=rank)
+        return [own._replace(factor=own.factor / ranked[0].factor) for own in ranked]
 
     def rest(self, written: Expr, taken: Sequence[Derivative]) -> Expr:
         """Return what is left of an expression without some of its `derivatives`."""

@@ -123,7 +123,7 @@ _define(
     np.power,
     lambda a, b: b * call("pow", a, b - 1),
     # The floor gives the right limit, zero, where the base is zero.
-    lambda a, b: call("pow", a, b) * call("log", call("max", a, sympy.Float(1e-300))),
+    lambda a, b: call("pow", a, b) * call("log", call("max", a, sympy.Float(np.finfo(float).tiny))),
 )
 _define("erf", _special("erf"), lambda a: _GAUSS * call("exp", -(a**2)))
 _define("erfc", _special("erfc"), lambda a: -_GAUSS * call("exp", -(a**2)))

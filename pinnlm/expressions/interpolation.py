@@ -10,14 +10,13 @@ from typing import TypeAlias
 import numpy as np
 
 from pinnlm.expressions import scattered
+from pinnlm.expressions.policies import TABLES
 from pinnlm.support import limits
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 
 Orders: TypeAlias = tuple[int, ...]
 _DEGREES = {"cubic": 3, "linear": 1, "previous": 0, "nearest": 0}
-_SLACK = 1e-6  # of the table's range: an argument this far beyond it is still inside
-_SAMPLES = {1: 4096, 2: 128, 3: 24}  # along each axis, beside the knots, to bound the values
 
 
 class Interpolant:
@@ -78,7 +77,7 @@ class Interpolant:
         """Return a complaint if some of `points` lie outside a table that does not allow that."""
         low, high = self.low[:, None], self.high[:, None]
         excess = np.nan_to_num(np.maximum(low - points, points - high) / (high - low)).max(axis=0)
-        if self.outside != "error" or excess.max(initial=0) <= max(slack, _SLACK):
+        if self.outside != "error" or excess.max(initial=0) <= max(slack, TABLES.slack):
             return ""
         ranges = " and ".join(
             f"from {a:g} to {b:g}" for a, b in zip(self.low, self.high, strict=True)
@@ -153,7 +152,7 @@ class Interpolant:
 
     @cached_property
     def _sample_axes(self) -> list[Array]:
-        even = np.linspace(self.low, self.high, _SAMPLES[len(self.low)]).T
+        even = np.linspace(self.low, self.high, TABLES.samples[len(self.low) - 1]).T
         if self.axes is None:
             return list(even)
         middles = [(axis[1:] + axis[:-1]) / 2 for axis in self.axes]

@@ -11,11 +11,11 @@ import numpy as np
 import sympy
 
 from pinnlm.expressions.functions import FUNCTIONS, Expr, pick
+from pinnlm.expressions.policies import ANALYSIS
 from pinnlm.expressions.tabulated import Tabulated
 from pinnlm.support.arrays import Array
 
 Interval: TypeAlias = tuple[Array, Array]
-_MOST_BRANCHES = 64  # of one expression; more would take longer to search than to solve with
 
 # Functions that never turn round, with the arguments that they take.
 _MONOTONE = dict.fromkeys(
@@ -133,7 +133,7 @@ def branches(expression: Expr) -> list[Expr]:
         form = pending.pop()
         calls = (n for n in sympy.preorder_traversal(form) if function_name(n) in ("min", "max"))
         choice = next(calls, None)
-        if choice is None or len(found) + len(pending) >= _MOST_BRANCHES:
+        if choice is None or len(found) + len(pending) >= ANALYSIS.most_branches:
             found.append(form)
         else:
             pending += [form.xreplace({choice: part}) for part in choice.args[::-1]]

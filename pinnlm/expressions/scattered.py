@@ -11,19 +11,19 @@ from typing import TypeAlias
 import numpy as np
 import sympy
 
+from pinnlm.expressions.policies import TABLES
 from pinnlm.expressions.program import Program
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 
 Method: TypeAlias = Callable[[Array, tuple[int, ...]], Array]
-_PAIRS_AT_ONCE = 1_000_000
 
 
 def _in_units(build: Callable[[Array, Array], Method]) -> Callable[[Array, Array], Method]:
     def scaled(points: Array, values: Array) -> Method:
         low, width = points.min(axis=1, keepdims=True), np.ptp(points, axis=1, keepdims=True)
         unit = (points - low) / width
-        if np.linalg.matrix_rank(unit - unit[:, :1], tol=1e-9) < len(unit):
+        if np.linalg.matrix_rank(unit - unit[:, :1], tol=TABLES.flatness) < len(unit):
             raise InputError("its points lie on one line or plane, so it has fewer arguments")
         method = build(unit, values)
         return lambda at, orders: method((at - low) / width, orders) / np.prod(width.T**orders)
@@ -50,7 +50,7 @@ def _linear(points: Array, values: Array) -> Method:
     def evaluate(at: Array, orders: tuple[int, ...]) -> Array:
         if sum(orders) > 1:
             return np.zeros(at.shape[1])
-        cells = mesh.find_simplex(at.T, tol=1e-9)
+        cells = mesh.find_simplex(at.T, tol=TABLES.flatness)
         cells[cells < 0] = mesh.vertex_to_simplex[tree.query(at.T[cells < 0])[1]]
         if any(orders):
             return slopes[cells, orders.index(1)]
@@ -80,7 +80,7 @@ def _cubic(points: Array, values: Array) -> Method:
     weights, affine = np.split(np.linalg.solve(matrix, np.pad(values, (0, len(plane)))), [count])
 
     def evaluate(at: Array, orders: tuple[int, ...]) -> Array:
-        parts = np.array_split(at, 1 + at.shape[1] * count // _PAIRS_AT_ONCE, axis=1)
+        parts = np.array_split(at, 1 + at.shape[1] * count // TABLES.pairs_at_once, axis=1)
         out = np.concatenate([cubes(part, orders) @ weights for part in parts])
         if sum(orders) == 1:
             return out + affine[1 + orders.index(1)]

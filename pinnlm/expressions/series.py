@@ -14,12 +14,9 @@ import numpy as np
 import sympy
 
 from pinnlm.expressions.functions import Expr, call, number
+from pinnlm.expressions.policies import CACHE, COSINES
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
-
-_MARGIN = 0.3  # of the range, on each side
-# The highest frequency, by the number of arguments. That makes 64, 216 and 247 coefficients.
-_HIGHEST = {1: 63, 2: 16, 3: 7}
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class UnknownFunction:
     high: tuple[float, ...]
     initial: float = 0.0
     log: bool = False
-    margin: ClassVar[float] = _MARGIN
+    margin: ClassVar[float] = COSINES.margin
 
     @property
     def key(self) -> str:
@@ -45,27 +42,27 @@ class UnknownFunction:
     @cached_property
     def frequencies(self) -> Array:
         """Each cosine's half-waves along each argument, (coefficients, arguments); zeros first."""
-        count, most = len(self.arguments), _HIGHEST[len(self.arguments)]
+        count, most = len(self.arguments), COSINES.highest[len(self.arguments) - 1]
         grid = np.indices([most + 1] * count).reshape(count, -1).T
         return grid[np.square(grid).sum(axis=1) <= most**2]
 
     @property
     def capacity(self) -> float:
         """About how many numbers the series can hold within the range."""
-        return len(self.frequencies) / (1 + 2 * _MARGIN) ** len(self.arguments)
+        return len(self.frequencies) / (1 + 2 * self.margin) ** len(self.arguments)
 
     @property
     def rates(self) -> Array:
         """The frequencies in radians over the range."""
-        return self.frequencies * np.pi / (1 + 2 * _MARGIN)
+        return self.frequencies * np.pi / (1 + 2 * self.margin)
 
     def factors(self, arguments: Sequence[Array], orders: Sequence[int]) -> list[Array]:
         """Return the cosines of each argument, or their derivatives, (frequencies, points)."""
-        found, most = [], _HIGHEST[len(self.arguments)]
+        found, most = [], COSINES.highest[len(self.arguments) - 1]
         for at, order, low, high in zip(arguments, orders, self.low, self.high, strict=True):
-            rate = np.pi / (1 + 2 * _MARGIN) / (high - low)
+            rate = np.pi / (1 + 2 * self.margin) / (high - low)
             waves = np.empty((most + 1, len(at)), dtype=complex)
-            waves[0], turn = 1j**order, np.exp(1j * rate * (at - low + _MARGIN * (high - low)))
+            waves[0], turn = 1j**order, np.exp(1j * rate * (at - low + self.margin * (high - low)))
             for k in range(most):
                 np.multiply(waves[k], turn, out=waves[k + 1])
             found.append(waves.real * ((rate * np.arange(most + 1)) ** order)[:, None])
@@ -136,7 +133,7 @@ class Cosines(_OfFunction):
         return cls.function.cosines(_as_rows(arguments), cls.orders)
 
 
-@lru_cache(maxsize=1000)
+@lru_cache(maxsize=CACHE.entries)
 def _subclass(kind: type, function: UnknownFunction, orders: tuple[int, ...]) -> Any:
     """SymPy tells functions apart by their names, so the name holds all that defines it."""
     name = f"{kind.__name__}_{function.name}_{function.low}_{function.high}_{orders}"

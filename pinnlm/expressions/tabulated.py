@@ -9,13 +9,9 @@ import sympy
 
 from pinnlm.expressions.functions import Expr, number
 from pinnlm.expressions.interpolation import Interpolant
+from pinnlm.expressions.policies import CACHE, TABLES
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
-
-# More knots than these, by the number of arguments, would make too many patches. Refinement then
-# finds the ones that matter.
-_MOST_KNOTS = {1: 400, 2: 24, 3: 8}
-_MOST_STEPS = 5000  # along one argument; refinement finds a step far more slowly than a kink
 
 
 class Tabulated(sympy.Function):
@@ -56,9 +52,8 @@ class Tabulated(sympy.Function):
     def kinks(self) -> list[tuple[Expr, list[float]]]:
         """Return each argument with the values at which the function is not smooth, if few."""
         knots = [self.table.breaks(axis).tolist() for axis in range(len(self.args))]
-        most = (
-            _MOST_STEPS if self.table.degree == 0 and len(knots) == 1 else _MOST_KNOTS[len(knots)]
-        )
+        has_steps = self.table.degree == 0 and len(knots) == 1
+        most = TABLES.most_steps if has_steps else TABLES.most_knots[len(knots) - 1]
         return [(a, own) for a, own in zip(self.args, knots, strict=True) if len(own) <= most]
 
     def steps(self) -> list[tuple[Expr, list[float]]]:
@@ -73,7 +68,7 @@ class Tabulated(sympy.Function):
         return found
 
 
-@lru_cache(maxsize=1000)
+@lru_cache(maxsize=CACHE.entries)
 def _subclass(table: Interpolant, orders: tuple[int, ...]) -> Any:
     """SymPy tells functions apart by their names, so the name holds the table's digest."""
     name = f"table_{table.digest}_{'_'.join(map(str, orders))}"

@@ -10,12 +10,12 @@ from pinnlm.config.schema import Config
 from pinnlm.expressions import syntax
 from pinnlm.expressions.elsewhere import FAR
 from pinnlm.expressions.functions import Expr
+from pinnlm.expressions.policies import ANALYSIS
 from pinnlm.expressions.program import Program
 from pinnlm.expressions.scope import Scope
 from pinnlm.expressions.tabulated import Tabulated
 from pinnlm.support.errors import InputError
 
-_MARGIN = 4.0  # times the distance of the farthest thing that the problem names
 _DISTANCES = np.geomspace(1e-15, 1e15, 601)
 
 
@@ -38,7 +38,7 @@ def first_reach(
                 farthest = max(
                     farthest, found[found > 2 * _DISTANCES[0]].max(initial=0) * signs.any()
                 )
-    return float(f"{_MARGIN * (farthest or 1.0):.1g}")
+    return float(f"{ANALYSIS.reach * (farthest or 1.0):.1g}")
 
 
 def _sums(config: Config, scope: Scope, axis: int) -> Iterator[Expr]:

@@ -9,11 +9,10 @@ import numpy as np
 import sympy
 
 from pinnlm.expressions.functions import FUNCTIONS, Expr, call, number
+from pinnlm.expressions.policies import ANALYSIS
 from pinnlm.expressions.syntax import Node
 from pinnlm.support import limits
 from pinnlm.support.errors import InputError
-
-_TREE_DEPTH = 100
 
 
 class Value(NamedTuple):
@@ -51,14 +50,14 @@ def bounded(expression: Expr) -> Expr:
         return sizes[id(node)]
 
     nodes, depth = measure(expression)
-    if nodes > limits.EXPRESSION_NODES or depth > _TREE_DEPTH:
+    if nodes > limits.EXPRESSION_NODES or depth > ANALYSIS.tree_depth:
         raise too_large()
     return number(float(expression)) if expression.is_Number else expression
 
 
 def too_large() -> InputError:
     return InputError(
-        f"grows past {limits.EXPRESSION_NODES:,} operations, or {_TREE_DEPTH} levels, "
+        f"grows past {limits.EXPRESSION_NODES:,} operations, or {ANALYSIS.tree_depth} levels, "
         "once its constants and derivatives are written out"
     )
 

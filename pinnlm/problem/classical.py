@@ -14,6 +14,7 @@ import sympy
 from pinnlm.expressions.calculus import Jet
 from pinnlm.expressions.functions import PART, Expr, number, symbols_in
 from pinnlm.expressions.program import Program
+from pinnlm.problem.policies import PROBES
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Formulas
 from pinnlm.support.arrays import Array
@@ -173,8 +174,8 @@ class FaceValues:
         inside = np.abs(self._on(program, (0, points[0]), points)).max()
         one, other, demanded = self._on(program, face, points)
         where = f"{problem.components[part].name} at {problem.coordinates[face[0]]} = {face[1]:g}"
-        if np.abs(one - other).max() <= 1e-13 * inside:
-            if np.abs(one - demanded).max() > 1e-10 * inside:
+        if np.abs(one - other).max() <= PROBES.cancelled * inside:
+            if np.abs(one - demanded).max() > PROBES.agreed * inside:
                 raise InputError(f"the trial form and a condition disagree on {where}")
             return forms[0]
         if condition is None:

@@ -11,15 +11,16 @@ from pinnlm.expressions.elsewhere import HISTORY
 from pinnlm.expressions.functions import PART, Expr
 from pinnlm.expressions.values import Value
 from pinnlm.geometry import places
+from pinnlm.geometry.domain import ROUNDING
 from pinnlm.geometry.places import Piece, Place
 from pinnlm.problem import materials
 from pinnlm.problem.interfaces import Interfaces
+from pinnlm.problem.policies import PROBES
 from pinnlm.problem.statement import Statement
 from pinnlm.problem.terms import Term
 from pinnlm.support.errors import InputError, at_key
 
 OVERALL = "overall"
-_TRIALS = 2000  # points of a place, which tell the parts that it touches
 
 
 def conditions(problem: Statement, equations: Sequence[Term]) -> list[tuple[list[Term], Place]]:
@@ -43,8 +44,8 @@ def _stated(problem: Statement, key: str, texts: Sequence[str], place: Place) ->
     if not domain.parts:
         return problem.terms(key, texts, place.has_normals)
     if place.sides is None:
-        points = place.sample(np.random.default_rng(0), _TRIALS).coordinates
-        slack = 1e-9 * domain.width
+        points = place.sample(np.random.default_rng(0), PROBES.points).coordinates
+        slack = ROUNDING * domain.width
         parts = [
             k for k, level in enumerate(domain.parts.values()) if level.holds(points, slack).any()
         ]

@@ -3,9 +3,8 @@
 import sympy
 
 from pinnlm.problem import readings
+from pinnlm.problem.policies import FEATURES
 from pinnlm.problem.problem import Problem
-
-_ECHOES, _MOST_ECHOES = 10, 400  # of a kink: later ones are too smooth to matter; and of all kinks
 
 
 def by_axis(problem: Problem) -> dict[int, set[float]]:
@@ -26,9 +25,9 @@ def by_axis(problem: Problem) -> dict[int, set[float]]:
 def carried(kinks: set[float], delays: set[float], end: float) -> set[float]:
     """A delay carries each kink forward, and smooths it by one order."""
     latest = kinks
-    for _ in range(_ECHOES):
+    for _ in range(FEATURES.echoes):
         latest = {float(f"{k + d:.14g}") for k in latest for d in delays if k + d < end} - kinks
-        if len(kinks) + len(latest) > _MOST_ECHOES:
+        if len(kinks) + len(latest) > FEATURES.most_echoes:
             break
         kinks = kinks | latest
     return kinks

@@ -3,6 +3,7 @@
 import sympy
 
 from pinnlm.expressions.functions import EIGENVALUE, Expr
+from pinnlm.problem.policies import PROBES
 from pinnlm.problem.problem import Problem
 from pinnlm.support.errors import InputError, at_key
 
@@ -36,7 +37,9 @@ def check_eigenvalue_problem(problem: Problem) -> None:
                 f"trial forms. If it holds {name}**2, make that the eigenvalue",
                 term.key,
             )
-        is_linear = problem.formulas([form.xreplace({EIGENVALUE: sympy.Float(0.37)})]).is_linear
+        is_linear = problem.formulas(
+            [form.xreplace({EIGENVALUE: sympy.Float(PROBES.generic)})]
+        ).is_linear
         if not is_linear or _without_fields(problem, form) != 0:
             raise InputError(
                 f"{term.text!r} must be linear in the fields, and hold when they are zero. "

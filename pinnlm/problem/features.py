@@ -16,22 +16,15 @@ from pinnlm.expressions.constants import is_constant
 from pinnlm.expressions.functions import Expr, symbols_in
 from pinnlm.expressions.tabulated import Tabulated
 from pinnlm.geometry import corners
+from pinnlm.geometry.inequalities import Inequality
 from pinnlm.geometry.regions import Region, classify, spans_zero
 from pinnlm.problem import delays
 from pinnlm.problem.fluxes import fluxes
+from pinnlm.problem.policies import FEATURES
 from pinnlm.problem.problem import Problem
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 
-_STEEP = 0.6  # a cell is halved while a function covers more than this much of its range in it
-# A bend counts as only just steep, so that its cells stay within about 3:1. Halving along one axis
-# always clears one half, and yet never resolves a circle whose centre lies on the cells' side.
-_BENT = 0.7
-_MOST_CELLS = 4000  # of one function; what needs more is everywhere, and points do find it
-_THINNEST = 1e-11  # of the domain; what is still steep in such a cell is a jump or a pole
-_ROOT_PARTS = 32  # into which a cell is cut along an axis, in a search
-# A patch's points see a function if the patch is at most this many of its cells wide.
-_CELLS_A_PATCH, _CURVED_CELLS_A_PATCH = 8, 2
 _STEPS = ("sign", "heaviside")
 
 
@@ -76,7 +69,7 @@ def _planes(problem: Problem) -> list[Array]:
         found[axis].update(ends)
     for form in dict.fromkeys(forms):
         if len(axes := _axes_of(problem, form) or []) == 1:
-            found[axes[0]].update(roots(problem, form, axes[0]))
+            found[axes[0]].update(Inequality(form, problem.scope).ends(domain.low, domain.high))
     # Patches grow with their distance. With several such axes, the layout nests boxes instead.
     for axis, far in domain.unbounded.items() if len(domain.unbounded) == 1 else ():
         steps = far.reach * 2.0 ** np.arange(-1, np.log2(problem.widening))
@@ -87,31 +80,9 @@ def _planes(problem: Problem) -> list[Array]:
         found[axis] = delays.carried(found[axis] | {domain.low[axis]}, shifts, domain.high[axis])
     distinct = []
     for values, low, high in zip(found, domain.low, domain.high, strict=True):
-        ordered, least = np.array([low, *sorted(values)]), _THINNEST * (high - low)
+        ordered, least = np.array([low, *sorted(values)]), FEATURES.thinnest * (high - low)
         distinct.append(ordered[1:][(np.diff(ordered) > least) & (ordered[1:] < high - least)])
     return distinct
-
-
-def roots(problem: Problem, form: Expr, axis: int) -> list[float]:
-    """Return where an expression of one coordinate changes its sign."""
-    domain, name = problem.domain, problem.coordinates[axis]
-    low, high = domain.low[[axis]], domain.high[[axis]]
-    if (root := sympy.Symbol(name) - form).is_Number:  # as each knot of a table is
-        return [float(root)] if low[0] < root < high[0] else []
-    rounding = np.finfo(float).eps * max(abs(low[0]), abs(high[0]))
-    parts = np.linspace(0, 1, _ROOT_PARTS + 1)
-    while 0 < len(low) < _MOST_CELLS and (high - low).max() > rounding:
-        ends = np.minimum(low[:, None] + (high - low)[:, None] * parts, high[:, None])
-        ends[:, -1] = high
-        low, high = ends[:, :-1].ravel(), ends[:, 1:].ravel()
-        least, most = intervals.enclose(form, {name: (low, high)})
-        keep = (least <= 0) & (most > 0)
-        low, high = low[keep], high[keep]
-    if len(low) >= _MOST_CELLS:
-        return []
-    # A root that the user wrote as a short decimal is returned as that.
-    short = [float(f"{value:.13g}") * (abs(value) > 2 * rounding) for value in low]
-    return [s if abs(s - v) <= 2 * rounding else v for s, v in zip(short, low, strict=True)]
 
 
 def steep_cells(problem: Problem) -> Cells:
@@ -151,7 +122,7 @@ def _functions(problem: Problem, forms: Sequence[Expr]) -> Iterator[Expr]:
     fixed = sympy.Tuple(*map(problem.scope.calculus.fixed, calls))
     for node in dict.fromkeys(sympy.preorder_traversal(fixed)):
         if node.is_Pow or node.is_Function:
-            mild = node.is_Pow and node.base.is_Symbol and 0 < node.exp <= _CELLS_A_PATCH
+            mild = node.is_Pow and node.base.is_Symbol and 0 < node.exp <= FEATURES.cells_a_patch
             # Patches end on a table's steps, so these need no search.
             stepped = any(call.steps() and call.kinks() for call in node.atoms(Tabulated))
             if not (mild or stepped) and _axes_of(problem, node):
@@ -198,11 +169,11 @@ def _steep(
             whole = most.max() - least.min()
             return np.nan_to_num(spread / whole, nan=1.0) * (whole > 0)
 
-    for cells in _search(problem, spreads, low, high, axes, _CELLS_A_PATCH):
+    for cells in _search(problem, spreads, low, high, axes, FEATURES.cells_a_patch):
         # A pole along a curve is no feature that patches could resolve.
         if (
             np.isfinite(_enclose(problem, function, cells.low, cells.high)).all()
-            or len(cells.low) < _MOST_CELLS / 4
+            or len(cells.low) < FEATURES.most_cells / 4
         ):
             yield cells
 
@@ -213,10 +184,10 @@ def _bends(problem: Problem, branch: Region) -> Iterator[Cells]:
 
     def is_bent(low: Array, high: Array) -> Array:
         near = spans_zero(branch.enclose(low, high)) & classify(regions, low, high)[1]
-        return _BENT * (near & branch.may_turn(low, high, branch.axes))
+        return FEATURES.bent * (near & branch.may_turn(low, high, branch.axes))
 
     box = problem.domain.low, problem.domain.high
-    yield from _search(problem, is_bent, *box, branch.axes, _CURVED_CELLS_A_PATCH)
+    yield from _search(problem, is_bent, *box, branch.axes, FEATURES.curved_cells_a_patch)
 
 
 def _enclose(problem: Problem, form: Expr, low: Array, high: Array) -> intervals.Interval:
@@ -235,11 +206,11 @@ def _search(
     """Halve cells while they are steep, each along the axis where that helps most."""
     whole, low, high = problem.domain.width, low[None], high[None]
     along = np.eye(len(whole), dtype=bool)[list(axes)]
-    while len(steep := np.flatnonzero(steepness(low, high) > _STEEP)):
+    while len(steep := np.flatnonzero(steepness(low, high) > FEATURES.steep)):
         relative = ((high - low) / whole)[steep][:, axes]
-        if relative.min() < _THINNEST:
+        if relative.min() < FEATURES.thinnest:
             return
-        if len(low) + len(steep) > _MOST_CELLS:
+        if len(low) + len(steep) > FEATURES.most_cells:
             break
         middle = (low[steep] + high[steep]) / 2
         lows, highs = (

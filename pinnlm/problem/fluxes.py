@@ -6,6 +6,7 @@ derivatives that the equations take are searched for jumps, each of which leaves
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +17,12 @@ from pinnlm.expressions.calculus import Derivative, Jet, given
 from pinnlm.expressions.functions import Expr, symbols_in
 from pinnlm.expressions.program import Program
 from pinnlm.expressions.tabulated import Tabulated
+from pinnlm.geometry import roots
+from pinnlm.problem.policies import PROBES
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Form
+from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError, at_key
-
-_LINES, _HALVINGS = 400, 60  # random lines that look for a switch's surface, and steps towards it
-_FAR, _CLOSE = 1e-7, 1e-9  # along a line: a difference that is the same at both is a jump
-_GENERIC = 0.37  # stands for the other steps, so that none of them hides the one that is tried
 
 
 class Flux(NamedTuple):
@@ -116,7 +116,7 @@ class _Finder:
         for node in (n for n in calls if n in steps or intervals.function_name(n) == "abs"):
             form = node.args[0]
             if form.has(self._calculus.coordinates[axis]) or self._calculus.jets(form):
-                others = {n: sympy.Float(_GENERIC) for n in steps if not n.has(form)}
+                others = {n: sympy.Float(PROBES.generic) for n in steps if not n.has(form)}
                 verdict = self._differs(expression.xreplace(others), form)
                 if verdict or (verdict is None and node in steps and self._may_vanish(form)):
                     yield form
@@ -134,28 +134,32 @@ class _Finder:
         """Compare the two sides of the surface where `form` is zero; None if no line crosses it."""
         rng, domain = np.random.default_rng(0), self._problem.domain
         names = [symbol.name for symbol in symbols_in(sympy.Tuple(expression, form))]
-        ends = rng.normal(size=(2, len(names), _LINES)) * 10 ** rng.uniform(-2, 4, _LINES)
+        ends = rng.normal(size=(2, len(names), PROBES.lines)) * 10 ** rng.uniform(
+            -2, 4, PROBES.lines
+        )
         for axis, name in enumerate(domain.coordinates):
             if name in names:
                 ends[:, names.index(name)] = rng.uniform(
-                    domain.low[axis], domain.high[axis], (2, _LINES)
+                    domain.low[axis], domain.high[axis], (2, PROBES.lines)
                 )
 
-        def at(program: Program, fractions: np.ndarray) -> np.ndarray:
-            points = ends[0] + fractions * (ends[1] - ends[0])
-            return np.broadcast_to(program(dict(zip(names, points, strict=True)))[0], _LINES)
+        def at(program: Program, lines: Array, fractions: Array) -> Array:
+            points = ends[0][:, lines] + fractions * (ends[1] - ends[0])[:, lines]
+            return np.broadcast_to(program(dict(zip(names, points, strict=True)))[0], len(lines))
 
-        level, values, low = Program([form]), Program([expression]), np.zeros(_LINES)
-        side = at(level, low) > 0
-        if not (crossed := side != (at(level, low + 1) > 0)).any():
+        level, lines = partial(at, Program([form])), np.arange(PROBES.lines)
+        low, high = np.zeros(PROBES.lines), np.ones(PROBES.lines)
+        if not len(lines := lines[(level(lines, low) > 0) != (level(lines, high) > 0)]):
             return None
-        for halving in range(1, _HALVINGS):
-            low = np.where((at(level, low + 0.5**halving) > 0) == side, low + 0.5**halving, low)
+        root = roots.refine(level, lines, low[lines], high[lines])
+        values = partial(at, Program([expression]), lines)
         with np.errstate(all="ignore"):
-            far, close = (np.abs(at(values, low + d) - at(values, low - d)) for d in (_FAR, _CLOSE))
+            far, close = (
+                np.abs(values(root + d) - values(root - d)) for d in (PROBES.far, PROBES.close)
+            )
             return bool(
                 (
-                    crossed & (close > far / 2) & (close > 1e-9 * np.abs(at(values, low + _FAR)))
+                    (close > far / 2) & (close > PROBES.close * np.abs(values(root + PROBES.far)))
                 ).any()
             )
 
@@ -163,7 +167,7 @@ class _Finder:
         factors: dict[tuple[Any, ...], Expr] = {}
         for delta in self._deltas(form.written):
             factors[delta[1:]] = factors.get(delta[1:], 0) + delta.factor
-        by_place: dict[tuple[int, int], list[tuple[Expr, Expr]]] = {}
+        by_place: dict[tuple[int, int], list[Derivative]] = {}
         for (of, axis, level, is_plane), factor in factors.items():
             if factor == 0:
                 continue
@@ -174,19 +178,17 @@ class _Finder:
                     "solved; spread this one over a small width, with tanh or a cubic table, "
                     "or make each side a part"
                 )
-            by_place.setdefault((axis, level), []).append((factor, of))
+            by_place.setdefault((axis, level), []).append(Derivative(factor, of, axis, True, of))
         for (axis, level), parts in sorted(by_place.items()):
-            # The sign of the flux is that of the part which has the highest derivative.
-            parts.sort(key=lambda part: -self._order(part[1], axis))
             yield Flux(axis, self._flux(form.expression, parts, axis, level), level, form.key)
 
     def _order(self, expression: Expr, axis: int) -> int:
         return max((j.orders[axis] for j in self._calculus.jets(expression).values()), default=-1)
 
-    def _flux(self, equation: Expr, parts: list[tuple[Expr, Expr]], axis: int, level: int) -> Expr:
+    def _flux(self, equation: Expr, parts: list[Derivative], axis: int, level: int) -> Expr:
         """Add up the fluxes that jump, and those of the equation's other terms of highest order."""
         calculus, rest = self._calculus, equation
-        for factor, form in parts:
+        for factor, form, *_ in parts:
             for _ in range(level):
                 form = calculus.along(form, axis)
             rest -= factor * form
@@ -199,26 +201,27 @@ class _Finder:
                 slope := calculus.partial(rest, symbol), equation.diff(symbol)
             ):
                 orders = tuple(n - level * (at == axis) for at, n in enumerate(jet.orders))
-                parts = [*parts, (slope, calculus.symbol(Jet(jet.component, orders)))]
-        ratios = [factor / parts[0][0] for factor, _ in parts]
-        if any(list(self._jumps(r, axis)) or self._order(r, axis) > 0 for r in ratios):
+                lower = calculus.symbol(Jet(jet.component, orders))
+                parts = [*parts, Derivative(slope, lower, axis, False, lower)]
+        parts = calculus.normalised(parts)
+        if any(list(self._jumps(r, axis)) or self._order(r, axis) > 0 for r, *_ in parts):
             raise InputError(
                 "takes the derivative of a jump, in a form that names no flux to keep continuous. "
                 "Write it as a conservation law, such as diff(k*u_x, x)"
             )
-        return sympy.Add(*(ratio * form for ratio, (_, form) in zip(ratios, parts, strict=True)))
+        return sympy.Add(*(part.factor * part.flux for part in parts))
 
     def _is_zero(self, expression: Expr, beside: Expr) -> bool:
         """Say whether an expression cancels, which SymPy does not see without expanding it."""
         rng, domain = np.random.default_rng(0), self._problem.domain
         both = self._calculus.fixed(sympy.Tuple(expression, beside))
-        inputs = {symbol.name: rng.uniform(0.1, 1, _LINES) for symbol in symbols_in(both)}
+        inputs = {symbol.name: rng.uniform(0.1, 1, PROBES.lines) for symbol in symbols_in(both)}
         inputs |= dict(
             zip(
                 domain.coordinates,
-                rng.uniform(domain.low, domain.high, (_LINES, len(domain.low))).T,
+                rng.uniform(domain.low, domain.high, (PROBES.lines, len(domain.low))).T,
                 strict=True,
             )
         )
         own, other = (np.abs(np.nan_to_num(values)).max() for values in Program(both)(inputs))
-        return bool(own <= 1e-12 * other)
+        return bool(own <= PROBES.cancelled * other)

@@ -79,28 +79,23 @@ class Interfaces:
             taken = [own for own in taken if own.is_named and own.axis in self._scope.space]
             if max(self._orders(self._calculus.rest(form.written, taken)).values(), default=0) > 1:
                 raise self._asks(sides, f"{form.text!r} names no flux, as diff(k*T_x, x) would")
-            named.append([own[:3] for own in taken])
+            named.append(taken)
         # What is continuous anyway, as a field under its own convection is, has no delta function.
-        same = set.intersection(*({(flux, axis) for _, flux, axis in own} for own in named))
+        same = set.intersection(*({(t.flux, t.axis) for t in own} for own in named))
         same = {(flux, axis) for flux, axis in same if self._is_continuous(flux, smooth)}
-        named = [[term for term in own if term[1:] not in same] for own in named]
-        ratios = [{sympy.cancel(factor / own[0][0]) for factor, _, _ in own} for own in named]
+        named = [
+            self._calculus.normalised([t for t in own if (t.flux, t.axis) not in same])
+            for own in named
+        ]
+        ratios = [{sympy.cancel(t.factor) for t in own} for own in named]
         if any(not self._is_continuous(r, smooth) for own in ratios for r in own) or (
             {r for r in ratios[0] if abs(r) != 1} != {r for r in ratios[1] if abs(r) != 1}
         ):
             raise self._asks(sides, f"the terms of {pair[0].text!r} make no one flux")
-        # The sign of a whole equation is the writer's choice, so the highest derivative sets it.
-        found = []
-        for own in named:
-            first = max(
-                own, key=lambda term: max(self._orders(term[1]).values(), default=0), default=None
-            )
-            terms = (
-                factor / first[0] * flux * sympy.Symbol(normal_key(axis))
-                for factor, flux, axis in own
-                if first
-            )
-            found.append(sympy.Add(*terms))
+        found = [
+            sympy.Add(*(t.factor * t.flux * sympy.Symbol(normal_key(t.axis)) for t in own))
+            for own in named
+        ]
         if len({self._sign(flux) for flux in found} - {0}) > 1:
             raise self._asks(sides, "the two parts' fluxes have opposite signs")
         return found

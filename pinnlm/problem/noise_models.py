@@ -8,18 +8,15 @@ import sympy
 from pinnlm.config.tables import ErrorModel
 from pinnlm.expressions.calculus import data_key
 from pinnlm.expressions.functions import Expr, call
+from pinnlm.problem.policies import DATA
 from pinnlm.support.arrays import Array
-
-# Below this share of the measurement, the logarithm goes on as its tangent. A trial step that
-# overshoots zero then still has a misfit, and a slope that leads back.
-_LEAST_RATIO = 0.01
 
 
 def misfits(model: ErrorModel, parts: Sequence[Expr]) -> list[Expr]:
     """Return the misfit of each real part of a quantity, in terms of the measured values."""
     data = [sympy.Symbol(data_key(k)) for k in range(len(parts))]
     if model == "log":
-        ratio, least = parts[0] / data[0], sympy.Float(_LEAST_RATIO)
+        ratio, least = parts[0] / data[0], sympy.Float(DATA.least_ratio)
         return [
             call("log", call("max", ratio, least)) + call("min", ratio / least - 1, sympy.S.Zero)
         ]

@@ -17,15 +17,13 @@ from pinnlm.problem.experiments import (
     label_column,
     rows_by_label,
 )
+from pinnlm.problem.policies import DATA, PROBES
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.problem.terms import Group
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError, at_key, suggest
 from pinnlm.tables import Table, read_table
-
-TABLE_SLACK = 1e-5  # rounded coordinates may miss the domain by this much of its width
-_TRIALS = 1000  # points of a region, from which a row's unneeded coordinates are taken
 
 
 @dataclass(frozen=True)
@@ -156,8 +154,8 @@ def completed(problem: Problem, columns: Mapping[str, Array]) -> Array:
     points = np.where(np.isnan(given), ((domain.low + domain.high) / 2)[:, None], given)
     if domain.regions:
         rows = np.flatnonzero(np.isnan(given).any(axis=0))
-        for trial in problem.interior.sample(np.random.default_rng(0), _TRIALS).coordinates.T:
-            if not len(rows := rows[~domain.contains(points[:, rows], TABLE_SLACK)]):
+        for trial in problem.interior.sample(np.random.default_rng(0), PROBES.points).coordinates.T:
+            if not len(rows := rows[~domain.contains(points[:, rows], DATA.slack)]):
                 break
             points[:, rows] = np.where(np.isnan(given[:, rows]), trial[:, None], given[:, rows])
     return points
@@ -186,7 +184,7 @@ def _measured(
         )
     outside = np.zeros(points.shape[1], dtype=bool)
     for label, own in rows.items():
-        outside[own] = ~problems[label].domain.contains(points[:, own], TABLE_SLACK)
+        outside[own] = ~problems[label].domain.contains(points[:, own], DATA.slack)
     found = []
     for quantity, values in quantities.items():
         known = ~np.isnan(values)

@@ -20,6 +20,7 @@ from pinnlm.geometry.places import Place, Points
 from pinnlm.problem import noise_models, sharing, smoothed
 from pinnlm.problem.conditions import conditions
 from pinnlm.problem.experiments import Experiment, read_experiments
+from pinnlm.problem.policies import DATA
 from pinnlm.problem.statement import Statement, real_parts
 from pinnlm.problem.tables import interpolants, read_tables
 from pinnlm.problem.terms import Formulas, Group, Kind, Term, build_group
@@ -27,8 +28,6 @@ from pinnlm.problem.unknowns import Unknown
 from pinnlm.support import limits
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError, at_key, suggest
-
-_CONSTRAINT_POINTS = 200  # of a place, for a condition on unknown functions alone
 
 
 class Problem(Statement):
@@ -240,7 +239,7 @@ class Problem(Statement):
 
     def _constraint(self, terms: Sequence[Term], place: Place) -> Group:
         """A fit takes a condition on unknown functions alone as exact observations of zero."""
-        points = place.sample(np.random.default_rng(0), _CONSTRAINT_POINTS, designs.lattice)
+        points = place.sample(np.random.default_rng(0), DATA.constraint_points, designs.lattice)
         zeros = np.zeros((len(terms), len(points)))
         return self._build("conditions", terms, Points(points.coordinates, points.normals, zeros))
 

@@ -10,7 +10,8 @@ from pinnlm.config.tables import ReferenceSettings
 from pinnlm.expressions.functions import PART
 from pinnlm.expressions.program import Program
 from pinnlm.problem.classical import content_hash, exact_solution
-from pinnlm.problem.observations import TABLE_SLACK, open_table
+from pinnlm.problem.observations import open_table
+from pinnlm.problem.policies import DATA
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.references.cache import cached
@@ -109,9 +110,7 @@ def _tabulated(problem: Problem, settings: ReferenceSettings, notes: list[str]) 
 
 def _inside(problem: Problem, samples: Samples) -> Samples:
     """Blank the values that lie outside the domain or are not finite."""
-    inside = np.concatenate(
-        [problem.domain.contains(at, TABLE_SLACK) for at, _ in samples.blocks()]
-    )
+    inside = np.concatenate([problem.domain.contains(at, DATA.slack) for at, _ in samples.blocks()])
     values = {}
     for name, column in samples.values.items():
         keep = inside.reshape(column.shape) & np.isfinite(column)
