@@ -17,7 +17,7 @@ from pinnlm.geometry import integration, parts, roots
 from pinnlm.geometry.inequalities import Inequality
 from pinnlm.geometry.integration import Boxes
 from pinnlm.geometry.partition import Partition
-from pinnlm.geometry.places import Piece, Points, normals_of
+from pinnlm.geometry.places import Piece, Points
 from pinnlm.geometry.quadrature import Nodes, stretches
 from pinnlm.geometry.shapes import Shape
 from pinnlm.problem import readings
@@ -30,7 +30,6 @@ Inputs: TypeAlias = dict[str, Any]
 Integrand: TypeAlias = Callable[[Points, Inputs], Array]
 _KERNEL_NODES = 12  # along an axis; a box is small enough once these integrate its kernels
 _SPARE_NODES = 8  # beyond the patch's degree, for the kernels and for products of fields
-_ON_SURFACE = 1e-12  # of a coordinate's size
 
 
 class Spread(NamedTuple):
@@ -154,11 +153,7 @@ class _Integral:
         asking, piece, site = self._asking[self._owners[sources]], self._piece, self._site
         if site.variable is not None:
             return asking.points, asking.given | {site.variable.name: points[0]}
-        normals = asking.points.normals
-        if piece.surface is not None:
-            normals = normals_of(piece.domain, piece.surface(points)[1])
-        elif site.on:
-            normals = np.broadcast_to(piece.face_normal[:, None], points.shape)
+        normals = piece.normals(points) if site.on else asking.points.normals
         return Points(
             points, normals, parts=self._parts[sources] if piece.domain.parts else None
         ), asking.given
@@ -241,9 +236,8 @@ class _Integral:
 
     def _boxes(self) -> Iterator[tuple[Shape, Array, Array, Array]]:
         """Yield each smooth piece of what is integrated over, with its boxes and their patches."""
-        problem, domain, site, mesh = self._problem, self._problem.domain, self._site, self._mesh
+        problem, site, mesh = self._problem, self._site, self._mesh
         pieces = problem.boundary(site.on).pieces if site.on else (self._piece,)
-        slack = _ON_SURFACE * np.maximum(np.abs(domain.low), np.abs(domain.high))
         names = {*problem.coordinates}
         cuts = [
             Inequality(f, problem.scope)
@@ -264,7 +258,7 @@ class _Integral:
             along = np.isin(np.arange(len(at)), axes)
             # Where a region's surface lies on a face of the box, it counts once.
             closed = piece.surface is not None or not (site.on and any(p.surface for p in pieces))
-            for part, (own, levels) in enumerate(parts.groups(domain, mesh.labels)):
+            for part, own, shape in parts.shapes(piece, mesh.labels, axes, cuts, closed):
                 if piece.sides and part != piece.sides[0]:
                     continue
                 self._owners, patches = np.nonzero(holds[:, own])
@@ -273,8 +267,4 @@ class _Integral:
                     np.where(along, end[patches], at.T[self._owners])
                     for end in (mesh.low, mesh.high)
                 )
-                for branch in piece.surface.branches if piece.surface else [None]:
-                    shape = Shape(
-                        axes, [*levels, *piece.filters], cuts, piece.surface, branch, slack, closed
-                    )
-                    yield shape, low, high, patches
+                yield shape, low, high, patches

@@ -41,7 +41,7 @@ class Inequality(Region):
 
     def _run(self, program: Program, points: Array) -> list[Array]:
         results = program(dict(zip(self._scope.coordinates, points, strict=True)))
-        return [np.broadcast_to(result, points.shape[1:]) for result in results]
+        return [own if np.ndim(own) else np.full(points.shape[1:], own) for own in results]
 
     def _bound(self, form: Expr, low: Array, high: Array) -> intervals.Interval:
         sides = zip(low.T, high.T, strict=True)

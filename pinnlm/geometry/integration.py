@@ -3,23 +3,34 @@
 A box is halved until two rules agree on its volume, and on the integrals of some probes.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pinnlm.geometry import quadrature
+from pinnlm.geometry import quadrature, roots
 from pinnlm.geometry.quadrature import Nodes
 from pinnlm.geometry.shapes import Shape
 from pinnlm.support.arrays import Array
 
-_TOLERANCE = 1e-12  # of the whole integral of a probe's size, for each box
-_GRADED_TOLERANCE = 1e-11  # rounding is larger beside a singularity
-_FEWER = 4  # nodes along an axis, in the rule that is compared
-_ROUNDS, _SEARCH_ROUNDS, _GRADED_FROM = 50, 12, 2
-_HIDDEN = 4.0  # a probe whose bound is this far above all its samples may have a narrow peak
-_NARROWEST = 1e-9, 1e-13  # of a coordinate's size: on a line, where nodes crowd its ends; otherwise
-_SPARE_NODES = 400_000  # a round may have this many nodes beyond twice those of the first
-_MOST_COUNT = 64
+
+@dataclass(frozen=True)
+class Halving:
+    """When a box is halved, and when that ends."""
+
+    tolerance: float = 1e-12  # for each box, of the whole integral of a probe's size
+    graded_tolerance: float = 1e-11  # rounding is larger beside a singularity
+    fewer: int = 4  # nodes along an axis in the rule that is compared, so that it is clearly worse
+    graded_from: int = 2
+    hidden: float = 4.0  # a probe whose bound is this far above its samples may have a narrow peak
+    search_rounds: int = 12  # for such peaks and for bends, since a kink or a pole never clears
+    narrowest: float = 1e-13
+    narrowest_line: float = 1e-9
+    spare_nodes: int = 400_000  # in a round, beyond twice those of the first; this bounds memory
+
+
+POLICY = Halving()
+_ROUNDS = np.finfo(float).nmant  # a box that is halved more often adds nothing to a sum
 
 
 class Probes(Protocol):
@@ -42,10 +53,15 @@ class Boxes(NamedTuple):
     counts: Array  # and of the rule that is returned
 
 
+def _plain(shape: Shape, low: Array, high: Array, counts: Array) -> Nodes:
+    roots.require_few(counts.astype(float) @ counts ** max(len(shape.axes) - 1.0, 0))
+    return shape.nodes(low, high, np.broadcast_to(counts[:, None], low.shape))
+
+
 def _graded(shape: Shape, low: Array, high: Array, counts: Array) -> Nodes:
     """Crowd the nodes of a line towards its ends, by 3σ² − 2σ³. That makes 1/√s smooth."""
     (axis,), zeros = shape.axes, np.zeros((len(low), 1))
-    rule = quadrature.grid(zeros, zeros + 1, np.minimum(2 * counts, _MOST_COUNT)[:, None])
+    rule = quadrature.grid(zeros, zeros + 1, np.minimum(2 * counts, quadrature.MOST_NODES)[:, None])
     points, share, width = low[rule.boxes].T.copy(), rule.points[0], (high - low)[rule.boxes, axis]
     points[axis] += width * share**2 * (3 - 2 * share)
     return Nodes(points, rule.boxes, rule.weights * width * 6 * share * (1 - share))
@@ -56,7 +72,7 @@ def integrate(shape: Shape, boxes: Boxes, probes: Probes) -> tuple[Nodes, float]
     low, high, sources = boxes.low, boxes.high, np.arange(len(boxes.low))
     found, owners, is_line = list[Nodes](), boxes.owners.max(initial=0) + 1, len(shape.axes) == 1
     totals = errors = np.zeros((1, owners))
-    allowed = _SPARE_NODES + 2 * float((boxes.tests.astype(float) ** len(shape.axes)).sum())
+    allowed = POLICY.spare_nodes + 2 * float((boxes.tests.astype(float) ** len(shape.axes)).sum())
 
     def sums(nodes: Nodes, own: Array) -> tuple[Array, Array, Array]:
         """Return each box's integrals of the probes, those of their sizes, and their peaks."""
@@ -74,41 +90,52 @@ def integrate(shape: Shape, boxes: Boxes, probes: Probes) -> tuple[Nodes, float]
         return signed, sizes, peaks
 
     for depth in range(_ROUNDS + 1):
-        holds = shape.holds_any(low, high)
+        holds = shape.classify(low, high)[1]
         low, high, sources = low[holds], high[holds], sources[holds]
         tests, owner = boxes.tests[sources], boxes.owners[sources]
-        fine, sizes, peaks = sums(shape.nodes(low, high, tests), sources)
-        misses = np.abs(fine - sums(shape.nodes(low, high, tests - _FEWER), sources)[0])
+        fine, sizes, peaks = sums(_plain(shape, low, high, tests), sources)
+        misses = np.abs(fine - sums(_plain(shape, low, high, tests - POLICY.fewer), sources)[0])
         totals = np.maximum(totals, [np.bincount(owner, row, owners) for row in sizes])
         failed, graded = (
-            (misses > _TOLERANCE * totals[:, owner]).any(axis=0),
+            (misses > POLICY.tolerance * totals[:, owner]).any(axis=0),
             np.zeros(len(low), bool),
         )
-        if is_line and depth >= _GRADED_FROM and not (shape.levels or shape.cuts) and failed.any():
+        if (
+            is_line
+            and depth >= POLICY.graded_from
+            and not (shape.regions or shape.cuts)
+            and failed.any()
+        ):
             bad = np.flatnonzero(failed)
             one, other = (
                 sums(_graded(shape, low[bad], high[bad], tests[bad] - n), sources[bad])[0]
-                for n in (0, _FEWER)
+                for n in (0, POLICY.fewer)
             )
             graded[bad] = np.abs(one - other).sum(axis=0) < misses[:, bad].sum(axis=0)
             misses[:, graded] = np.abs(one - other)[:, graded[bad]]
-            failed[bad] = (misses[:, bad] > _GRADED_TOLERANCE * totals[:, owner[bad]]).any(axis=0)
-        if depth < _SEARCH_ROUNDS:
+            failed[bad] = (misses[:, bad] > POLICY.graded_tolerance * totals[:, owner[bad]]).any(
+                axis=0
+            )
+        if depth < POLICY.search_rounds:
             bounds, volumes = (
                 probes.bounds(low, high, sources),
                 (high - low)[:, shape.axes].prod(axis=1),
             )
             hidden = (
-                (bounds > _HIDDEN * peaks[: len(bounds)]) & np.isfinite(bounds) & (peaks[-1] > 0)
+                (bounds > POLICY.hidden * peaks[: len(bounds)])
+                & np.isfinite(bounds)
+                & (peaks[-1] > 0)
             )
-            hidden &= bounds * volumes > _TOLERANCE * totals[: len(bounds), owner]
+            hidden &= bounds * volumes > POLICY.tolerance * totals[: len(bounds), owner]
             failed |= hidden.any(axis=0) | shape.is_bent(low, high)
         reach = np.maximum(np.abs(low), np.abs(high))
-        failed &= (high - low > _NARROWEST[not is_line] * reach)[:, shape.axes].all(axis=1)
+        failed &= (high - low > (POLICY.narrowest_line if is_line else POLICY.narrowest) * reach)[
+            :, shape.axes
+        ].all(axis=1)
         cost = ((2.0 * tests[failed]) ** len(shape.axes)).sum()
         failed &= bool(shape.axes) and depth < _ROUNDS and cost <= allowed
         errors = errors + [np.bincount(owner, row * ~failed, owners) for row in misses]
-        for done, rule in ((~failed & ~graded, Shape.nodes), (~failed & graded, _graded)):
+        for done, rule in ((~failed & ~graded, _plain), (~failed & graded, _graded)):
             if done.any() or not found:
                 nodes = rule(shape, low[done], high[done], boxes.counts[sources[done]])
                 found.append(nodes.among(sources[done]))
@@ -120,4 +147,6 @@ def integrate(shape: Shape, boxes: Boxes, probes: Probes) -> tuple[Nodes, float]
             low, high, sources = np.tile(low, (2, 1)), np.tile(high, (2, 1)), np.tile(sources, 2)
             high[:count, axis] = low[count:, axis] = middle
     nodes = Nodes.join(found)
-    return nodes, float((errors.max(axis=1) / np.maximum(totals.max(axis=1), 1e-300)).max())
+    return nodes, float(
+        (errors.max(axis=1) / np.maximum(totals.max(axis=1), np.finfo(float).tiny)).max()
+    )

@@ -1,7 +1,6 @@
 """Boxes that each belong to a part, and hold only what lies in it. They may overlap others'."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from pinnlm.geometry.domain import Domain
 from pinnlm.geometry.places import Piece
 from pinnlm.geometry.quadrature import Nodes
 from pinnlm.geometry.regions import Region
+from pinnlm.geometry.shapes import BoxRule, Shape
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 
@@ -18,9 +18,48 @@ _STEP = 1e-7  # of the domain: how far from each part's surface its neighbour mu
 
 
 def groups(domain: Domain, parts: Array) -> Iterator[tuple[Array, list[Region]]]:
-    """Yield the boxes of each part, with the levels that bound it."""
+    """Yield the boxes of each part, with the regions that bound it."""
     for part, own in enumerate([[level] for level in domain.parts.values()] or [[]]):
         yield np.flatnonzero(parts == part), [*domain.regions.values(), *own]
+
+
+def shapes(
+    piece: Piece,
+    parts: Array,
+    axes: Sequence[int],
+    cuts: Sequence[Region] = (),
+    closed: bool = True,
+    exact: bool = True,
+) -> Iterator[tuple[int, Array, Shape]]:
+    """Yield each smooth shape of a piece, with its part and that part's boxes.
+
+    A flat box that lies on a region's boundary counts only if the shape is `closed`.
+    """
+    domain, surface = piece.domain, piece.surface
+    slack = regions.margins(domain.low, domain.high)
+    if surface is None:  # points lie between crossings, so only their other coordinates need any
+        size = np.maximum(np.abs(domain.low), np.abs(domain.high))
+        slack = regions.margins(size, size) * (1 if closed else -1)
+        slack[list(axes)] = 0.0
+    for part, (own, bounds) in enumerate(groups(domain, parts)):
+        for branch in surface.branches if surface else [None]:
+            shape = Shape(axes, [*bounds, *piece.filters], slack, surface, branch, cuts, exact)
+            yield part, own, shape
+
+
+def collocated(
+    piece: Piece,
+    parts: Array,
+    low: Array,
+    high: Array,
+    counts: Array,
+    closed: bool = True,
+    uncut: BoxRule = quadrature.grid,
+) -> Iterator[Nodes]:
+    """Yield the collocation points of each smooth shape of a piece."""
+    axes = np.flatnonzero((high > low).any(axis=0)).tolist()
+    for _, own, shape in shapes(piece, parts, axes, closed=closed, exact=False):
+        yield shape.nodes(low[own], high[own], counts[own], uncut).among(own)
 
 
 def inside(
@@ -29,38 +68,11 @@ def inside(
     low: Array,
     high: Array,
     counts: Array,
-    filters: Sequence[Region] = (),
-    **options: Any,
+    uncut: BoxRule = quadrature.grid,
 ) -> Nodes:
-    """See `quadrature.inside`."""
-    if not domain.parts:
-        return quadrature.inside([*domain.regions.values(), *filters], low, high, counts, **options)
-    found = []
-    for own, levels in groups(domain, parts):
-        nodes = quadrature.inside([*levels, *filters], low[own], high[own], counts[own], **options)
-        found.append(nodes.among(own))
-    return _joined(found)[0]
-
-
-def on_surface(
-    domain: Domain,
-    surface: Region,
-    parts: Array,
-    low: Array,
-    high: Array,
-    counts: Array,
-    filters: Sequence[Region],
-) -> tuple[Nodes, Array]:
-    """See `quadrature.on_surface`."""
-    found, gradients = [], []
-    for own, levels in groups(domain, parts):
-        nodes, slopes = quadrature.on_surface(
-            surface, [*levels, *filters], low[own], high[own], counts[own]
-        )
-        found.append(nodes.among(own))
-        gradients.append(slopes)
-    nodes, order = _joined(found)
-    return nodes, np.hstack(gradients)[:, order]
+    """Return collocation points strictly inside the regions, in the order of their boxes."""
+    found = collocated(Piece(domain, {}), parts, low, high, counts, False, uncut)
+    return Nodes.join(list(found)).in_order() if domain.shapes else next(found)
 
 
 def are_cut(domain: Domain, parts: Array, low: Array, high: Array) -> Array:
@@ -72,18 +84,12 @@ def are_cut(domain: Domain, parts: Array, low: Array, high: Array) -> Array:
 
 
 def trim(domain: Domain, parts: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
-    """See `quadrature.trim`."""
+    """See `Shape.trimmed`."""
     low, high, kept = low.copy(), high.copy(), np.ones(len(low), dtype=bool)
-    for own, levels in groups(domain, parts):
+    for _, own, shape in shapes(Piece(domain, {}), parts, range(low.shape[1])):
         if len(own):
-            low[own], high[own], kept[own] = quadrature.trim(levels, low[own], high[own])
+            low[own], high[own], kept[own] = shape.trimmed(low[own], high[own])
     return low, high, kept
-
-
-def _joined(found: Sequence[Nodes]) -> tuple[Nodes, Array]:
-    nodes = Nodes.join(found)
-    order = np.argsort(nodes.boxes, kind="stable")
-    return nodes.take(order), order
 
 
 def check_fill(domain: Domain) -> None:

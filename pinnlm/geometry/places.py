@@ -16,9 +16,23 @@ from pinnlm.geometry.regions import Region
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError, suggest
 
-_PROBES = (2_000, 200_000)  # points tried, and tried again, before a place is called empty
-_SHELL = 40  # points drawn in the box for each one that is moved onto a surface
-_MOST_DRAWN = 2_000_000
+
+@dataclass(frozen=True)
+class Sampling:
+    """Points are drawn in the box, and those that land on a place are kept."""
+
+    probes: tuple[int, ...] = (2_000, 200_000)  # tried in turn, before a place is called empty
+    enough: int = 20  # hits, which give a place's share of the box to about a quarter
+    surplus: float = 1.1  # of the draws that should do, so that a second round is rare
+    shell: int = 40  # draws for each that is moved onto a surface; a thin shell is an even one
+    newton_steps: int = 30  # from such a shell; a point that needs more is lost, which is harmless
+    ends: int = 100  # hits on the ends of intervals, so that none of a few dozen is missed
+    most_drawn: int = 2_000_000  # in a round, which bounds memory
+    most_rounds: int = 200  # which bounds the time for a place that is nearly empty
+
+
+SAMPLING = Sampling()
+_EPS = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -80,11 +94,20 @@ class Piece:
                 normal[axis] = float(value == domain.high[axis]) - float(value == domain.low[axis])
         return normal / max(1.0, float(np.linalg.norm(normal)))
 
+    def normals(self, points: Array) -> Array:
+        """Return the outward unit vectors in space at some of its points."""
+        if self.surface is None:
+            return np.broadcast_to(self.face_normal[:, None], points.shape)
+        space, normals = list(self.domain.space), np.zeros(points.shape)
+        normals[space] = -self.surface(points)[1][space]
+        with np.errstate(invalid="ignore"):
+            return normals / np.linalg.norm(normals, axis=0)
+
     def measured(self) -> "Piece | None":
         """Return the piece with its share found, or None if it is empty."""
-        for count in _PROBES:
+        for count in SAMPLING.probes:
             found = len(self._attempt(np.random.default_rng(0), count, designs.lattice))
-            if found > 20 or not self.free:
+            if found > SAMPLING.enough or not self.free:
                 break
         return replace(self, share=found / count) if found else None
 
@@ -92,18 +115,19 @@ class Piece:
         if not self.free:
             return self._attempt(rng, 1, design)
         if self.dimension == 0:  # the ends of intervals
-            points = self._attempt(rng, math.ceil(100 / self.share), designs.lattice)
+            points = self._attempt(rng, math.ceil(SAMPLING.ends / self.share), designs.lattice)
             unit = points.coordinates / self.domain.width[:, None]
-            return points[np.unique(unit.round(9), axis=1, return_index=True)[1]]
+            return points[np.unique(np.rint(unit / ROUNDING), axis=1, return_index=True)[1]]
         if design is designs.grid and self.surface is None:
             nodes = self._attempt(rng, math.ceil(count / self.share), design)
             if len(nodes):  # a coarse grid can miss a region altogether
                 return nodes
         design = designs.lattice if self.surface or design is designs.grid else design
         parts: list[Points] = []
-        while (missing := count - sum(map(len, parts))) > 0 and len(parts) < 200:
-            tries = missing if self.share == 1 else math.ceil(1.1 * missing / self.share) + 20
-            parts.append(self._attempt(rng, min(tries, max(count, _MOST_DRAWN)), design))
+        while (missing := count - sum(map(len, parts))) > 0 and len(parts) < SAMPLING.most_rounds:
+            ample = math.ceil(SAMPLING.surplus * missing / self.share) + SAMPLING.enough
+            tries = missing if self.share == 1 else ample
+            parts.append(self._attempt(rng, min(tries, max(count, SAMPLING.most_drawn)), design))
         return Points.join(parts)[:count]
 
     def _attempt(self, rng: np.random.Generator, count: int, design: designs.Design) -> Points:
@@ -114,20 +138,18 @@ class Piece:
         points[free] = domain.low[free, None] + unit * domain.width[free, None]
         for axis, value in self.fixed.items():
             points[axis] = value
-        if self.surface is None:
-            normals = np.broadcast_to(self.face_normal[:, None], points.shape)
-        else:
-            points, normals = self._project(self.surface, points)
+        if self.surface is not None:
+            points = self._project(self.surface, points)
         # A face gets the least slack, so that one which only touches a round region is empty.
-        slack = ROUNDING if self.surface or not free else 1e-15
+        slack = ROUNDING if self.surface or not free else 4 * _EPS
         keep = domain.contains(points, slack)
         for level in self.filters:
             keep &= level.holds(points, slack * domain.width)
         on_boundary = self.surface is not None or self.face_normal.any()
-        found = Points(points, normals if on_boundary else None)
+        found = Points(points, self.normals(points) if on_boundary else None)
         return found if keep.all() else found[np.flatnonzero(keep)]
 
-    def _project(self, surface: Region, points: Array) -> tuple[Array, Array]:
+    def _project(self, surface: Region, points: Array) -> Array:
         """Move the points nearest to the surface onto it.
 
         They fill a thin shell of even thickness, so their images are even in arc length or area.
@@ -143,23 +165,16 @@ class Piece:
 
         with np.errstate(all="ignore"):
             distances = np.linalg.norm(newton_step(points), axis=0)
-            points = points[:, np.sort(np.argsort(distances)[: -(-len(distances) // _SHELL)])]
-            for _ in range(30):
+            points = points[
+                :, np.sort(np.argsort(distances)[: -(-len(distances) // SAMPLING.shell)])
+            ]
+            for _ in range(SAMPLING.newton_steps):
                 step = newton_step(points)
                 points = points - step
                 moved = np.abs(step / domain.width[:, None]).max(axis=0)
-                if not (moved > 1e-14).any():
+                if not (moved > 64 * _EPS).any():
                     break
-            points = points[:, moved < ROUNDING]
-            return points, normals_of(domain, surface(points)[1])
-
-
-def normals_of(domain: Domain, gradients: Array) -> Array:
-    """Return the unit vectors in space that point out of a level, given its gradients."""
-    normals = np.zeros(gradients.shape)
-    normals[list(domain.space)] = -gradients[list(domain.space)]
-    with np.errstate(invalid="ignore"):
-        return normals / np.linalg.norm(normals, axis=0)
+            return points[:, moved < ROUNDING]
 
 
 @dataclass(frozen=True)

@@ -32,25 +32,31 @@ SEARCH = Search()
 
 
 def refine(
-    function: Along, lines: Array, low: Array, high: Array, resolution: Array | float = _EPS
+    function: Along,
+    lines: Array,
+    low: Array,
+    high: Array,
+    resolution: Array | float = _EPS,
+    values: tuple[Array, Array] | None = None,
 ) -> Array:
     """Return a point within `resolution` of a change of sign between each `low` and `high`.
 
     This is Chandrupatla's method: inverse quadratic interpolation where that is monotone, and
     otherwise bisection. So it also finds a jump, or the edge beyond which there are no values.
+    The `values` at both ends may be given.
     """
     found, active = np.array(low, dtype=float), np.arange(len(lines))
     if not len(lines):
         return found
     least = np.maximum(resolution, 2 * _EPS * np.maximum(np.abs(low), np.abs(high)))
     new, old = low, high
-    at_new, at_old = np.split(function(np.tile(lines, 2), np.concatenate([low, high])), 2)
+    at_new, at_old = values or (function(lines, low), function(lines, high))
     with np.errstate(all="ignore"):
         step = at_new / (at_new - at_old)
-        while len(active):
+        while True:
             # A step of at least the resolution passes a root that is nearer, and ends the search.
             shortest = np.fmin(least[active] / np.abs(old - new), 0.5)
-            step = np.clip(np.where(np.isnan(step), 0.5, step), shortest, 1 - shortest)
+            step = np.fmin(np.fmax(np.where(np.isnan(step), 0.5, step), shortest), 1 - shortest)
             trial = new + step * (old - new)
             value = function(lines[active], trial)
             crossed = (value > 0) != (at_new > 0)
@@ -58,12 +64,15 @@ def refine(
             old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old)
             new, at_new = trial, value
             found[active] = np.where((np.abs(at_old) < np.abs(value)) | np.isnan(value), old, new)
+            # A zero between two signs is a root. Beside another zero, it may be one of a stretch.
+            wide = (np.abs(old - new) > 2 * least[active]) & ((value != 0) | (at_third == 0))
+            if not wide.any():
+                return found
             step = _interpolated((new - old) / (third - old), at_new, at_old, at_third)
-            if not (wide := np.abs(old - new) > 2 * least[active]).all():
+            if not wide.all():
                 active, new, old, at_new, at_old, step = (
                     array[wide] for array in (active, new, old, at_new, at_old, step)
                 )
-    return found
 
 
 def _interpolated(position: Array, new: Array, old: Array, third: Array) -> Array:
@@ -87,14 +96,15 @@ def crossings(
 
     These are sorted. With a `period` they repeat, and the last is the first one's repetition.
     """
-    marks = np.linspace(0, 1, SEARCH.intervals + 1)
+    marks = np.arange(SEARCH.intervals + 1) / SEARCH.intervals
     values = function(np.arange(count).repeat(len(marks)), np.tile(marks, count))
-    values = np.nan_to_num(values).reshape(count, len(marks))
+    values = values.reshape(count, len(marks))
+    plain = np.nan_to_num(values)
     if period and count:
-        turns = np.floor((np.array([values.min(), values.max()]) - targets[0]) / period)
+        turns = np.floor((np.array([plain.min(), plain.max()]) - targets[0]) / period)
         require_few(np.ptp(turns) * len(targets))
         targets = (targets[:-1] + period * np.arange(turns[0], turns[1] + 1)[:, None]).ravel()
-    cells = np.searchsorted(targets, values)
+    cells = np.searchsorted(targets, plain)
     counts = np.abs(np.diff(cells)).ravel()
     require_few(counts.sum())
     spans, position = ragged(counts)
@@ -105,7 +115,8 @@ def crossings(
         np.arange(len(lines)),
         marks[sample],
         marks[sample + 1],
-        np.broadcast_to(resolution, count)[lines],
+        (resolution + np.zeros(count))[lines],
+        (values[lines, sample] - aims, values[lines, sample + 1] - aims),
     )
 
 

@@ -11,7 +11,7 @@ from pinnlm.support.errors import InputError
 RESOLUTION = 1e-14
 BISECTIONS = -np.log2(RESOLUTION)
 SHAPES = {  # each changes its sign at zero; with the most evaluations that it may take
-    "straight": (lambda x: 3 * x, 4),
+    "straight": (lambda x: 3 * x, 5),
     "curved": (lambda x: np.expm1(2 * x), BISECTIONS / 4),
     "flat": (lambda x: x**9, 2 * BISECTIONS),
     "jump": (lambda x: np.where(x > 0, 1.0, -1e-9), 2 * BISECTIONS),

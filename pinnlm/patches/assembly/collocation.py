@@ -8,7 +8,7 @@ import numpy as np
 from pinnlm.geometry import parts, quadrature
 from pinnlm.geometry.domain import ROUNDING, Domain
 from pinnlm.geometry.partition import Partition
-from pinnlm.geometry.places import Piece, Place, Points, normals_of
+from pinnlm.geometry.places import Piece, Place, Points
 from pinnlm.geometry.quadrature import Nodes
 from pinnlm.support.arrays import Array
 
@@ -42,9 +42,7 @@ def interior(domain: Domain, partition: Partition) -> tuple[Located, Array]:
     """Return the points inside the domain, and the volume that each stands for."""
     rule = partition.low, partition.high, _counts(partition.degrees)
     nodes = parts.inside(domain, partition.labels, *rule)
-    volumes = (
-        nodes.weights * partition.width.prod(axis=1)[nodes.boxes] * domain.density(nodes.points)
-    )
+    volumes = nodes.weights * domain.density(nodes.points)
     return Located(Points(nodes.points), nodes.boxes, _normalized(nodes)), volumes
 
 
@@ -64,16 +62,14 @@ def _on_piece(piece: Piece, partition: Partition) -> Located:
     for axis, value in piece.fixed.items():
         boxes.low[:, axis] = boxes.high[:, axis] = value
     rule = boxes.labels, boxes.low, boxes.high, boxes.degrees + 2
-    if piece.surface is not None:
-        nodes, gradients = parts.on_surface(domain, piece.surface, *rule, piece.filters)
-        normals = normals_of(domain, gradients)
-    else:
-        if piece.free:
-            nodes = parts.inside(domain, *rule, piece.filters, closed=True)
-        else:  # a single point was found to lie in the domain when its place was read
-            nodes = quadrature.grid(*rule[1:])
-            nodes = nodes.take(domain.part_of(nodes.points, boxes.labels) == boxes.labels)
-        normals = np.broadcast_to(piece.face_normal[:, None], nodes.points.shape)
+    if piece.free:
+        # A short edge is held as firmly as a long one beside it.
+        found = [own._replace(weights=_normalized(own)) for own in parts.collocated(piece, *rule)]
+        nodes = Nodes.join(found).in_order()
+    else:  # a single point was found to lie in the domain when its place was read
+        nodes = quadrature.grid(*rule[1:])
+        nodes = nodes.take(domain.part_of(nodes.points, boxes.labels) == boxes.labels)
+    normals = piece.normals(nodes.points)
     return Located(Points(nodes.points, normals), patches[nodes.boxes], _normalized(nodes))
 
 
