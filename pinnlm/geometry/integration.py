@@ -19,18 +19,19 @@ class Halving:
     """When a box is halved, and when that ends."""
 
     tolerance: float = 1e-12  # for each box, of the whole integral of a probe's size
-    graded_tolerance: float = 1e-11  # rounding is larger beside a singularity
+    graded_tolerance: float = 1e-11  # beside a singularity, halving only adds to the rounding
     fewer: int = 4  # nodes along an axis in the rule that is compared, so that it is clearly worse
-    graded_from: int = 2
+    graded_from: int = 2  # halvings; the map triples the degree of fields, which no probe sees
     hidden: float = 4.0  # a probe whose bound is this far above its samples may have a narrow peak
     search_rounds: int = 12  # for such peaks and for bends, since a kink or a pole never clears
-    narrowest: float = 1e-13
-    narrowest_line: float = 1e-9
     spare_nodes: int = 400_000  # in a round, beyond twice those of the first; this bounds memory
 
 
 POLICY = Halving()
 _ROUNDS = np.finfo(float).nmant  # a box that is halved more often adds nothing to a sum
+# Of a coordinate's size: in a narrower box, the first node rounds to the end, where a pole may be.
+_NARROWEST = np.finfo(float).eps * quadrature.MOST_NODES**2
+_NARROWEST_GRADED = _NARROWEST * quadrature.MOST_NODES**2 / 3
 
 
 class Probes(Protocol):
@@ -70,9 +71,10 @@ def _graded(shape: Shape, low: Array, high: Array, counts: Array) -> Nodes:
 def integrate(shape: Shape, boxes: Boxes, probes: Probes) -> tuple[Nodes, float]:
     """Return a rule, with the numbers of the given boxes, and the relative error that is left."""
     low, high, sources = boxes.low, boxes.high, np.arange(len(boxes.low))
-    found, owners, is_line = list[Nodes](), boxes.owners.max(initial=0) + 1, len(shape.axes) == 1
+    found, owners = list[Nodes](), boxes.owners.max(initial=0) + 1
+    may_grade = len(shape.axes) == 1 and not (shape.regions or shape.cuts)
     totals = errors = np.zeros((1, owners))
-    allowed = POLICY.spare_nodes + 2 * float((boxes.tests.astype(float) ** len(shape.axes)).sum())
+    budget = POLICY.spare_nodes + 2 * float((boxes.tests.astype(float) ** len(shape.axes)).sum())
 
     def sums(nodes: Nodes, own: Array) -> tuple[Array, Array, Array]:
         """Return each box's integrals of the probes, those of their sizes, and their peaks."""
@@ -96,44 +98,26 @@ def integrate(shape: Shape, boxes: Boxes, probes: Probes) -> tuple[Nodes, float]
         fine, sizes, peaks = sums(_plain(shape, low, high, tests), sources)
         misses = np.abs(fine - sums(_plain(shape, low, high, tests - POLICY.fewer), sources)[0])
         totals = np.maximum(totals, [np.bincount(owner, row, owners) for row in sizes])
-        failed, graded = (
-            (misses > POLICY.tolerance * totals[:, owner]).any(axis=0),
-            np.zeros(len(low), bool),
-        )
-        if (
-            is_line
-            and depth >= POLICY.graded_from
-            and not (shape.regions or shape.cuts)
-            and failed.any()
-        ):
-            bad = np.flatnonzero(failed)
+        allowed, graded = POLICY.tolerance * totals[:, owner], np.zeros(len(low), bool)
+        sides, reach = (own[:, shape.axes] for own in (high - low, np.maximum(-low, high)))
+        coarse = (misses > allowed).any(axis=0) & (sides > _NARROWEST_GRADED * reach).all(axis=1)
+        if may_grade and depth >= POLICY.graded_from and len(bad := np.flatnonzero(coarse)):
             one, other = (
                 sums(_graded(shape, low[bad], high[bad], tests[bad] - n), sources[bad])[0]
                 for n in (0, POLICY.fewer)
             )
             graded[bad] = np.abs(one - other).sum(axis=0) < misses[:, bad].sum(axis=0)
             misses[:, graded] = np.abs(one - other)[:, graded[bad]]
-            failed[bad] = (misses[:, bad] > POLICY.graded_tolerance * totals[:, owner[bad]]).any(
-                axis=0
-            )
+        tolerance = np.where(graded, POLICY.graded_tolerance, POLICY.tolerance)
+        failed = (misses > tolerance * totals[:, owner]).any(axis=0)
         if depth < POLICY.search_rounds:
-            bounds, volumes = (
-                probes.bounds(low, high, sources),
-                (high - low)[:, shape.axes].prod(axis=1),
-            )
-            hidden = (
-                (bounds > POLICY.hidden * peaks[: len(bounds)])
-                & np.isfinite(bounds)
-                & (peaks[-1] > 0)
-            )
-            hidden &= bounds * volumes > POLICY.tolerance * totals[: len(bounds), owner]
+            bounds = probes.bounds(low, high, sources)
+            hidden = (bounds > POLICY.hidden * peaks[: len(bounds)]) & np.isfinite(bounds)
+            hidden &= (peaks[-1] > 0) & (bounds * sides.prod(axis=1) > allowed[: len(bounds)])
             failed |= hidden.any(axis=0) | shape.is_bent(low, high)
-        reach = np.maximum(np.abs(low), np.abs(high))
-        failed &= (high - low > (POLICY.narrowest_line if is_line else POLICY.narrowest) * reach)[
-            :, shape.axes
-        ].all(axis=1)
+        failed &= (sides > _NARROWEST * reach).all(axis=1)
         cost = ((2.0 * tests[failed]) ** len(shape.axes)).sum()
-        failed &= bool(shape.axes) and depth < _ROUNDS and cost <= allowed
+        failed &= bool(shape.axes) and depth < _ROUNDS and cost <= budget
         errors = errors + [np.bincount(owner, row * ~failed, owners) for row in misses]
         for done, rule in ((~failed & ~graded, _plain), (~failed & graded, _graded)):
             if done.any() or not found:

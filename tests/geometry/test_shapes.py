@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import problem_of
 
+from pinnlm.evaluation.reader import Reader
 from pinnlm.geometry import corners, integration, parts
 from pinnlm.geometry.partition import Partition
 from pinnlm.geometry.places import Piece, Place
@@ -146,3 +147,15 @@ def test_points_on_a_slanted_edge_tell_apart_all_of_a_patchs_polynomials():
     """Along a diagonal, a product of two polynomials has twice the degree."""
     nodes = collocated(pieces_of("x + y < 0.25")[1])
     assert len(nodes.boxes) == 2 * COUNTS[0, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("integral(1/sqrt(s - 100), s, 100, 101)", 2),  # where nodes can't come close to the end
+        ("integral(exp(-1e12*(x - 0.377)**2))", np.pi**0.5 / 1e6),  # which no first node sees
+    ],
+)
+def test_integrals_of_a_pole_at_an_end_and_of_a_narrow_peak(text, expected):
+    config = {"domain": {"x": [0, 1]}, "fields": ["u"], "equations": ["u"], "outputs": {"v": text}}
+    assert Reader(problem_of(config)).outputs()[0] == pytest.approx(expected, rel=ACCURACY, abs=0)
