@@ -9,13 +9,15 @@ import numpy as np
 from benchmarks.common import against, apart, figures, solved, stated, table, timing, watched_memory
 from pinnlm.config.loading import from_data
 from pinnlm.geometry.partition import Partition
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
+from pinnlm.patches.work import Meter
 from pinnlm.problem.problem import Problem
 from pinnlm.runs.run import Run
 from pinnlm.solvers import initial_guess
-from pinnlm.solvers.steady import Start
+from pinnlm.solvers.steady import Steady
 from pinnlm.solving.starts import prepare
 from pinnlm.support.linalg import own_threads
+from pinnlm.training.choice import target_for
 from pinnlm.training.patches import PatchTrainer
 from pinnlm.training.trainer import Clock
 
@@ -58,10 +60,9 @@ def _on_grid(columns: int, rows: int) -> Run:
     low = np.indices((columns, rows), dtype=float).reshape(2, -1).T.copy()
     partition = Partition(low, low + 1, np.full(low.shape, _DEGREE))
     with own_threads() as team, np.errstate(all="ignore"):
-        setting = Setting(prepare(Problem(from_data(config)), [])[0], team)
-        trainer = PatchTrainer(
-            setting, Start(initial_guess.first_guess(setting, partition)), Clock()
-        )
+        space = Space(prepare(Problem(from_data(config)), [])[0], team, Meter())
+        guess = initial_guess.first_guess(space, partition)
+        trainer = PatchTrainer(Steady.start(space, target_for(space.task), guess), Clock())
         list(trainer.steps())
         model, weights, result, history, state, *_ = trainer.outcome(trainer.stop)
     return Run(model, weights, result, history, [], None, {}, state)

@@ -1,4 +1,4 @@
-"""Solve forward and inverse PDEs with small physics-informed networks.
+"""Solve forward and inverse PDEs with adaptive spectral elements or a physics-informed network.
 
 config = pinnlm.load("configs/burgers.yaml")
 run = pinnlm.solve(config)

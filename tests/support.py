@@ -10,7 +10,11 @@ import yaml
 import pinnlm
 from pinnlm.config.loading import from_data
 from pinnlm.config.yaml_text import parse_yaml
+from pinnlm.geometry import quadrature
 from pinnlm.neural.training import starts
+from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.space import Space
+from pinnlm.patches.work import Meter
 from pinnlm.problem.problem import Problem
 from pinnlm.solving.starts import prepare
 from pinnlm.support.linalg import Team
@@ -111,6 +115,19 @@ def problem_of(data):
 def trainer_of(data, threads=1):
     task, _ = prepare(problem_of(data), [])
     return starts.start(task, Team(threads))
+
+
+def space_of(data):
+    return Space(prepare(problem_of(data), [])[0], Team(1), Meter())
+
+
+def interpolated(space, partition, function):
+    """Return the one field that takes a function's values at the Chebyshev points."""
+    model, _ = space.blank(partition)
+    nodes = quadrature.grid(
+        partition.low, partition.high, partition.degrees + 1, quadrature.chebyshev
+    )
+    return Fields(model, model.interpolated(nodes, function(*nodes.points)[None]))
 
 
 def write_config(path, data):

@@ -1,6 +1,7 @@
 """The docs, the paper's studies and the layering say what the code does."""
 
 import ast
+import graphlib
 import re
 import shlex
 from pathlib import Path
@@ -128,7 +129,36 @@ def test_imports_run_down_the_architectures_list():
                 if isinstance(node, ast.Import | ast.ImportFrom):
                     module = getattr(node, "module", None) or node.names[0].name
                     assert ".".join(module.split(".")[:2]) not in forbidden, path
-    assert len(layers) == 17
+    folders = {path.parent.name for path in (ROOT / "pinnlm").glob("*/__init__.py")}
+    assert set(layers) == folders
+
+
+def modules():
+    for path in (ROOT / "pinnlm").rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        yield name.removesuffix(".__init__"), path.read_text("utf-8")
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports within functions count, and so do those for types alone."""
+    sources, graph = dict(modules()), {}
+    for name, text in sources.items():
+        nodes = (node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.ImportFrom))
+        pairs = ((f"{node.module}.{own.name}", node.module) for node in nodes for own in node.names)
+        # The top module imports nothing until it is asked to.
+        graph[name] = {inner if inner in sources else outer for inner, outer in pairs} - {"pinnlm"}
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_only_the_verdict_says_what_has_converged():
+    writes = re.compile(r"\.converged =[^=]|\bconverged=|Stop\.CONVERGED(?!:)")
+    assert [name for name, text in modules() if writes.search(text)] == ["pinnlm.verdict.diagnosis"]
+
+
+def test_the_architecture_names_files_that_exist():
+    files = [path.as_posix() for path in (ROOT / "pinnlm").rglob("*.py")]
+    named = set(re.findall(r"`([a-z_/]+\.py)`", page("architecture.md"))) - {"gallery/topics.py"}
+    assert [name for name in named if not any(own.endswith(f"/{name}") for own in files)] == []
 
 
 @pytest.mark.parametrize("protocol", ["full", "quick", "tiny"])

@@ -45,7 +45,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Solve forward and inverse PDEs with small physics-informed networks."""
+    """Solve forward and inverse PDEs with spectral elements or a physics-informed network."""
 
 
 def main(arguments: list[str] | None = None) -> None:

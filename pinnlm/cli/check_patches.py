@@ -6,9 +6,10 @@ import re
 import numpy as np
 
 from pinnlm.cli.terminal import Pairs
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
 from pinnlm.problem.fluxes import Flux
 from pinnlm.problem.problem import Problem
+from pinnlm.solvers.adaptive import Target
 from pinnlm.solvers.unbounded import Widening
 from pinnlm.support.arrays import Array
 from pinnlm.support.wording import LISTED, some
@@ -20,17 +21,16 @@ _FLUX_CHARACTERS = 160
 
 def described(trainer: Trainer) -> tuple[list[str], Pairs]:
     """Return a remark on each component's size, and the lines on training."""
-    trainer = trainer.inner if isinstance(trainer, Widening) else trainer
     assert isinstance(trainer, PatchTrainer)
-    setting = trainer.setting
-    model = trainer.phase.solution(setting).model
-    sizes = getattr(trainer.phase, "sizes", model.sizes)
-    return [f" of size {size:.2g}" for size in sizes], _training(setting, model.describe())
+    solver = trainer.solver.inner if isinstance(trainer.solver, Widening) else trainer.solver
+    model = solver.fields()[0].model
+    sizes = [f" of size {size:.2g}" for size in model.sizes]
+    return sizes, _training(solver.space, solver.target, model.describe())
 
 
-def _training(setting: Setting, first: str) -> Pairs:
-    problem, stage = setting.problem, setting.task.config.optimizer[0]
-    if setting.time is None:
+def _training(space: Space, target: Target, first: str) -> Pairs:
+    problem, stage = space.problem, space.task.config.optimizer[0]
+    if space.time is None:
         yield "strategy", "refining on the whole domain at once"
         yield "first partition", first
     else:
@@ -39,33 +39,33 @@ def _training(setting: Setting, first: str) -> Pairs:
         yield "first partition", f"{first}; the first slab is cut from it"
     if problem.domain.unbounded:
         yield "strategy", "widening the box until the solution no longer changes"
-    for name, planes in zip(problem.coordinates, setting.layout.planes, strict=True):
+    for name, planes in zip(problem.coordinates, space.layout.planes, strict=True):
         if len(planes):
             values = some([f"{plane:.6g}" for plane in planes])
             yield (
                 "patches end" if problem.domain.unbounded else "jumps or kinks",
                 f"at {name} = {values}",
             )
-    spots = _steep_spots(setting)
+    spots = _steep_spots(space)
     yield from (("steep", spot) for spot in spots[:LISTED])
     if len(spots) > LISTED:
         yield "steep", f"and at {len(spots) - LISTED} more spots"
-    for flux in setting.task.fluxes:
+    for flux in space.task.fluxes:
         along = problem.coordinates[flux.axis]
         yield "flux", f"{_spelled(problem, flux)}   ({flux.key}; continuous along {along})"
     yield (
         "aim",
-        f"a relative error of {setting.aim:g}" + " (default)" * (not problem.config.tolerance),
+        f"a relative error of {target.tolerance:g}" + " (default)" * (not problem.config.tolerance),
     )
-    budgets = ["about two minutes' arithmetic"] if math.isfinite(setting.budget) else []
+    budgets = ["about two minutes' arithmetic"] if math.isfinite(target.budget) else []
     budgets += [f"{stage.max_iterations} iterations"] * (stage.max_iterations is not None)
     budgets += [f"{stage.max_seconds:g} s"] if stage.max_seconds else []
     yield "budget", " or ".join(budgets) or "none; it ends at the aim, or when progress stops"
 
 
-def _steep_spots(setting: Setting) -> list[str]:
+def _steep_spots(space: Space) -> list[str]:
     """Name the narrowest cell of each spot. Cells near a narrower one are its flanks."""
-    cells, domain, spots = setting.layout.cells, setting.domain, []
+    cells, domain, spots = space.layout.cells, space.domain, []
     narrowness = (cells.widest / domain.width).min(axis=1, initial=1.0)
     left: Array = np.argsort(narrowness, kind="stable")
     while len(left):

@@ -1,11 +1,13 @@
 """A fit on its way from one first guess to an optimum."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pinnlm.evaluation.model import UnknownBlock, pooled_block
 from pinnlm.patches.least_squares import Fields
+from pinnlm.problem.pooling import Pool
 from pinnlm.support.arrays import Array
 
 _TIE = 0.05  # in −2·log-likelihood: the search tells optima apart no better
@@ -42,7 +44,7 @@ class Candidate:
     noise: Array  # of each quantity
     deviations: Array  # the prior of each pooled parameter of a series; infinite for the others
     losses: Array  # of the first experiment's terms
-    by_highest: bool = True  # how its loose equations are scaled; see loose
+    by_highest: bool = True  # how its loose equations are scaled; see relaxation
     bound: float = 0.0  # the loss of its last loose stage, which a tighter one can only raise
     is_tight: bool = False  # whether the equations hold far better than the data are met
     slack: float = math.inf  # how far the data still pull the fields from the equations
@@ -50,3 +52,20 @@ class Candidate:
     deviance: float = math.inf  # −2·log of the posterior, but for a constant; once it is tight
     is_optimum: bool = False  # whether the last descent came to its end
     shapes: Array = field(default_factory=_empty)  # of the priors; see smoothing
+
+    def block(self, pool: Pool) -> UnknownBlock:
+        return pooled_block(pool, [own.model for own in self.fields])
+
+    def values(self, pool: Pool) -> Array:
+        """Return the pooled unknowns and coefficients."""
+        return pool.gathered([model.unknowns.decode(own)[0] for model, own in self.fields])
+
+    def with_values(self, pool: Pool, values: Array) -> "Candidate":
+        """Return the same fields with other pooled unknowns, within their bounds."""
+        block = self.block(pool)
+        raw = block.within_bounds(np.nan_to_num(block.encode(values), neginf=0))
+        fields = (
+            Fields(model, np.append(own[: model.size - len(places)], raw[places]))
+            for (model, own), places in zip(self.fields, pool.places, strict=True)
+        )
+        return replace(self, fields=tuple(fields))

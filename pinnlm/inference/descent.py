@@ -1,6 +1,7 @@
 """Levenberg-Marquardt on the unknowns of all experiments, each of which is solved on its own."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from pinnlm.evaluation.model import pooled_block
 from pinnlm.inference import relaxation
 from pinnlm.inference.candidate import Candidate
-from pinnlm.inference.likelihood import Quantities
+from pinnlm.inference.likelihood import Likelihood
 from pinnlm.inference.projection import FIRST_STEPS, Reduced
 from pinnlm.optimizers.interface import square
 from pinnlm.optimizers.trust_region import Quadratic, compressed
 from pinnlm.patches.assembly.system import Statement
-from pinnlm.patches.space import Setting
+from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.space import Space
 from pinnlm.support.arrays import Array
 
 # Steps are measured in e-folds on a log scale, and otherwise against the unknown's own size.
@@ -36,16 +38,15 @@ class Descent:
     positions in `held` stay as they are.
     """
 
-    def __init__(
-        self, setting: Setting, quantities: Quantities, start: Candidate, steps: int = FIRST_STEPS
-    ) -> None:
-        self.setting, self.quantities, self.pool = setting, quantities, setting.task.pool
+    def __init__(self, likelihood: Likelihood, start: Candidate, steps: int = FIRST_STEPS) -> None:
+        self.likelihood, space = likelihood, likelihood.space
+        self.pool = space.task.pool
         self.noise, self.deviations, self.is_tight = start.noise, start.deviations, start.is_tight
-        self.unit = quantities.unit(start.noise, start.level)
-        weights = quantities.data_weights(start.noise, start.level)
+        self.unit = likelihood.unit(start.noise, start.level)
+        weights = likelihood.data_weights(start.noise, start.level)
         self.parts = [
             Reduced.start(own, fields, _statement(own, data, start), steps)
-            for own, fields, data in zip(setting.experiments, start.fields, weights, strict=True)
+            for own, fields, data in zip(space.experiments, start.fields, weights, strict=True)
         ]
         self.unit *= float(self.parts[0].system.statement.data_weights[0] / weights[0][0])
         self.block = pooled_block(self.pool, [fields.model for fields in start.fields])
@@ -55,7 +56,7 @@ class Descent:
         self.is_moving = False  # whether it ran out of steps or of room instead
         # Once the equations hold, their rows have only the patches' own error left, which must not
         # bend the unknowns. They count only where a spare condition may constrain those.
-        self._data_only = start.is_tight and (bool(self.pool.spans) or not setting.may_constrain)
+        self._data_only = start.is_tight and (bool(self.pool.spans) or not space.task.may_constrain)
         self._priors = [(k, *u.prior) for k, u in enumerate(self.pool.unknowns) if u.prior]
         self._is_log = np.array([unknown.log for unknown in self.pool.sought], dtype=bool)
 
@@ -64,6 +65,14 @@ class Descent:
         return self.pool.gathered(
             [p.system.model.unknowns.of(p.parameters) for p in parts or self.parts]
         )
+
+    @property
+    def fields(self) -> tuple[Fields, ...]:
+        return tuple(part.fields for part in self.parts)
+
+    def change_from(self, fields: Sequence[Fields]) -> float:
+        pairs = zip(self.parts, fields, strict=True)
+        return max(part.norm.of_change(part.parameters - old.parameters) for part, old in pairs)
 
     def scales(self) -> Array:
         """Return the change of each parameter that counts as a step of one."""
@@ -81,8 +90,8 @@ class Descent:
         squares = [
             np.array([square(p.residual[r]) for r in p.system.data_rows]) for p in self.parts
         ]
-        quantities = self.quantities
-        return self.noise * np.sqrt(quantities.summed(squares) / quantities.counts) / self.unit
+        likelihood = self.likelihood
+        return self.noise * np.sqrt(likelihood.summed(squares) / likelihood.counts) / self.unit
 
     def prior_rows(self, raw: Array) -> Array:
         """Return [Jacobian | residual] of the priors, of the series' smoothness and of the pull."""
@@ -114,14 +123,18 @@ class Descent:
     @property
     def typical(self) -> float:
         """The loss of one measurement. Data that are exact have less than their noise allows."""
-        return max(self.loss() / self.quantities.counts.sum(), 1.0 if self.is_tight else 1e-12)
+        return max(self.loss() / self.likelihood.counts.sum(), 1.0 if self.is_tight else 1e-12)
 
     @cached_property
     def rows(self) -> Array:
-        """[Jacobian | residual] of the experiments in units of χ, compressed."""
+        return self.weighted_rows([1.0] * len(self.parts))
+
+    def weighted_rows(self, factors: Sequence[Array | float]) -> Array:
+        """Return [Jacobian | residual] in units of χ, compressed. `factors` are on the data's."""
         found = []
-        for part, places in zip(self.parts, self.pool.places, strict=True):
-            own = compressed(np.vstack(part.data() + ([] if self._data_only else [part.others()])))
+        for part, places, factor in zip(self.parts, self.pool.places, factors, strict=True):
+            data = factor * np.vstack(part.data())
+            own = compressed(data if self._data_only else np.vstack([data, part.others()]))
             found.append(np.zeros((len(own), self.block.size + 1)))
             found[-1][:, np.append(places, -1)] = own / self.unit
         return np.vstack(found)
@@ -129,7 +142,7 @@ class Descent:
     def quadratic(self, cost: float | None = None) -> Quadratic:
         """Return the model of the loss, in which a step of one costs `cost` measurements' loss."""
         raw = self.raw()
-        cost = cost or (_FREE if self.is_tight else _LOOSE_FREE * self.quantities.counts.sum())
+        cost = cost or (_FREE if self.is_tight else _LOOSE_FREE * self.likelihood.counts.sum())
         rows = np.vstack([self.rows, self.prior_rows(raw)])
         rows[:, self.held] = 0.0
         bounds = [self.block.least - raw, self.block.most - raw]
@@ -158,7 +171,7 @@ class Descent:
             if is_done:
                 self.is_done = True
                 break
-            if self.setting.work > _OVERRUN * self.setting.budget:
+            if self.likelihood.space.meter.work > _OVERRUN * self.likelihood.target.budget:
                 break
             while radius > _NARROWEST:
                 step = model.step(radius)
@@ -205,22 +218,22 @@ class Descent:
 
     def _reweigh(self) -> float:
         """Take the misfits as the noise. Return how far that shifts their relative weights."""
-        old, weights = self.noise, self.quantities.owners
-        self.noise = self.quantities.estimated(self.misfits())
+        old, weights = self.noise, self.likelihood.owners
+        self.noise = self.likelihood.estimated(self.misfits())
         ratios = old / self.noise
         # The unit follows the heaviest quantity, so that the level does not rise.
-        common = ratios[self.quantities.is_measured].max()
+        common = ratios[self.likelihood.is_measured].max()
         if np.ptp(ratios) > 0:
             for part, owners in zip(self.parts, weights, strict=True):
                 part.scale_data(ratios[owners] / common)
         self.unit /= common
         self._take(self.parts)
         has_priors = self._priors or self.pool.spans or self.pull
-        logs = np.append(np.log(ratios[self.quantities.is_measured]), [0.0] * bool(has_priors))
+        logs = np.append(np.log(ratios[self.likelihood.is_measured]), [0.0] * bool(has_priors))
         return float(np.ptp(logs))
 
 
-def _statement(setting: Setting, data_weights: Array, start: Candidate) -> Statement:
+def _statement(space: Space, data_weights: Array, start: Candidate) -> Statement:
     if start.is_tight:
-        return setting.weighted(data_weights)
-    return relaxation.statement(setting, data_weights, start.by_highest)
+        return space.weighted(data_weights)
+    return relaxation.statement(space, data_weights, start.by_highest)

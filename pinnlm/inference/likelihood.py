@@ -7,43 +7,59 @@ equations then miss by about level² times the misfit. So they become a constrai
 falls, and the fit becomes the one of greatest likelihood.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pinnlm.geometry.places import Points
 from pinnlm.patches.assembly.model import PatchModel
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
+from pinnlm.problem.task import Task
+from pinnlm.solvers.adaptive import Target
 from pinnlm.support.arrays import Array, rms
 
 _ROUGH = 0.05  # of a quantity's size: its noise, while the fit is too poor to tell
 _LEAST_NOISE = 1e-3  # of the noisiest quantity's, each relative to its size; a close fit is chance
 _EXACT = 0.1  # of the aim: a smaller misfit is the solver's own
+_NOISE_SHARE = 1e-4  # of the data's relative noise: the default tolerance with an unknown function
 _MET = 1e-7  # of its size: how closely a constraint is held, at most
 
 
-class Quantities:
+def limited(space: Space, target: Target, noise: float) -> Target:
+    """Return the target of a fit whose data have this relative noise.
+
+    A function that is fitted to noise is known to a few digits at most, and its ripples make the
+    last digits of the fields dear.
+    """
+    if not space.problem.series or space.task.config.tolerance:
+        return target
+    return replace(target, tolerance=max(target.tolerance, _NOISE_SHARE * min(noise, 1.0)))
+
+
+class Likelihood:
     """The measured quantities of all experiments, and the constraints. Each has one noise level.
 
     `owners[e]` is the quantity of each observation's term in experiment e.
     """
 
-    def __init__(self, setting: Setting, first: PatchModel) -> None:
-        self._setting, self._settings = setting, setting.experiments
-        firsts = [int(np.argmax(own.task.is_data)) for own in self._settings]
-        self.owners = [np.empty(len(own.data_sizes), dtype=np.int64) for own in self._settings]
-        for quantity, members in enumerate(setting.task.quantities):
+    def __init__(self, space: Space, target: Target, first: PatchModel) -> None:
+        self.space, self.target, self._tasks = space, target, space.task.experiments
+        firsts = [int(np.argmax(own.is_data)) for own in self._tasks]
+        self.owners = [np.empty(len(own.data_sizes), dtype=np.int64) for own in self._tasks]
+        for quantity, members in enumerate(space.task.quantities):
             for number, term in members:
                 self.owners[number][term - firsts[number]] = quantity
         self._counts = [
-            np.array([len(own.task.measured(first + k)[1]) for k in range(len(own.data_sizes))])
-            for own, first in zip(self._settings, firsts, strict=True)
+            np.array([len(own.measured(first + k)[1]) for k in range(len(own.data_sizes))])
+            for own, first in zip(self._tasks, firsts, strict=True)
         ]
-        self._sigmas = [own.task.sigmas[own.task.is_data] for own in self._settings]
+        self._sigmas = [own.sigmas[own.is_data] for own in self._tasks]
         self.counts = self.summed(self._counts)
-        self.sizes = self._rms([own.data_sizes for own in self._settings])
+        self.sizes = self._rms([own.data_sizes for own in self._tasks])
         self.given = 1 / self._rms([1 / sigmas for sigmas in self._sigmas])  # or NaN
-        self.is_measured = self.summed([own.is_measured for own in self._settings]) > 0
+        self.is_measured = self.summed([own.is_measured for own in self._tasks]) > 0
         self.is_estimated = np.isnan(self.given)
-        self.sizes[~self.is_measured] = _constraint_sizes(setting, first)
+        self.sizes[~self.is_measured] = _constraint_sizes(space, first)
 
     def summed(self, by_term: list[Array]) -> Array:
         return np.bincount(np.concatenate(self.owners), np.concatenate(by_term))
@@ -64,9 +80,13 @@ class Quantities:
     def estimated(self, misfits: Array) -> Array:
         """Return the levels of greatest likelihood, given each root mean square misfit."""
         relative = np.nan_to_num(misfits / self.sizes, nan=1.0, posinf=1.0)
-        most, setting = relative[self.is_measured].max(), self._setting
-        least = max(_LEAST_NOISE * most, _EXACT * setting.aim)
-        floors = np.where(self.is_measured, least, max(_MET, _EXACT * setting.aim_at(most)))
+        most = relative[self.is_measured].max()
+        least = max(_LEAST_NOISE * most, _EXACT * self.target.tolerance)
+        floors = np.where(
+            self.is_measured,
+            least,
+            max(_MET, _EXACT * limited(self.space, self.target, most).tolerance),
+        )
         return np.where(self.is_estimated, np.maximum(relative, floors) * self.sizes, self.given)
 
     def weights(self, noise: Array) -> list[Array]:
@@ -77,8 +97,7 @@ class Quantities:
         ]
 
     def unit(self, noise: Array, level: float) -> float:
-        pairs = zip(self._settings, self.weights(noise), strict=True)
-        return level / max((own.data_sizes * w)[own.is_measured].max() for own, w in pairs)
+        return level / max(map(Task.level_of, self._tasks, self.weights(noise)))
 
     def data_weights(self, noise: Array, level: float) -> list[Array]:
         unit = self.unit(noise, level)
@@ -90,12 +109,12 @@ class Quantities:
         return float(self.counts @ ((misfits / noise) ** 2 + 2 * np.log(noise / self.sizes)))
 
 
-def _constraint_sizes(setting: Setting, model: PatchModel) -> list[float]:
+def _constraint_sizes(space: Space, model: PatchModel) -> list[float]:
     """Return how far each constraint is off for functions of zero, or of their likely size."""
     zero, one, sizes = np.zeros(model.size), np.zeros(model.size), []
     model.unknowns.of(one)[[model.problem.span(f).start for f in model.problem.series]] = 1.0
-    for group in setting.problem.constraints:
+    for group in space.problem.constraints:
         assert isinstance(group.where, Points)
-        values = [model.evaluate(group.formulas, group.where, p, setting.team) for p in (zero, one)]
+        values = [model.evaluate(group.formulas, group.where, p, space.team) for p in (zero, one)]
         sizes += [size or 1.0 for size in np.nan_to_num(rms(np.array(values), axis=2)).max(axis=0)]
     return sizes

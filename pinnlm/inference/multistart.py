@@ -1,23 +1,27 @@
 """The first phase of a fit: follow guesses to their optima, until the best is not in doubt."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pinnlm.inference import exchanges, stages, starting_points
 from pinnlm.inference.candidate import Candidate, Record
-from pinnlm.inference.likelihood import Quantities
+from pinnlm.inference.likelihood import Likelihood
 from pinnlm.inference.polish import Polish
-from pinnlm.patches.enrichment import Assessment
 from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import DEFAULT_WORK, Setting
+from pinnlm.patches.space import Space
+from pinnlm.patches.work import DEFAULT_WORK
+from pinnlm.solvers.adaptive import Target
 from pinnlm.solvers.initial_guess import Origin
-from pinnlm.solvers.solver import Phase, Status
+from pinnlm.solvers.solver import Solver, Status
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 from pinnlm.support.stops import Stop
 from pinnlm.verdict import misfit
+from pinnlm.verdict.error import Assessment
+from pinnlm.verdict.evidence import FitEvidence
 
 _MOST_STARTS = 30
 _AGREEING = 6  # starts that must lead to the best optimum, if that is a poor fit
@@ -36,7 +40,7 @@ _LARGE = 0.3  # of the data's spread: so is one that misses by this much, unless
 
 
 @dataclass
-class Guessing:
+class Multistart(Solver):
     """`first` holds the fields from which further guesses start."""
 
     first: Candidate
@@ -51,124 +55,120 @@ class Guessing:
     iterations: int = 0
     began: float = 0.0  # the work at the start of this trial
     first_work: float = 0.0  # that the first trial took
+    may_restart: bool = True  # whether other optima are looked for
 
     @classmethod
-    def start(cls, setting: Setting, origins: list[Origin]) -> "Guessing":
+    def start(cls, space: Space, target: Target, origins: Sequence[Origin]) -> "Multistart":
         """On a line the fields can follow the data. Elsewhere, few points may have any."""
         if origins:
-            first = starting_points.stored(setting, origins)
-            return cls(first, first, has_marched=True)
-        first, is_line = starting_points.smoothest(setting), len(setting.domain.low) == 1
-        return cls(
-            first,
-            first if is_line else starting_points.marched(setting) or first,
-            has_marched=not is_line,
-        )
+            first = starting_points.stored(space, target, origins)
+            return cls(space, target, first, first, has_marched=True)
+        first, is_line = starting_points.smoothest(space, target), len(space.domain.low) == 1
+        trial = first if is_line else starting_points.marched(space, target) or first
+        return cls(space, target, first, trial, has_marched=not is_line)
 
-    def advance(self, setting: Setting) -> Phase:
-        quantities, started = Quantities(setting, self.first.fields[0].model), setting.work
-        limits = stages.Limits(self._hopeless(setting, quantities), self._last_work(setting))
+    def _values(self, candidate: Candidate) -> Array:
+        pool = self.space.task.pool
+        return candidate.values(pool)[: pool.count]
+
+    def advance(self) -> Solver:
+        likelihood = Likelihood(self.space, self.target, self.first.fields[0].model)
+        started, limits = (
+            self.space.meter.work,
+            stages.Limits(self._hopeless(likelihood), self._last_work()),
+        )
         self.iterations += 1
-        while not self.trial.is_tight and setting.work < limits.work:
+        while not self.trial.is_tight and self.space.meter.work < limits.work:
             if len(self.trial.misfits) and (
-                self.trial.bound > limits.loss
-                or self._has_joined(setting)
-                or self._is_lost(setting, quantities)
+                self.trial.bound > limits.loss or self._has_joined() or self._is_lost(likelihood)
             ):
                 break
-            if setting.work - started > _ITERATION_WORK * len(setting.experiments):
+            if self.space.meter.work - started > _ITERATION_WORK * len(self.space.experiments):
                 return self
-            self.trial = stages.lowered(setting, quantities, self.trial, limits)
-        self.first_work = self.first_work or setting.work - self.began
-        self._review(setting)
+            self.trial = stages.lowered(likelihood, self.trial, limits)
+        self.first_work = self.first_work or self.space.meter.work - self.began
+        self._review()
         assert self.best is not None
-        self.began = setting.work
-        if (following := self._following(setting, quantities, self.best)) is None:
-            if self.best.is_tight:
-                setting.allow_for(quantities.relative(self.best.misfits))
-            return Polish(self.best, self.record, self.is_poor)
+        self.began = self.space.meter.work
+        if (following := self._following(likelihood, self.best)) is None:
+            noise = likelihood.relative(self.best.misfits) if self.best.is_tight else 0.0
+            return replace(self._polish, noise=noise)
         self.trial = following
         return self
 
-    def _last_work(self, setting: Setting) -> float:
+    def _last_work(self) -> float:
         """Return the work at which the trial is given up. A good fit leaves it less."""
         if self.best is None:
-            return setting.budget / 2
+            return self.target.budget / 2
         runaway = _RUNAWAY if self.is_poor else 1
         return self.began + max(runaway * self.first_work, _LEAST_RUNAWAY)
 
-    def _hopeless(self, setting: Setting, quantities: Quantities) -> float:
+    def _hopeless(self, likelihood: Likelihood) -> float:
         """Return the loose loss beyond which the trial can't become as good as the best fit."""
         if self.best is None or not math.isfinite(self.best.deviance):
             return math.inf
-        pairs = zip(
-            setting.task.pool.unknowns, starting_points.values_of(setting, self.best), strict=False
-        )
+        pairs = zip(self.space.task.pool.unknowns, self._values(self.best), strict=False)
         priors = sum(((value - u.prior[0]) / u.prior[1]) ** 2 for u, value in pairs if u.prior)
-        loss = quantities.counts @ np.square(self.best.misfits / self.trial.noise)
+        loss = likelihood.counts @ np.square(self.best.misfits / self.trial.noise)
         return float(_HOPELESS * loss + priors)
 
-    def _is_lost(self, setting: Setting, quantities: Quantities) -> bool:
+    def _is_lost(self, likelihood: Likelihood) -> bool:
         """Say whether the trial has run off by decades, and goes on with next to nothing to gain.
 
         A first guess that was far off still has most of its loss.
         """
-        is_met = self.trial.bound < _MET * quantities.counts.sum()
-        if self.trial.is_optimum or not (is_met and setting.may_restart):
+        is_met = self.trial.bound < _MET * likelihood.counts.sum()
+        if self.trial.is_optimum or not (is_met and self.may_restart):
             return False
-        return bool(starting_points.are_far(setting, self.first, self.trial).any())
+        return bool(starting_points.are_far(self.space.task.pool, self.first, self.trial).any())
 
-    def _has_joined(self, setting: Setting) -> bool:
+    def _has_joined(self) -> bool:
         if self.best is None or self.is_poor:
             return False
-        ours, best = (starting_points.values_of(setting, own) for own in (self.trial, self.best))
-        return bool((np.abs(ours - best) < _JOINED * np.abs(best))[: setting.task.pool.count].all())
+        ours, best = (self._values(own) for own in (self.trial, self.best))
+        return bool((np.abs(ours - best) < _JOINED * np.abs(best)).all())
 
-    def _review(self, setting: Setting) -> None:
-        trial, count = self.trial, setting.task.pool.count
-        values = starting_points.values_of(setting, trial)[:count]
-        if self.best is not None and not trial.is_tight and self._has_joined(setting):
-            self.record = self.record.with_start(
-                starting_points.values_of(setting, self.best)[:count], self.best.deviance
-            )
+    def _review(self) -> None:
+        trial = self.trial
+        values = self._values(trial)
+        if self.best is not None and not trial.is_tight and self._has_joined():
+            self.record = self.record.with_start(self._values(self.best), self.best.deviance)
             return
         self.record = self.record.with_start(
             values, trial.deviance if trial.is_optimum else math.inf
         )
         if self.best is not None:
-            first, old = (
-                starting_points.values_of(setting, own)[:count] for own in (self.first, self.best)
-            )
+            first, old = (self._values(own) for own in (self.first, self.best))
             if abs(trial.deviance - self.best.deviance) < self.record.tie(self.best.deviance):
                 if _distance(values, first) > _distance(old, first) - 0.1:
                     return  # of two equal optima, the one nearer to the first guess is meant
             elif not trial.deviance < self.best.deviance:
                 return
-        self.best, self.is_poor = trial, _is_poor(setting, trial)
+        self.best, self.is_poor = trial, _is_poor(self.space, self.target, trial)
 
-    def _following(
-        self, setting: Setting, quantities: Quantities, best: Candidate
-    ) -> Candidate | None:
+    def _following(self, likelihood: Likelihood, best: Candidate) -> Candidate | None:
         """Return the next start, if one is due."""
-        record, most = self.record, setting.task.config.optimizer[0].max_iterations or math.inf
-        is_late = self.iterations >= _SEARCH_SHARE * most or setting.work > self._most_work(setting)
-        if is_late or not setting.may_restart:
+        record, most = self.record, self.space.task.config.optimizer[0].max_iterations or math.inf
+        is_late = (
+            self.iterations >= _SEARCH_SHARE * most or self.space.meter.work > self._most_work()
+        )
+        if is_late or not self.may_restart:
             return None
         if self.is_poor and not self.has_rescaled:
             self.has_rescaled = True
-            if best.by_highest and len(setting.domain.low) == 1:
+            if best.by_highest and len(self.space.domain.low) == 1:
                 return replace(self.first, by_highest=False)
         if self.is_poor and not self.has_marched:
             self.has_marched = True
             try:
-                if march := starting_points.marched(setting):
+                if march := starting_points.marched(self.space, self.target):
                     return march
             except InputError:  # a term is not finite on the march's fields
                 pass
         is_sure = record.agreeing(best.deviance) >= _AGREEING if self.is_poor else self.guessed
-        if is_sure or len(record.deviances) >= _MOST_STARTS or not setting.problem.unknowns:
-            return self._exchange(setting, quantities, best)
-        following = starting_points.random_guess(setting, self.first, best, self.guessed)
+        if is_sure or len(record.deviances) >= _MOST_STARTS or not self.space.problem.unknowns:
+            return self._exchange(likelihood, best)
+        following = starting_points.random_guess(self.space, self.first, best, self.guessed)
         self.guessed += 1
         if self.is_poor:
             return replace(following, by_highest=self.guessed % 3 > 0)
@@ -177,45 +177,46 @@ class Guessing:
             starting_points.on_patches_of(best, following), by_highest=best.by_highest, level=level
         )
 
-    def _exchange(
-        self, setting: Setting, quantities: Quantities, best: Candidate
-    ) -> Candidate | None:
+    def _exchange(self, likelihood: Likelihood, best: Candidate) -> Candidate | None:
         """Return where the next exchange of unknowns that has any promise leads."""
-        starts = exchanges.starts(setting, best) if math.isfinite(best.deviance) else []
+        starts = (
+            exchanges.starts(self.space.task.pool, best) if math.isfinite(best.deviance) else []
+        )
         for start, pair in starts[self.exchanged :]:
-            if setting.work > self._most_work(setting):
+            if self.space.meter.work > self._most_work():
                 break
             self.exchanged += 1
-            if found := exchanges.followed(setting, quantities, start, pair):
+            if found := exchanges.followed(likelihood, start, pair):
                 return found
         return None
 
-    def _most_work(self, setting: Setting) -> float:
+    def _most_work(self) -> float:
         """Return the work after which no further start is made."""
-        seconds = setting.task.config.optimizer[0].max_seconds or math.inf
-        share = min(_SEARCH_SHARE * seconds * DEFAULT_WORK / 120, setting.budget / 2)
+        seconds = self.space.task.config.optimizer[0].max_seconds or math.inf
+        share = min(_SEARCH_SHARE * seconds * DEFAULT_WORK / 120, self.target.budget / 2)
         return min(_WORK_IF_POOR if self.is_poor else _WORK, share)
 
-    def stop(self, setting: Setting) -> Stop | None:
+    def stop(self) -> Stop | None:
         return None
 
-    def status(self, setting: Setting) -> Status:
+    def status(self) -> Status:
         shown = self.best or self.trial
         note = f"start {len(self.record.deviances) + 1}" * bool(self.best)
         return Status(shown.fields[0], shown.losses, note=note)
 
-    def solutions(self) -> tuple[Fields, ...]:
+    def fields(self) -> tuple[Fields, ...]:
         return (self.best or self.trial).fields
 
-    def solution(self, setting: Setting) -> Fields:
-        return self.solutions()[0]
+    @property
+    def _polish(self) -> Polish:
+        """The solver that goes on from the fit as it stands."""
+        return Polish(self.space, self.target, self.best or self.trial, self.record, self.is_poor)
 
-    def polish(self) -> Polish:
-        """Return the phase that judges the fit as it stands."""
-        return Polish(self.best or self.trial, self.record, self.is_poor)
+    def assessment(self) -> Assessment:
+        return self._polish.assessment()
 
-    def assessment(self, setting: Setting) -> Assessment:
-        return self.polish().assessment(setting)
+    def fit_evidence(self, found: Assessment) -> FitEvidence | None:
+        return self._polish.fit_evidence(found)
 
 
 def _distance(values: Array, guesses: Array) -> float:
@@ -226,11 +227,11 @@ def _distance(values: Array, guesses: Array) -> float:
         )
 
 
-def _is_poor(setting: Setting, candidate: Candidate) -> bool:
+def _is_poor(space: Space, target: Target, candidate: Candidate) -> bool:
     if not math.isfinite(candidate.deviance):
         return True
-    found = misfit.misfits(setting.task, candidate.fields, setting.team)
-    for own in (own for own in found if own.fraction > 1e3 * setting.aim):
+    found = misfit.misfits(space.task, candidate.fields, space.team)
+    for own in (own for own in found if own.fraction > 1e3 * target.tolerance):
         count = len(own.misses)
         if own.sigma is None:
             is_large = own.fraction > _LARGE

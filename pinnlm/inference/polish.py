@@ -9,19 +9,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pinnlm.inference import stages
+from pinnlm.inference import profiles, stages
 from pinnlm.inference.candidate import Candidate, Record
 from pinnlm.inference.descent import Descent
-from pinnlm.inference.likelihood import Quantities
-from pinnlm.patches import enrichment
-from pinnlm.patches.enrichment import Assessment
+from pinnlm.inference.likelihood import Likelihood, limited
+from pinnlm.inference.posterior import Posterior
+from pinnlm.patches.enrichment import enriched
 from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import Setting
-from pinnlm.solvers import adaptive
-from pinnlm.solvers.solver import Phase, Status
-from pinnlm.solvers.steady import Refinement
+from pinnlm.solvers.adaptive import Solution, Target, solve
+from pinnlm.solvers.boundary_value import BoundaryValue
+from pinnlm.solvers.solver import Solver, Status
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
+from pinnlm.verdict import arguments, uncertainty
+from pinnlm.verdict.error import LARGE_ERROR, Assessment
+from pinnlm.verdict.evidence import FitEvidence, Search
 
 _SLACK = 0.03  # of the aim: what the data's pull may add to the error
 _LARGEST_FALL = 30.0  # of the level, at a time; the patches must follow
@@ -30,136 +32,151 @@ _LIGHTER = 2.0  # the observations' level in the check is lower by this factor
 _DESCENTS = 5  # each of which may call for finer patches
 _LOOSE = "The search ended before the equations held, so this is no solution of them."
 _UNFINISHED = "The unknowns were still on their way to an optimum."
+_UNCONFIRMED = (
+    "The fit is poor, and no other of the {} first guesses led to it, so a better one may exist."
+)
 
 
 @dataclass
-class Polish:
+class Polish(Solver):
     candidate: Candidate
     record: Record = field(default_factory=Record)
     is_poor: bool = False
-    refinements: tuple[Refinement, ...] = ()  # of each experiment, once the level is low enough
-    is_fitted: bool = False  # whether the unknowns suit the refinements' patches
+    noise: float = 0.0  # of the data, relative to their size
+    solutions: tuple[Solution, ...] = ()  # of each experiment, once the level is low enough
+    is_fitted: bool = False  # whether the unknowns suit the solutions' patches
     descents: int = 0
 
-    def _is_pulled(self, setting: Setting) -> bool:
-        candidate = self.candidate
-        is_low = candidate.level <= stages.LEAST_LEVEL
-        return (
-            math.isfinite(candidate.deviance)
-            and candidate.slack > _SLACK * setting.aim
-            and not is_low
-        )
+    @property
+    def _target(self) -> Target:
+        return limited(self.space, self.target, self.noise)
 
-    def advance(self, setting: Setting) -> Phase:
-        now = replace(self.candidate, fields=self.solutions())
-        quantities, settings = Quantities(setting, now.fields[0].model), setting.experiments
-        if self._is_pulled(setting):
-            fall = 2 * math.sqrt(now.slack / (_SLACK * setting.aim))
-            fall = min(fall, _LARGEST_FALL) if setting.is_open else fall
-            now = stages.tightened(
-                setting, quantities, now, max(now.level / fall, stages.LEAST_LEVEL)
-            )
-            self.candidate, self.refinements, self.is_fitted = now, (), False
-        elif not self.refinements:
-            self.refinements = self._started(setting, quantities, now)
-        elif None in (stops := self._stops(setting)):
-            for own, refinement, stop in zip(settings, self.refinements, stops, strict=True):
-                if stop is None:
-                    refinement.advance(own)
-            self.is_fitted = False
+    def _now(self) -> tuple[Candidate, Likelihood]:
+        now = replace(self.candidate, fields=self.fields())
+        return now, Likelihood(self.space, self._target, now.fields[0].model)
+
+    @property
+    def _is_pulled(self) -> bool:
+        now, is_low = self.candidate, self.candidate.level <= stages.LEAST_LEVEL
+        is_slack = now.slack > _SLACK * self._target.tolerance
+        return math.isfinite(now.deviance) and is_slack and not is_low
+
+    def advance(self) -> Solver:
+        now, likelihood = self._now()
+        if self._is_pulled:
+            fall = 2 * math.sqrt(now.slack / (_SLACK * self._target.tolerance))
+            fall = min(fall, _LARGEST_FALL) if self.space.task.is_open else fall
+            now = stages.tightened(likelihood, now, max(now.level / fall, stages.LEAST_LEVEL))
+            self.candidate, self.solutions, self.is_fitted = now, (), False
+        elif not self.solutions or None in self._stops():
+            self.solutions, self.is_fitted = _refined(likelihood, now, self.solutions), False
         else:
-            self._fit(setting, quantities, now)
+            self._fit(likelihood, now)
         return self
 
-    def _started(
-        self, setting: Setting, quantities: Quantities, now: Candidate
-    ) -> tuple[Refinement, ...]:
-        weights, found = quantities.data_weights(now.noise, now.level), []
-        for own, fields, data in zip(setting.experiments, now.fields, weights, strict=True):
-            last, _ = adaptive.solve(own, fields, own.weighted(data), own.aim)
-            found.append(Refinement(last, data).reviewed(own))
-        return tuple(found)
-
-    def _fit(self, setting: Setting, quantities: Quantities, before: Candidate) -> None:
-        descent = Descent(setting, quantities, before)
+    def _fit(self, likelihood: Likelihood, before: Candidate) -> None:
+        descent = Descent(likelihood, before)
         if not self.descents and len(before.shapes):  # the first patches may have hidden detail
             before = stages.descended(descent, before, stages.TIGHT_GAIN)
-        misfit = quantities.relative(before.misfits)
+        misfit = max(likelihood.relative(before.misfits), 1e-300)
         # A gain of g measurements' loss moves the fields by about √(g/measurements) of the misfit.
-        tolerance = min(_SLACK * setting.aim / max(misfit, 1e-300), 1e-3) ** 2
-        self.candidate = after = stages.descended(descent, before, max(tolerance, 1e-20))
+        gain = min(_SLACK * self._target.tolerance / misfit, 1e-3) ** 2
+        self.candidate = after = stages.descended(descent, before, max(gain, 1e-20))
         self.is_fitted, self.descents = True, self.descents + 1
-        pairs = list(zip(descent.parts, self.refinements, strict=True))
-        old = [refinement.solution(setting) for _, refinement in pairs]
-        change = max(
-            part.norm.of_change(part.parameters - f.parameters)
-            for (part, _), f in zip(pairs, old, strict=True)
-        )
-        if change > _UNMOVED:
-            self.refinements = self._started(setting, quantities, after)
-            return
-        for part, refinement in pairs:
-            kept = refinement.best or refinement.last
-            kept.fields = part.fields
+        if descent.change_from(self.fields()) > _UNMOVED:
+            self.solutions = _refined(likelihood, after, ())
+        else:
+            self.solutions = tuple(map(Solution.with_fields, self.solutions, after.fields))
 
-    def _stops(self, setting: Setting) -> list[Stop | None]:
-        return [r.stop(own) for own, r in zip(setting.experiments, self.refinements, strict=True)]
+    def _stops(self) -> list[Stop | None]:
+        scheme = BoundaryValue(self.space, self.space.statement)
+        return [solution.stop(scheme, self._target) for solution in self.solutions]
 
-    def stop(self, setting: Setting) -> Stop | None:
+    def stop(self) -> Stop | None:
         if not math.isfinite(self.candidate.deviance):
             return Stop.STALLED if self.candidate.is_tight else Stop.MAX_WORK
-        if self._is_pulled(setting) or not self.refinements:
-            return Stop.MAX_WORK if setting.work > setting.budget else None
-        stops = self._stops(setting)
+        if self._is_pulled or not self.solutions:
+            return Stop.MAX_WORK if self.space.meter.work > self.target.budget else None
+        stops = self._stops()
         if None in stops or not (self.is_fitted or self.descents >= _DESCENTS):
             return None
-        return next((stop for stop in stops if stop is not Stop.CONVERGED), Stop.CONVERGED)
+        stop = next((stop for stop in stops if stop is not Stop.SETTLED), Stop.SETTLED)
+        # A fit that has lost its way looks like a problem without a solution.
+        return Stop.STALLED if stop is Stop.NO_SOLUTION else stop
 
-    def status(self, setting: Setting) -> Status:
-        if not self.refinements:
+    def status(self) -> Status:
+        if not self.solutions:
             return Status(self.candidate.fields[0], self.candidate.losses, note="tightening")
-        found = [
-            r.status(own) for own, r in zip(setting.experiments, self.refinements, strict=True)
-        ]
+        found = [Status.of(self.space, own, self._target.tolerance) for own in self.solutions]
         worst = max(found, key=lambda status: status.error)
         return found[0]._replace(done=worst.done, note=worst.note, error=worst.error)
 
-    def solutions(self) -> tuple[Fields, ...]:
-        return tuple((r.best or r.last).fields for r in self.refinements) or self.candidate.fields
+    def fields(self) -> tuple[Fields, ...]:
+        return tuple(solution.kept.fields for solution in self.solutions) or self.candidate.fields
 
-    def solution(self, setting: Setting) -> Fields:
-        return self.solutions()[0]
-
-    def assessment(self, setting: Setting) -> Assessment:
+    def assessment(self) -> Assessment:
         """Return the worst experiment's, with the error that is left in the unknowns."""
-        now = replace(self.candidate, fields=self.solutions())
-        quantities = Quantities(setting, now.fields[0].model)
-        refinements = self.refinements or self._started(setting, quantities, now)
-        found = [r.assessment(own) for own, r in zip(setting.experiments, refinements, strict=True)]
+        (now, likelihood), record = self._now(), self.record
+        solutions = self.solutions or _refined(likelihood, now, ())
+        pairs = zip(solutions, _schemes(likelihood, now), strict=True)
+        found = [solution.assessment(scheme, self._target) for solution, scheme in pairs]
         number = int(np.argmax([math.inf if own.undetermined >= 0 else own.error for own in found]))
-        worst, label = found[number], setting.experiments[number].problem.label
+        worst, label = found[number], now.fields[number].model.problem.label
         doubts = list(dict.fromkeys(doubt for own in found for doubt in own.doubts))
         doubts += [_LOOSE] if not now.is_tight else [_UNFINISHED] * (not now.is_optimum)
-        change, moves = remaining(setting, quantities, now)
-        unmet = np.nan_to_num(now.misfits / quantities.sizes) if len(now.misfits) else np.ones(1)
+        starts = len(record.deviances)
+        if self.is_poor and starts > 2 and record.agreeing(record.deviances.min()) <= 1:
+            doubts.append(_UNCONFIRMED.format(starts))
+        change, moves = _remaining(likelihood, now)
+        unmet = np.nan_to_num(now.misfits / likelihood.sizes) if len(now.misfits) else np.ones(1)
         return replace(
             worst,
-            errors=np.maximum(worst.errors + change, (unmet * ~quantities.is_measured).max()),
+            errors=np.maximum(worst.errors + change, (unmet * ~likelihood.is_measured).max()),
             is_zero=all(own.is_zero for own in found),
             place=worst.place + f", in experiment {label}" * bool(label and worst.place),
-            doubts=doubts,
+            doubts=doubts + arguments.doubts(now.fields, self.space.team),
             unknown_errors=moves.tolist(),
         )
 
+    def fit_evidence(self, found: Assessment) -> FitEvidence | None:
+        best, likelihood = self._now()
+        if not (best.is_tight and np.isfinite((descent := Descent(likelihood, best)).rows).all()):
+            return None
+        posterior, intervals = Posterior(descent), profiles.Profiles({}, [])
+        scatter = posterior.scatter()
+        if found.error < LARGE_ERROR and not found.doubts:
+            noise = best.noise * np.sqrt(np.maximum(posterior.variances, 1e-6))
+            spreads = np.where(scatter.tangled, 0.0, np.linalg.norm(scatter.factor, axis=0))
+            factor = uncertainty.quantile(scatter.freedom)
+            intervals = profiles.profiles(likelihood, replace(best, noise=noise), spreads, factor)
+        search = Search(best.values(descent.pool), self.record.values, self.record.deviances)
+        return FitEvidence(scatter, *intervals, posterior.smoothing(best.shapes), search)
 
-def remaining(setting: Setting, quantities: Quantities, now: Candidate) -> tuple[float, Array]:
+
+def _schemes(likelihood: Likelihood, now: Candidate) -> list[BoundaryValue]:
+    pairs = zip(
+        likelihood.space.experiments, likelihood.data_weights(now.noise, now.level), strict=True
+    )
+    return [BoundaryValue(space, space.weighted(weights)) for space, weights in pairs]
+
+
+def _refined(
+    likelihood: Likelihood, now: Candidate, before: tuple[Solution, ...]
+) -> tuple[Solution, ...]:
+    """Take a round of each experiment's solve: from `before`, or else from the candidate."""
+    schemes = _schemes(likelihood, now)
+    starts = before or map(BoundaryValue.start, schemes, now.fields)
+    return tuple(solve(*pair, likelihood.target, 1) for pair in zip(schemes, starts, strict=True))
+
+
+def _remaining(likelihood: Likelihood, now: Candidate) -> tuple[float, Array]:
     """Return how far a richer fit would move the fields, and each unknown in its own units.
 
     What the data can't determine within its own size is no error of the solver's.
     """
-    richer = tuple(enrichment.enriched(fields) for fields in now.fields)
-    descent = Descent(setting, quantities, replace(now, fields=richer, level=now.level / _LIGHTER))
-    count = setting.task.pool.count
+    richer = tuple(map(enriched, now.fields))
+    descent = Descent(likelihood, replace(now, fields=richer, level=now.level / _LIGHTER))
+    count = descent.pool.count
     if not np.isfinite(descent.rows).all():
         return 1.0, np.full(count, np.nan)
     step = descent.quadratic(1.0).step(1.0)

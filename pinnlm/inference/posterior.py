@@ -1,11 +1,8 @@
 """How the data's noise moves a fit on patches, from the Gauss-Newton covariance at its optimum.
 
-Let J be the Jacobian of the misfits by the unknowns, in units of the noise, and H = JᵀJ plus the
-priors. The covariance is H⁻¹, corrected for the rows whose variance is not quite one: an estimated
-noise level has lost degrees of freedom, and noise may grow with the value.
+The rows are in units of the noise, and yet their variance is not quite one: an estimated noise
+level has lost degrees of freedom, and noise may grow with the value.
 """
-
-import math
 
 import numpy as np
 
@@ -14,7 +11,7 @@ from pinnlm.inference.descent import Descent
 from pinnlm.inference.projection import Reduced
 from pinnlm.optimizers.trust_region import compressed
 from pinnlm.support.arrays import Array
-from pinnlm.verdict import noise
+from pinnlm.verdict.covariance import Covariance, estimated, profile
 from pinnlm.verdict.evidence import Scatter
 from pinnlm.verdict.results import Smoothing
 
@@ -27,38 +24,26 @@ class Posterior:
     """`descent` stands at the optimum, and its rows are finite."""
 
     def __init__(self, descent: Descent) -> None:
-        self._descent, quantities, pool = descent, descent.quantities, descent.pool
-        rows = compressed(np.vstack([descent.rows, descent.prior_rows(descent.raw())])[:, :-1])
-        rows = np.vstack([rows, np.zeros((rows.shape[1] - len(rows), rows.shape[1]))])
-        _, self._factor, self._tangled = noise.decomposed(rows)
-        self._tangled[pool.count :] = False
-        # Each experiment's data rows, by term: of J, and of an orthonormal basis of what is free.
-        self._slopes = [
-            [own[:, :-1] / descent.unit for own in part.data()] for part in descent.parts
-        ]
+        self._descent, likelihood, pool = descent, descent.likelihood, descent.pool
+        self._priors = descent.prior_rows(descent.raw())
+        self._covariance = Covariance(np.vstack([descent.rows, self._priors])[:, :-1])
+        self._covariance.tangled[pool.count :] = False
         self._free = list(map(_free_patterns, descent.parts))
-        self._own = [compressed(self._factor[:, places]) for places in pool.places]
-        self.leverages = quantities.summed(
-            [
-                np.array(
-                    [
-                        np.square(j @ own.T).sum() + np.square(u).sum()
-                        for j, u in zip(*pair, strict=True)
-                    ]
-                )
-                for *pair, own in zip(self._slopes, self._free, self._own, strict=True)
-            ]
-        )
-        estimated = quantities.is_estimated & quantities.is_measured
-        freedom = np.maximum(quantities.counts - self.leverages, 1.0)
-        self.freedom = float(freedom[estimated].sum()) or math.inf
-        found = np.square(descent.misfits() / descent.noise) * quantities.counts / freedom
-        self.variances = np.where(estimated, found, 1.0)  # of each quantity's rows
+        leverages = []
+        for part, free, places in zip(descent.parts, self._free, pool.places, strict=True):
+            own = compressed(self._covariance.inverse[:, places]) / descent.unit
+            by_unknowns = [np.square(rows[:, :-1] @ own.T).sum() for rows in part.data()]
+            leverages.append(np.add(by_unknowns, [np.square(rows).sum() for rows in free]))
+        self.leverages, counts = likelihood.summed(leverages), likelihood.counts
+        is_estimated = likelihood.is_estimated & likelihood.is_measured
+        squares = np.square(descent.misfits() / descent.noise) * counts
+        found, self.freedom = estimated(squares, counts, self.leverages, is_estimated)
+        self.variances = np.where(is_estimated, found, 1.0)  # of each quantity's rows
 
     def _row_variances(self, number: int) -> Array:
         descent, found = self._descent, []
-        task, part = descent.setting.experiments[number].task, descent.parts[number]
-        terms, owners = np.flatnonzero(task.is_data).tolist(), descent.quantities.owners[number]
+        task, part = descent.likelihood.space.task.experiments[number], descent.parts[number]
+        terms, owners = np.flatnonzero(task.is_data).tolist(), descent.likelihood.owners[number]
         for term, rows, quantity in zip(terms, part.system.data_rows, owners, strict=True):
             found.append(np.full(len(rows), self.variances[quantity]))
             if (
@@ -66,23 +51,15 @@ class Posterior:
                 and source.sigma is None
                 and source.error_model == "additive"
             ):
-                found[-1] *= noise.profile(part.residual[rows] ** 2, task.measured(term)[1])
+                found[-1] *= profile(part.residual[rows] ** 2, task.measured(term)[1])
         return np.concatenate(found)
 
     def scatter(self) -> Scatter:
-        descent, size = self._descent, len(self._factor)
+        descent, covariance = self._descent, self._covariance
         variances = [self._row_variances(number) for number in range(len(descent.parts))]
-        excess = np.zeros((size, size))
-        for slopes, own, places in zip(self._slopes, variances, descent.pool.places, strict=True):
-            stacked = np.vstack(slopes)
-            excess[np.ix_(places, places)] += stacked.T * (own - 1) @ stacked
-        values, vectors = np.linalg.eigh(np.eye(size) + self._factor @ excess @ self._factor.T)
-        # No variance lies beyond those of the rows, but rounding along a free direction might.
-        limits = (
-            min(1.0, *(own.min() for own in variances)),
-            max(1.0, *(own.max() for own in variances)),
-        )
-        factor = (vectors * np.sqrt(np.clip(values, *limits))).T @ self._factor
+        rows = descent.weighted_rows([np.sqrt(own)[:, None] for own in variances])
+        rows = np.vstack([rows, self._priors])[:, :-1]
+        factor = covariance.factor(rows, np.concatenate([[1.0], *variances]))
         responses = []
         for part, free, own, places in zip(
             descent.parts, self._free, variances, descent.pool.places, strict=True
@@ -93,7 +70,7 @@ class Posterior:
             responses.append(
                 _leading(part, np.vstack([part.following(compressed(factor[:, places])), moved]))
             )
-        return Scatter(factor, self._tangled, self.freedom, responses, self.leverages)
+        return Scatter(factor, covariance.tangled, self.freedom, responses, self.leverages)
 
     def smoothing(self, shapes: Array) -> list[Smoothing]:
         descent, pool, found = self._descent, self._descent.pool, []
@@ -102,7 +79,7 @@ class Posterior:
         )
         for function, span, shape in triples:
             # The data determine a coefficient by as much as they have narrowed its prior.
-            kept = np.square(self._factor[:, span] / descent.deviations[span]).sum()
+            kept = np.square(self._covariance.inverse[:, span] / descent.deviations[span]).sum()
             amplitude = shape.amplitude * descent.block.steps[span[0]]
             found.append(
                 Smoothing(

@@ -13,8 +13,8 @@ import numpy as np
 from pinnlm.inference import resolution
 from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.descent import Descent
-from pinnlm.inference.likelihood import Quantities
-from pinnlm.patches.space import DEFAULT_WORK, Setting
+from pinnlm.inference.likelihood import Likelihood
+from pinnlm.patches.work import DEFAULT_WORK
 from pinnlm.support.arrays import Array
 
 _NARROW = 0.1  # of an unknown's size: over a smaller interval, a fit is as good as linear
@@ -37,24 +37,26 @@ class Profiles(NamedTuple):
     unsure: list[int]  # those with an end that was not found, so that the linear one stands
 
 
-def profiles(
-    setting: Setting, quantities: Quantities, best: Candidate, spreads: Array, quantile: float
-) -> Profiles:
+def profiles(likelihood: Likelihood, best: Candidate, spreads: Array, quantile: float) -> Profiles:
     """Follow the widest intervals first, as far as the work allows.
 
     `spreads` are the standard deviations of the pooled parameters under the candidate's `noise`.
     """
-    pool, limit, found = setting.task.pool, setting.work + _WORK, Profiles({}, [])
+    pool, limit, found = (
+        likelihood.space.task.pool,
+        likelihood.space.meter.work + _WORK,
+        Profiles({}, []),
+    )
     if not spreads[: pool.count].any():
         return found
-    misfit = quantities.relative(best.misfits)
+    misfit = likelihood.relative(best.misfits)
     slacker = math.sqrt(_SLACK * misfit / max(best.slack, 1e-300))
     best = replace(best, level=max(min(best.level * slacker, _LEVEL), best.level))
-    start = Descent(setting, quantities, best)
+    start = Descent(likelihood, best)
     raw, scales = start.raw(), start.scales()
     widths = (quantile * spreads / scales)[: pool.count]
     for position in np.argsort(-widths, kind="stable").tolist():
-        if not widths[position] > (_NARROW if setting.work < limit else _WIDE):
+        if not widths[position] > (_NARROW if likelihood.space.meter.work < limit else _WIDE):
             break
         strides = np.array([-1, 1]) * scales[position]
         walks = [_Walk(start, best, position, stride) for stride in strides]
@@ -92,7 +94,7 @@ class _Walk:
         before = inside = _Point(0.0, 0.0)
         outside, reach, failures = _Point(math.inf, math.nan), min(linear, _FIRST_REACH, room), 0
         for number in range(_TRIALS):
-            if optimum.setting.work > most_work or failures > _FAILURES:
+            if optimum.likelihood.space.meter.work > most_work or failures > _FAILURES:
                 break
             width = min(linear / quantile, reach, outside.reach - inside.reach)
             point, candidate = self._held(reach, width)
@@ -117,12 +119,12 @@ class _Walk:
         """Fit the others, with the parameter held to within a small part of `width`."""
         now, weight = self._inside, _STIFFNESS / abs(width * self._stride)
         for _ in range(_MENDINGS):
-            descent = Descent(self._optimum.setting, self._optimum.quantities, now)
+            descent = Descent(self._optimum.likelihood, now)
             descent.pull = self._position, self._origin + reach * self._stride, weight
             descent.run(_GAIN, _STEPS)
             descent.pull = None
-            now = replace(now, fields=tuple(part.fields for part in descent.parts))
-            if not (better := resolution.mended(descent, now.level)):
+            now = replace(now, fields=descent.fields)
+            if not (better := resolution.adapted(descent, now.level)):
                 break
             now.fields = better
         if better or not (descent.is_done and all(part.is_solved for part in descent.parts)):

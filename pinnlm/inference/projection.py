@@ -14,9 +14,9 @@ from pinnlm.optimizers.interface import Solve, square
 from pinnlm.optimizers.lm_converging import Goal, Minimum, converge
 from pinnlm.patches.assembly.linearization import SparseLinearization
 from pinnlm.patches.assembly.system import Statement
-from pinnlm.patches.least_squares import ROUNDING, Fields, Norm
-from pinnlm.patches.space import Setting
-from pinnlm.support.arrays import Array
+from pinnlm.patches.least_squares import Fields, Norm
+from pinnlm.patches.space import Space
+from pinnlm.support.arrays import ROUNDING, Array
 
 FIRST_STEPS, _TRIAL_STEPS = 30, 4  # a trial that needs more has gone too far
 _PROBES = 4
@@ -27,30 +27,25 @@ class Reduced:
     """The weights that suit some unknowns. The scales of the system's rows stay as they are."""
 
     def __init__(
-        self, setting: Setting, norm: Norm, guess: Array, steps: int, rescales: bool = False
+        self, space: Space, norm: Norm, guess: Array, steps: int, rescales: bool = False
     ) -> None:
-        self._setting, self.norm, self.system = setting, norm, norm.system
-        self._level = float(
-            np.max((self.system.statement.data_weights * setting.data_sizes)[setting.is_measured])
-        )
-        self._precise = len(setting.domain.low) == 1
+        self._space, self.norm, self.system = space, norm, norm.system
+        self._level = space.task.level_of(self.system.statement.data_weights)
+        self._precise = len(space.domain.low) == 1
         goal = Goal(norm.of_change, self._negligible, precise=self._precise, most_steps=steps)
         linearize = self.system.rescale if rescales else self.system.linearize
         self._solution: Minimum = converge(self.system, guess, goal, linearize)
-        setting.count(self.system, self._solution.steps)
+        space.meter.count(self.system, self._solution.steps)
         self.parameters, self.residual = self._solution[:2]
         self.is_solved = self._solution.converged
 
     @classmethod
-    def start(cls, setting: Setting, fields: Fields, statement: Statement, steps: int) -> "Reduced":
-        system = setting.system(fields.model, statement)
-        importance = np.tile(np.sqrt(system.shares), (len(fields.model.sizes), 1))
-        return cls(
-            setting, Norm(system, setting.field_formulas, importance), fields[1], steps, True
-        )
+    def start(cls, space: Space, fields: Fields, statement: Statement, steps: int) -> "Reduced":
+        norm = Norm(space.system(fields.model, statement), space.field_formulas, None)
+        return cls(space, norm, fields.parameters, steps, rescales=True)
 
     def _negligible(self, residual: Array) -> float:
-        measured = np.concatenate(self.system.data_rows[: self._setting.is_measured.sum()])
+        measured = np.concatenate(self.system.data_rows[: self._space.task.is_measured.sum()])
         size = math.sqrt(
             square(residual[measured])
             + square(residual[: len(self.system.is_data)][~self.system.is_data])
@@ -68,7 +63,7 @@ class Reduced:
         else:
             block.of(guess)[:] += change
         steps = _TRIAL_STEPS if follows else FIRST_STEPS
-        return Reduced(self._setting, self.norm, block.within_bounds(guess), steps)
+        return Reduced(self._space, self.norm, block.within_bounds(guess), steps)
 
     @property
     def fields(self) -> Fields:
@@ -91,7 +86,7 @@ class Reduced:
             return np.full((len(columns), len(self.parameters)), np.nan), columns * np.nan
         # The lighter the data are, the less rounding it takes to outweigh them.
         passes = 1 + (self._level < 0.3) + (self._level < 1e-3 or not self._precise)
-        self._setting.work += 6.0 * passes * len(columns) * self.system.pattern.starts[-1]
+        self._space.meter.work += 6.0 * passes * len(columns) * self.system.pattern.starts[-1]
         return local.fitted(solve, columns, passes)
 
     def on_data(self, patterns: Array) -> Array:

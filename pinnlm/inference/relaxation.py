@@ -13,8 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from pinnlm.expressions.calculus import Jet
+from pinnlm.patches import sizes
 from pinnlm.patches.assembly.system import PatchSystem, Statement
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
 from pinnlm.problem.terms import Formulas
 from pinnlm.support.arrays import Array
 
@@ -27,9 +28,9 @@ def _components(formulas: Formulas) -> set[int]:
     return own.union(*(_components(reading.inner) for reading in formulas.readings))
 
 
-def _equations(setting: Setting) -> tuple[list[list[Jet]], Array]:
+def _equations(space: Space) -> tuple[list[list[Jet]], Array]:
     """Return the derivatives in each equation, and whether it holds an unknown."""
-    formulas = setting.problem.equations.formulas
+    formulas = space.problem.equations.formulas
     jets, has_unknown = [list[Jet]() for _ in range(formulas.count)], np.zeros(formulas.count, bool)
     for term, by in formulas.partials[0]:
         if isinstance(by, Jet):
@@ -39,24 +40,24 @@ def _equations(setting: Setting) -> tuple[list[list[Jet]], Array]:
     return jets, has_unknown
 
 
-def is_measured(setting: Setting) -> Array:
+def is_measured(space: Space) -> Array:
     """Say which components the data tell: at once, or as a velocity follows from a position."""
-    groups = setting.task.groups[len(setting.problem.groups) :]
+    groups = space.task.groups[len(space.problem.groups) :]
     measured = set[int]().union(*(_components(group.formulas) for group in groups))
-    jets, has_unknown = _equations(setting)
+    jets, has_unknown = _equations(space)
     known = [own for own, flag in zip(jets, has_unknown, strict=True) if not flag]
     for own in known * len(known):
         hidden = [jet for jet in own if jet.component not in measured]
         if len(hidden) == 1 < len(own) and not any(hidden[0].orders):
             measured.add(hidden[0].component)
-    return np.isin(np.arange(len(setting.problem.components)), list(measured))
+    return np.isin(np.arange(len(space.problem.components)), list(measured))
 
 
-def statement(setting: Setting, data_weights: Array, by_highest: bool) -> Statement:
+def statement(space: Space, data_weights: Array, by_highest: bool) -> Statement:
     """Return the statement in which the data have these weights against the loose equations."""
-    if len(setting.domain.low) > 1:
-        return setting.weighted(data_weights)
-    (jets, has_unknown), measured = _equations(setting), is_measured(setting)
+    if len(space.domain.low) > 1:
+        return space.weighted(data_weights)
+    (jets, has_unknown), measured = _equations(space), is_measured(space)
     # Twice the order, and one more for a measured field.
     highest = np.array(
         [max((2 * sum(j.orders) + measured[j.component] for j in own), default=0) for own in jets]
@@ -64,16 +65,16 @@ def statement(setting: Setting, data_weights: Array, by_highest: bool) -> Statem
     is_loose = (highest % 2 == 1) & (highest > 1) & has_unknown
     weights = np.where(is_loose | ~is_loose.any(), 1 / LOOSENESS, 1.0)[:, None]
     return replace(
-        setting.weighted(data_weights / LOOSENESS),
+        space.weighted(data_weights / LOOSENESS),
         equation_weight=weights,
         by_highest=by_highest,
     )
 
 
-def sizes(setting: Setting, system: PatchSystem, parameters: Array) -> Array:
+def sizes_of(space: Space, system: PatchSystem, parameters: Array) -> Array:
     """Return the size that each component should have."""
-    model, found = system.model, setting.measured_sizes(system, parameters, system.shares)
-    if len(setting.domain.low) > 1:
+    model, found = system.model, sizes.measured(system, parameters)
+    if len(space.domain.low) > 1:
         return found
     points, patches, weights = system.interior
     weights, plain = weights / weights.sum(), np.zeros((1, 1), dtype=np.int64)
@@ -81,7 +82,7 @@ def sizes(setting: Setting, system: PatchSystem, parameters: Array) -> Array:
         [n.channels(parameters, plain, points.coordinates, patches)[0] for n in model.networks]
     )
     variations = model.sizes * np.sqrt(np.square(values - (values @ weights)[:, None]) @ weights)
-    variations = setting.by_field(
-        np.fmax(np.nan_to_num(variations, posinf=0), _LEAST_VARIATION * found)
+    variations = sizes.by_field(
+        space.problem, np.fmax(np.nan_to_num(variations, posinf=0), _LEAST_VARIATION * found)
     )
-    return np.where(is_measured(setting), found, variations)
+    return np.where(is_measured(space), found, variations)

@@ -13,10 +13,8 @@ import numpy as np
 from pinnlm.inference import resolution, smoothing
 from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.descent import Descent
-from pinnlm.inference.likelihood import Quantities
+from pinnlm.inference.likelihood import Likelihood
 from pinnlm.optimizers.interface import square
-from pinnlm.patches import enrichment
-from pinnlm.patches.space import Setting
 
 LEAST_LEVEL = 1.5e-6  # below it, rounding in the equations outweighs the data
 _STAGE = 6.0  # the factor by which the level falls, until the equations hold
@@ -42,30 +40,29 @@ class Limits(NamedTuple):
 _NO_LIMITS = Limits()
 
 
-def lowered(
-    setting: Setting, quantities: Quantities, before: Candidate, limits: Limits = _NO_LIMITS
-) -> Candidate:
+def lowered(likelihood: Likelihood, before: Candidate, limits: Limits = _NO_LIMITS) -> Candidate:
     """Return the candidate after its next stage."""
     if not len(before.misfits):
-        if before.by_highest and len(setting.domain.low) == 1:
-            stiff = _STIFF * quantities.counts.sum()
-            first = solved(
-                setting, quantities, before, limits=limits._replace(loss=min(limits.loss, stiff))
-            )
+        if before.by_highest and len(likelihood.space.domain.low) == 1:
+            stiff = _STIFF * likelihood.counts.sum()
+            first = solved(likelihood, before, limits=limits._replace(loss=min(limits.loss, stiff)))
             if first.bound < stiff:
                 return first
             before = replace(before, by_highest=False)
-        return solved(setting, quantities, before, limits=limits)
-    misfit = quantities.relative(before.misfits)
-    is_settled = before.level <= _SETTLED_LEVEL and before.slack < _SETTLED * misfit + setting.aim
+        return solved(likelihood, before, limits=limits)
+    misfit = likelihood.relative(before.misfits)
+    is_settled = (
+        before.level <= _SETTLED_LEVEL
+        and before.slack < _SETTLED * misfit + likelihood.target.tolerance
+    )
     if not is_settled and before.level > _LEAST_LOOSE:
-        return solved(setting, quantities, before, before.level / _STAGE, limits=limits)
+        return solved(likelihood, before, before.level / _STAGE, limits=limits)
     # A constraint starts as met. If it can't be, its noise rises at once, but it would fall slowly.
-    noise = quantities.estimated(before.misfits * quantities.is_measured)
+    noise = likelihood.estimated(before.misfits * likelihood.is_measured)
     now = replace(before, is_tight=True, noise=noise, level=min(before.level / _STAGE, 0.05))
-    now.fields = tuple(map(resolution.resized, setting.experiments, now.fields))
-    now, descent = _held(Descent(setting, quantities, now), now)
-    return solved(setting, quantities, now, descent=descent, limits=limits)
+    now.fields = tuple(map(resolution.resized, likelihood.space.experiments, now.fields))
+    now, descent = _held(Descent(likelihood, now), now)
+    return solved(likelihood, now, descent=descent, limits=limits)
 
 
 def _held(descent: Descent, now: Candidate) -> tuple[Candidate, Descent]:
@@ -73,47 +70,41 @@ def _held(descent: Descent, now: Candidate) -> tuple[Candidate, Descent]:
 
     An oscillator's phase gives way so easily that the data have it their way at no visible cost.
     """
-    setting, quantities = descent.setting, descent.quantities
-    enough = _TIGHT * quantities.relative(now.misfits) + setting.aim
+    likelihood = descent.likelihood
+    enough = _TIGHT * likelihood.relative(now.misfits) + likelihood.target.tolerance
     while True:
         now = replace(now, slack=max(part.slack() for part in descent.parts))
-        freedom = 0.0 if setting.is_open else max(part.freedom() for part in descent.parts)
+        freedom = (
+            0.0 if likelihood.space.task.is_open else max(part.freedom() for part in descent.parts)
+        )
         excess = max(now.slack / enough, freedom / _HELD)
         if not excess > 1 or now.level <= LEAST_LEVEL:
             return now, descent
         now.level = max(now.level / min(2 * math.sqrt(excess), _STAGE**1.5), LEAST_LEVEL)
-        now.fields = tuple(part.fields for part in descent.parts)
-        descent = Descent(setting, quantities, now)
+        now.fields = descent.fields
+        descent = Descent(likelihood, now)
 
 
-def _change(descent: Descent, start: Candidate) -> float:
-    pairs = zip(descent.parts, start.fields, strict=True)
-    return max(part.norm.of_change(part.parameters - old.parameters) for part, old in pairs)
-
-
-def tightened(
-    setting: Setting, quantities: Quantities, start: Candidate, level: float
-) -> Candidate:
+def tightened(likelihood: Likelihood, start: Candidate, level: float) -> Candidate:
     """Return a tight candidate at a lower level, with its unknowns as they are."""
     now = start
-    if not setting.is_open:  # the fields need not be resolved yet, as they can't give way
+    if (
+        not likelihood.space.task.is_open
+    ):  # the fields need not be resolved yet, as they can't give way
         return replace(start, level=level, slack=start.slack * (level / start.level) ** 2)
     for _ in range(_ATTEMPTS):
-        descent = Descent(setting, quantities, now)
-        now = replace(now, fields=tuple(part.fields for part in descent.parts))
-        if not (better := resolution.mended(descent, level)):
+        descent = Descent(likelihood, now)
+        now = replace(now, fields=descent.fields)
+        if not (better := resolution.adapted(descent, level)):
             break
         now.fields = better
-    descent = Descent(setting, quantities, replace(now, level=level))
+    descent = Descent(likelihood, replace(now, level=level))
     slack = max(part.slack() for part in descent.parts)
-    return replace(
-        now, fields=tuple(part.fields for part in descent.parts), level=level, slack=slack
-    )
+    return replace(now, fields=descent.fields, level=level, slack=slack)
 
 
 def solved(
-    setting: Setting,
-    quantities: Quantities,
+    likelihood: Likelihood,
     start: Candidate,
     level: float | None = None,
     descent: Descent | None = None,
@@ -121,20 +112,24 @@ def solved(
 ) -> Candidate:
     """Return the best candidate near `start`, at its own level or at a lower one."""
     now = replace(start, level=level or start.level)
-    descent = descent or Descent(setting, quantities, now)
+    descent = descent or Descent(likelihood, now)
     if level:  # what the fields gave way by is what the data had pulled them
-        now.slack = _change(descent, now) / ((start.level / level) ** 2 - 1)
+        now.slack = descent.change_from(now.fields) / ((start.level / level) ** 2 - 1)
     for attempt in range(1, 2 * _ATTEMPTS + 1):
         now = descended(descent, now, TIGHT_GAIN)
         is_hopeless = not (now.is_tight or descent.is_moving or now.bound < limits.loss)
         # An optimum gets more attempts, since others will be ranked against its deviance.
         most = _ATTEMPTS * (1 + (now.is_optimum and math.isfinite(now.deviance)))
-        if is_hopeless or attempt >= most or setting.work > min(setting.budget, limits.work):
+        if (
+            is_hopeless
+            or attempt >= most
+            or likelihood.space.meter.work > min(likelihood.target.budget, limits.work)
+        ):
             break
-        better = resolution.mended(descent, now.level)
+        better = resolution.adapted(descent, now.level)
         if better or (descent.is_moving and not now.is_tight):
             now.fields = better or now.fields
-            descent = Descent(setting, quantities, now)
+            descent = Descent(likelihood, now)
             continue
         if not math.isfinite(now.deviance):
             break
@@ -147,23 +142,23 @@ def solved(
 
 def descended(descent: Descent, start: Candidate, tolerance: float) -> Candidate:
     """Run a descent that began at `start`, and return where it ends."""
-    quantities, pool = descent.quantities, descent.pool
+    likelihood, pool = descent.likelihood, descent.pool
     shapes = smoothing.unpacked(pool, start.shapes)
     if not start.is_tight:
-        descent.run(_LOOSE_GAIN * quantities.counts.sum(), _LOOSE_STEPS)
+        descent.run(_LOOSE_GAIN * likelihood.counts.sum(), _LOOSE_STEPS)
     elif shapes and tolerance >= TIGHT_GAIN:
         shapes = _smoothed(descent, shapes)
     else:
         descent.run(tolerance, _TIGHT_STEPS, finds_noise=True)
     misfits, first = descent.misfits(), descent.parts[0]
-    deviance = quantities.deviance(misfits) + square(descent.prior_rows(descent.raw())[:, -1])
+    deviance = likelihood.deviance(misfits) + square(descent.prior_rows(descent.raw())[:, -1])
     is_solved = start.is_tight and all(part.is_solved for part in descent.parts)
     return replace(
         start,
-        fields=tuple(part.fields for part in descent.parts),
+        fields=descent.fields,
         noise=descent.noise,
         deviations=descent.deviations,
-        losses=enrichment.losses(descent.setting, first.system, first.parameters),
+        losses=likelihood.space.losses(first.system, first.parameters),
         misfits=misfits,
         bound=start.bound if start.is_tight else descent.loss(),
         deviance=deviance + sum(shape.cost for shape in shapes)

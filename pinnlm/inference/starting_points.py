@@ -1,6 +1,7 @@
 """Where the search for an optimum starts: the first fields, and further guesses of the unknowns."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,12 @@ from pinnlm.evaluation.model import UnknownBlock, pooled_block
 from pinnlm.geometry.partition import Partition
 from pinnlm.inference import smoothing
 from pinnlm.inference.candidate import Candidate
-from pinnlm.inference.likelihood import Quantities
-from pinnlm.patches import enrichment
+from pinnlm.inference.likelihood import Likelihood
 from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
+from pinnlm.problem.pooling import Pool
 from pinnlm.solvers import initial_guess
+from pinnlm.solvers.adaptive import Target
 from pinnlm.solvers.march import forward
 from pinnlm.support.arrays import Array
 from pinnlm.support.streams import Stream
@@ -27,37 +29,37 @@ _NEAR, _FAR = 1.0, 2.0  # decades, each way, of guesses around the best fit and 
 _LOST = 4.0  # decades from its first guess
 
 
-def smoothest(setting: Setting) -> Candidate:
+def smoothest(space: Space, target: Target) -> Candidate:
     """Return the smoothest fields through the data, with the unknowns at their first guesses."""
-    fields = [initial_guess.first_guess(own, _along_data(own)) for own in setting.experiments]
+    fields = [initial_guess.first_guess(own, _along_data(own)) for own in space.experiments]
     widths = fields[0].model.partition.width
-    level = _FOLLOWING * math.sqrt(np.sqrt(setting.domain.width / widths).sum())
-    return _candidate(setting, fields, level if _is_line(setting) else 1.0)
+    level = _FOLLOWING * math.sqrt(np.sqrt(space.domain.width / widths).sum())
+    return _candidate(space, target, fields, level if _is_line(space) else 1.0)
 
 
-def marched(setting: Setting) -> Candidate | None:
+def marched(space: Space, target: Target) -> Candidate | None:
     """Return the forward solution at the first guesses, if the conditions alone lead to one."""
-    guesses, fields = {unknown.name: unknown.initial for unknown in setting.problem.unknowns}, []
-    for own in setting.experiments:
+    guesses, fields = {unknown.name: unknown.initial for unknown in space.problem.unknowns}, []
+    for own in space.experiments:
         if (march := forward.marched(own, guesses)) is None:
             return None
         fields.append(initial_guess.copied(own, march, guesses))
-    return _candidate(setting, fields, 1.0)
+    return _candidate(space, target, fields, 1.0)
 
 
-def stored(setting: Setting, origins: list[initial_guess.Origin]) -> Candidate:
+def stored(space: Space, target: Target, origins: Sequence[initial_guess.Origin]) -> Candidate:
     """Return another run's fields and unknowns. Each experiment takes that of its own label."""
     by_label = {model.problem.label: (model, parameters) for model, parameters in origins}
     fields = [
         initial_guess.copied(own, by_label.get(own.problem.label, origins[0]))
-        for own in setting.experiments
+        for own in space.experiments
     ]
-    return _candidate(setting, fields, 1.0)
+    return _candidate(space, target, fields, 1.0)
 
 
-def _candidate(setting: Setting, fields: list[Fields], level: float) -> Candidate:
+def _candidate(space: Space, target: Target, fields: list[Fields], level: float) -> Candidate:
     """The experiments agree on the steps and the values of what they share."""
-    pool = setting.task.pool
+    pool = space.task.pool
     steps = pooled_block(pool, [own.model for own in fields]).steps
     values = pool.gathered([own.model.unknowns.decode(own.parameters)[0] for own in fields])
     for number, ((model, parameters), places) in enumerate(zip(fields, pool.places, strict=True)):
@@ -68,23 +70,23 @@ def _candidate(setting: Setting, fields: list[Fields], level: float) -> Candidat
     return Candidate(
         tuple(fields),
         level,
-        Quantities(setting, model).rough(),
+        Likelihood(space, target, model).rough(),
         smoothing.deviations(pool, shapes, np.ones(len(steps))),
-        enrichment.losses(setting, setting.system(model), parameters),
+        space.losses(space.system(model), parameters),
         shapes=smoothing.packed(shapes),
     )
 
 
-def _is_line(setting: Setting) -> bool:
-    return len(setting.domain.low) == 1
+def _is_line(space: Space) -> bool:
+    return len(space.domain.low) == 1
 
 
-def _along_data(setting: Setting) -> Partition:
+def _along_data(space: Space) -> Partition:
     """Give a line a patch for each swing of the data, with about as many of them on each."""
-    partition = setting.layout.first()
-    if not _is_line(setting):
+    partition = space.layout.first()
+    if not _is_line(space):
         return partition
-    sources = setting.task.observations
+    sources = space.task.observations
     places = np.unique(np.concatenate([source.points[0] for source in sources]))
     swings = max(_swings(s.values.real[np.argsort(s.points[0], kind="stable")]) for s in sources)
     gaps = np.diff(places)
@@ -109,16 +111,17 @@ def _swings(values: Array) -> int:
     return int(np.count_nonzero(np.diff(sides))) + 1
 
 
-def random_guess(setting: Setting, first: Candidate, best: Candidate, number: int) -> Candidate:
+def random_guess(space: Space, first: Candidate, best: Candidate, number: int) -> Candidate:
     """Return `first` with random unknowns: around the best fit, and around the first, in turn."""
-    pool, centre, found = setting.task.pool, values_of(setting, first), values_of(setting, best)
-    block, values = pooled_block(pool, [own.model for own in first.fields]), centre.copy()
-    rng = Stream.GUESSES.generator(setting.task.config.seed, number)
+    pool = space.task.pool
+    centre, found = first.values(pool), best.values(pool)
+    block, values = first.block(pool), centre.copy()
+    rng = Stream.GUESSES.generator(space.task.config.seed, number)
     # Each experiment's own value moves with the others'.
-    own, unit = pool.places[:, : len(setting.problem.unknowns)], np.empty(pool.count)
+    own, unit = pool.places[:, : len(space.problem.unknowns)], np.empty(pool.count)
     unit[own], is_far = rng.uniform(-1, 1, own.shape[1]), number % 2
     # A fit that has run off is no centre for a search.
-    lost = are_far(setting, first, best)
+    lost = are_far(pool, first, best)
     is_far = is_far or (not best.is_tight and bool(lost.any()))
     for k, unknown in enumerate(pool.unknowns):
         middle, decades = (centre[k], _FAR) if is_far or lost[k] else (found[k], _NEAR)
@@ -126,35 +129,17 @@ def random_guess(setting: Setting, first: Candidate, best: Candidate, number: in
             values[k] = unknown.low + (unknown.high - unknown.low) * (1 + unit[k]) / 2
         else:
             values[k] = middle * 10 ** (decades * unit[k]) or block.steps[k] * unit[k]
-    return with_values(setting, first, values)
+    return first.with_values(pool, values)
 
 
-def are_far(setting: Setting, first: Candidate, now: Candidate) -> Array:
+def are_far(pool: Pool, first: Candidate, now: Candidate) -> Array:
     """Say which unknowns are many decades from their first guesses."""
-    pool, centre = setting.task.pool, values_of(setting, first)
-    steps = pooled_block(pool, [own.model for own in first.fields]).steps
-    ratios = np.abs(values_of(setting, now) / np.where(centre == 0, steps, centre))[: pool.count]
+    centre, steps = first.values(pool), first.block(pool).steps
+    ratios = np.abs(now.values(pool) / np.where(centre == 0, steps, centre))[: pool.count]
     return ~((ratios > 10**-_LOST) & (ratios < 10**_LOST))
-
-
-def with_values(setting: Setting, first: Candidate, values: Array) -> Candidate:
-    """Return the same fields with other pooled unknowns, within their bounds."""
-    pool = setting.task.pool
-    block = pooled_block(pool, [own.model for own in first.fields])
-    raw = block.within_bounds(np.nan_to_num(block.encode(values), neginf=0))
-    fields = []
-    for (model, parameters), places in zip(first.fields, pool.places, strict=True):
-        fields.append(Fields(model, np.append(parameters[: model.size - len(places)], raw[places])))
-    return replace(first, fields=tuple(fields))
-
-
-def values_of(setting: Setting, candidate: Candidate) -> Array:
-    """Return a candidate's pooled unknowns and coefficients."""
-    return setting.task.pool.gathered([m.unknowns.decode(p)[0] for m, p in candidate.fields])
 
 
 def on_patches_of(best: Candidate, start: Candidate) -> Candidate:
     """Return a start on the patches that a good fit has needed."""
     pairs = zip(start.fields, best.fields, strict=True)
-    fields = (Fields(*m.fitted(p, other.model.partition)) for (m, p), other in pairs)
-    return replace(start, fields=tuple(fields))
+    return replace(start, fields=tuple(own.on(other.model.partition) for own, other in pairs))

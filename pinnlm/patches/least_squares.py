@@ -6,26 +6,47 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pinnlm.geometry.partition import Partition
 from pinnlm.optimizers.lm_converging import Goal, Minimum, converge
 from pinnlm.patches.assembly.linearization import SparseLinearization
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.rows import Rows
 from pinnlm.patches.assembly.system import PatchSystem
 from pinnlm.problem.terms import Formulas
-from pinnlm.support.arrays import Array
+from pinnlm.support.arrays import ROUNDING, Array
 
-ROUNDING = 1e-16
 _PROBES = 3
+_RESIZE = 4.0  # a field this far from its size is solved for again
 _NEGLIGIBLE = 0.03  # of the error that is aimed at, or that the residual will cause anyway
+
+
+class Fields(NamedTuple):
+    """A model with its weights."""
+
+    model: PatchModel
+    parameters: Array
+
+    def on(self, partition: Partition) -> "Fields":
+        return Fields(*self.model.fitted(self.parameters, partition))
+
+    def resized(self, sizes: Array) -> "Fields":
+        return Fields(*self.model.resized(self.parameters, sizes))
+
+    def suits(self, sizes: Array) -> bool:
+        """Say whether the model's sizes are near enough to these for its rows' scales to hold."""
+        return bool(np.abs(np.log(sizes / self.model.sizes)).max() < math.log(_RESIZE))
 
 
 class Norm:
     """The L2 norm of a change of the fields, on a system's own points.
 
     `importance`, (components, patches), is the root of the share of the norm that a patch has.
+    Unless it is given, that is the patch's share of the volume.
     """
 
-    def __init__(self, system: PatchSystem, fields: Formulas, importance: Array) -> None:
+    def __init__(self, system: PatchSystem, fields: Formulas, importance: Array | None) -> None:
+        if importance is None:
+            importance = np.tile(np.sqrt(system.shares), (len(system.model.sizes), 1))
         self.system, self.importance = system, importance
         self._rows = rows = Rows(system.model, fields, *system.interior)
         self._weights = importance[:, rows.patches] * np.sqrt(rows.weights)
@@ -77,16 +98,16 @@ class Norm:
         return np.random.default_rng(number).standard_normal(self._weights.shape)
 
 
-class Fit:
-    """Solves a system from a guess. `aim` is the relative error that matters."""
+class Solved:
+    """Solves a system from a guess. `tolerance` is the relative error that matters."""
 
-    def __init__(self, norm: Norm, guess: Array, aim: float, most_steps: int = 50) -> None:
+    def __init__(self, norm: Norm, guess: Array, tolerance: float, most_steps: int) -> None:
         self.norm, self.system, self.model = norm, norm.system, norm.system.model
         groups, weights = self.system.statement.groups, norm.importance.max(axis=0)
 
         def negligible(residual: Array) -> float:
             unmet = float(np.linalg.norm(weights * self.system.by_patch(residual)))
-            return _NEGLIGIBLE * max(aim, unmet) + 10 * ROUNDING
+            return _NEGLIGIBLE * max(tolerance, unmet) + 10 * ROUNDING
 
         goal = Goal(norm.of_change, negligible, most_steps=most_steps)
         if all(group.formulas.is_linear for group in groups):
@@ -94,27 +115,28 @@ class Fit:
         elif self.system.is_data.any():  # a misfit that stays makes the Jacobian's age count
             goal = goal._replace(near=0.0)
         goal = goal._replace(precise=len(self.model.problem.coordinates) == 1)
-        self.solution: Minimum = converge(self.system, guess, goal, self.system.rescale)
-        stuck = not self.solution.converged and not self.solution.damping
+        self.minimum: Minimum = converge(self.system, guess, goal, self.system.rescale)
+        stuck = not self.minimum.converged and not self.minimum.damping
         if (
             stuck
             and not goal.precise
-            and self.solution.remaining < goal.near
+            and self.minimum.remaining < goal.near
             and goal.near == math.inf
         ):
             # Rounding in JᵀJ has slowed the corrections, and QR does not form it.
-            self.solution = converge(
+            self.minimum = converge(
                 self.system,
-                self.solution.parameters,
+                self.minimum.parameters,
                 goal._replace(precise=True),
                 self.system.rescale,
             )
-        self.parameters = self.model.unknowns.within_bounds(self.solution.parameters)
+        self.parameters = self.model.unknowns.within_bounds(self.minimum.parameters)
+        self.fields = Fields(self.model, self.parameters)
 
     @cached_property
     def residuals(self) -> Array:
         """The norm of each patch's rows."""
-        return np.nan_to_num(self.system.by_patch(self.solution.residual), nan=1e100, posinf=1e100)
+        return np.nan_to_num(self.system.by_patch(self.minimum.residual), nan=1e100, posinf=1e100)
 
     @cached_property
     def sensitivities(self) -> Array:
@@ -123,7 +145,7 @@ class Fit:
         That is the norm of the patch's columns of KJ⁺, taken from a few random probes. It is small
         beside a boundary that pins the solution, and large where a narrow patch passes on a flux.
         """
-        local, solve = self.solution.local, self.solution.solve
+        local, solve = self.minimum.local, self.minimum.solve
         assert isinstance(local, SparseLinearization)
         if solve is None:
             return self.norm.importance.max(axis=0)
@@ -138,7 +160,7 @@ class Fit:
 
         Also return that change of the fields, (components, points).
         """
-        local, solve = self.solution.local, self.solution.solve
+        local, solve = self.minimum.local, self.minimum.solve
         assert isinstance(local, SparseLinearization)
         change = self.norm.random(0)
         if solve is None:
@@ -148,10 +170,3 @@ class Fit:
                 weights = solve(self.norm.pull(change / np.linalg.norm(change)))
                 change = self.norm.networks(weights)
             return float(np.linalg.norm(change) / np.linalg.norm(local.push(weights))), change
-
-
-class Fields(NamedTuple):
-    """A model with its weights."""
-
-    model: PatchModel
-    parameters: Array

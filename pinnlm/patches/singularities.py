@@ -10,7 +10,7 @@ from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.system import PatchSystem
 from pinnlm.patches.basis import chebyshev
 from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
 from pinnlm.problem import features
 from pinnlm.support.arrays import Array
 
@@ -91,19 +91,19 @@ def notes(model: PatchModel, parameters: Array) -> list[str]:
     ]
 
 
-def doubts(setting: Setting, fields: Fields, residuals: Array) -> list[str]:
+def doubts(space: Space, fields: Fields, residuals: Array) -> list[str]:
     """Return reasons why a small estimate might be wrong."""
-    partition, domain = fields.model.partition, setting.domain
+    partition, domain = fields.model.partition, space.domain
     centres = (partition.low + partition.high) / 2
-    if (wide := setting.layout.too_wide(partition).any(axis=1)).any():
+    if (wide := space.layout.too_wide(partition).any(axis=1)).any():
         point = domain.describe(centres[wide][0])
         return [
             f"A source, coefficient or boundary has detail near {point} "
             "that is finer than the patches, and resolving it would take too many of them."
         ]
     # A linear equation carries a jump along, and leaves no choice of how.
-    if len(rough := np.flatnonzero(_is_rough(fields, residuals) & (not setting.is_linear))):
-        rough = rough[~_is_explained(setting, fields, rough)]
+    if len(rough := np.flatnonzero(_is_rough(fields, residuals) & (not space.task.is_linear))):
+        rough = rough[~_is_explained(space, fields, rough)]
     return [
         f"The solution is singular near {domain.describe(centres[patch])}, where nothing in the "
         "problem is. It may be a shock or a blow-up, at which the equation as written does not "
@@ -122,9 +122,9 @@ def _is_rough(fields: Fields, residuals: Array) -> Array:
     return thin & (residuals > _ROUGH * np.sqrt(variation)) & (residuals > 1e-6)
 
 
-def _is_explained(setting: Setting, fields: Fields, patches: Array) -> Array:
+def _is_explained(space: Space, fields: Fields, patches: Array) -> Array:
     """Say which patches lie near a boundary, a condition, or a jump or a pole of the terms."""
-    boxes, problem, domain = fields.model.partition[patches], setting.problem, setting.domain
+    boxes, problem, domain = fields.model.partition[patches], space.problem, space.domain
     low, high = boxes.low - _NEAR * boxes.width, boxes.high + _NEAR * boxes.width
     explained = ~regions.classify(list(domain.regions.values()), low, high)[0]
     for level in domain.parts.values():

@@ -9,6 +9,7 @@ from pinnlm.evaluation.model import UnknownBlock
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.rows import Rows
 from pinnlm.patches.assembly.system import PatchSystem
+from pinnlm.problem.problem import Problem
 from pinnlm.support.arrays import Array, rms
 
 LEAST_SIZE = 1e-4  # of the size that the other fields lead one to expect of a field
@@ -75,7 +76,24 @@ class Balance:
         return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
-def settled(system: PatchSystem, parameters: Array, measured: Array) -> Array:
+def measured(system: PatchSystem, parameters: Array, shares: Array | None = None) -> Array:
+    """Return the fields' sizes. One that is next to zero gets what its terms expect."""
+    problem, shares = system.model.problem, system.shares if shares is None else shares
+    found = by_field(problem, of_networks(system, parameters, shares))
+    if len(problem.fields) > 1:
+        found = by_field(problem, _settled(system, parameters, found))
+    return np.where(found > 0, found, system.model.sizes)
+
+
+def by_field(problem: Problem, by_component: Array) -> Array:
+    """Combine the norms of a complex field's parts, and give both parts the result."""
+    if len(problem.fields) == len(by_component):
+        return by_component
+    parts = [list(field.components) for field in problem.components]
+    return np.array([np.linalg.norm(by_component[own], axis=0) for own in parts])
+
+
+def _settled(system: PatchSystem, parameters: Array, measured: Array) -> Array:
     """Return the measured sizes, but the expected one for a field that is next to zero.
 
     Such fields are left out, and then sized in turn, so that noise can't vouch for other noise.
@@ -128,9 +146,9 @@ def of_networks(system: PatchSystem, parameters: Array, shares: Array) -> Array:
     return np.nan_to_num(model.sizes * np.sqrt(means), posinf=0)
 
 
-def yardsticks(norms: Array, errors: Array, expected: Array, aim: float) -> Array:
+def yardsticks(norms: Array, errors: Array, expected: Array, tolerance: float) -> Array:
     """Return what each field's error is measured against: its own norm, unless it is zero.
 
-    A field counts as zero if it is within its own error, and within the aim of its expected size.
+    A field counts as zero within its own error, and within the tolerance of its expected size.
     """
-    return np.where((norms <= _NOISE * errors) & (norms < aim * expected), expected, norms)
+    return np.where((norms <= _NOISE * errors) & (norms < tolerance * expected), expected, norms)

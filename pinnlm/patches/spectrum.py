@@ -70,3 +70,9 @@ def spectrum(model: PatchModel, parameters: Array, residuals: Array) -> Spectrum
         low, high = ends.reshape(len(weights), count, -1, 2).sum(axis=(0, 2)).T
         sides[:, axis] = 1 * (high > _ONE_SIDED * low) - (low > _ONE_SIDED * high)
     return Spectrum(tails, np.clip(rates, _FASTEST, SLOWEST), sides)
+
+
+def unresolved(model: PatchModel, parameters: Array, residuals: Array) -> float:
+    """Return how far the fields are from being resolved, whatever else is in the residual."""
+    tails = np.linalg.norm(spectrum(model, parameters, 0 * residuals).tails, axis=1)
+    return float(np.linalg.norm(np.minimum(tails, residuals)))

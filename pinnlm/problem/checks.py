@@ -54,10 +54,6 @@ def _check_use(problem: Problem) -> None:
     own = sum(unknown.each for unknown in problem.unknowns) * (len(problem.experiments) - 1)
     if len(problem.sought) + own > limits.SOUGHT:
         raise InputError(f"come to more than {limits.SOUGHT:,} numbers in all", "unknowns")
-    if problem.experiments and problem.domain.unbounded:
-        raise InputError(
-            "need a bounded domain; cut it off where the fields have died", "experiments"
-        )
     used = {jet.component for jet in scope.calculus.jets(everything).values() if not jet.of_network}
     for name, field in problem.fields.items():
         if not used.intersection(field.components):

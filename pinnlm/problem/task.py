@@ -8,6 +8,7 @@ import numpy as np
 from pinnlm.config.schema import Config
 from pinnlm.geometry.places import Points
 from pinnlm.problem import noise_models
+from pinnlm.problem.checks import has_all_conditions, lacks_equations, spare_conditions
 from pinnlm.problem.fluxes import Flux, fluxes
 from pinnlm.problem.observations import Observations
 from pinnlm.problem.pooling import Pool
@@ -90,6 +91,46 @@ class Task:
                     key = name.removeprefix(source.key), source.error_model, source.sigma is None
                 found.setdefault(key, []).append((number, term))
         return list(found.values())
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return all(group.formulas.is_linear for group in self.groups)
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether the terms may leave the fields some freedom, even at given unknowns."""
+        problem = self.problem
+        is_line = len(problem.coordinates) == 1
+        return not is_line or lacks_equations(problem) or not has_all_conditions(problem)
+
+    @cached_property
+    def may_constrain(self) -> bool:
+        """Whether the terms may hold for some values of the unknowns only."""
+        problem, low = self.problem, self.problem.domain.low
+        is_plain = len(problem.equations.terms) == len(problem.components)
+        pieces = (piece for group in problem.conditions for piece in group.place.pieces)
+        is_initial = all(piece.fixed == {0: low[0]} for piece in pieces)
+        has_enough = len(low) > 1 or is_initial or has_all_conditions(problem)
+        return not (is_plain and has_enough) or spare_conditions(problem) > 0
+
+    @cached_property
+    def data_sizes(self) -> Array:
+        """The misfit of each observation's term that is as large as its data."""
+        return np.array([self.size_of(term) for term in np.flatnonzero(self.is_data).tolist()])
+
+    @cached_property
+    def is_measured(self) -> Array:
+        """Which of those terms are real observations, and no constraints."""
+        return self.owners[self.is_data] < len(self.problem.groups) + len(self.observations)
+
+    def level_of(self, data_weights: Array) -> float:
+        """Return the largest weighted misfit that is as large as its measurements."""
+        return float((data_weights * self.data_sizes)[self.is_measured].max(initial=0.0))
+
+    def widened(self, widening: float) -> "Task":
+        """Return the task with infinity cut off at this multiple of the first reach."""
+        others = tuple(other.widened(widening) for other in self.others)
+        return Task(self.problem.changed(widening=widening), self.observations, others)
 
     def source(self, term: int) -> Observations | None:
         """Return the observations that a term is compared with, if any."""

@@ -15,12 +15,13 @@ import numpy as np
 from pinnlm.config.loading import from_data
 from pinnlm.evaluation.model import Model, UnknownBlock
 from pinnlm.neural.assembly.model import SingleModel
+from pinnlm.patches import stored as patches
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.problem.experiments import Experiment
 from pinnlm.problem.observations import Observations
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
-from pinnlm.runs import journal, patches, single
+from pinnlm.runs import journal, single
 from pinnlm.runs.migrations import migrated
 from pinnlm.runs.run import Run
 from pinnlm.support import hdf5, tree
@@ -31,7 +32,7 @@ from pinnlm.training.trainer import Copy
 from pinnlm.verdict.results import History, Result
 
 FORMAT = "pinnlm run"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class Unreadable(InputError):

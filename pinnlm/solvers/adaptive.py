@@ -1,120 +1,199 @@
-"""One round on the whole domain: solve on a partition, and see which patches cause the error."""
+"""The one adaptive solve: solve, estimate and refine, until a richer solution confirms the error.
 
-from dataclasses import dataclass
+A `Scheme` says what is solved on a partition: a boundary-value problem, a slab of time, or an
+eigenvalue problem. All other solvers are loops around `solve`, and see only its `Solution`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from pinnlm.geometry.partition import Partition
-from pinnlm.patches import coverage, enrichment, refinement, singularities, sizes
-from pinnlm.patches.assembly.system import Statement
-from pinnlm.patches.enrichment import Assessment, Richer
-from pinnlm.patches.least_squares import ROUNDING, Fields, Fit
-from pinnlm.patches.space import Setting
-from pinnlm.patches.spectrum import spectrum
-from pinnlm.support.arrays import Array
+from pinnlm.patches import refinement
+from pinnlm.patches.enrichment import SINGULAR
+from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.space import Space
+from pinnlm.patches.spectrum import Spectrum, spectrum
+from pinnlm.support.arrays import ROUNDING, Array
+from pinnlm.support.stops import Stop
+from pinnlm.verdict.error import Assessment
 
-_RESIZE, _RESIZINGS = 4.0, 3  # a field this far from its size is solved for again, so many times
-_NO_GAIN = 3.0  # a shortfall at which the richer solution keeps two thirds of the residual
-_MARGIN = 0.25  # refinement aims at this much of the goal, so that one more round is seldom needed
-_ROUNDING_FLOOR = 30 * ROUNDING  # no refinement lowers a patch's residual below this
+_empty = partial(np.empty, 0)
 
 
-@dataclass
+def solve(
+    scheme: "Scheme", start: "Solution", target: "Target", rounds: float = math.inf
+) -> "Solution":
+    """Go on from a guess, `scheme.start(fields)`, or from an earlier solution, for some rounds."""
+    solution, tolerance = start, target.tolerance
+    while rounds > 0 and solution.stop(scheme, target) is None:
+        last, partition, rounds = solution.last, None, rounds - 1
+        if solution.indicators:
+            goal = min(tolerance / solution.calibration, last.indicator / 2)
+            partition = scheme.refined(last, goal)
+            if halted := Stop.STALLED if partition is None else scheme.refusal(partition):
+                return replace(solution, halted=halted)
+        solution = solution.after(scheme.solved(last, partition, tolerance), scheme.policy)
+        if solution.is_due(scheme.policy, tolerance):
+            solution = solution.after_check(scheme.assessed(solution.last, tolerance))
+    return solution
+
+
+@dataclass(frozen=True)
+class Target:
+    tolerance: float  # on the relative error
+    budget: float = math.inf  # the meter's reading by which to end
+
+
+@dataclass(frozen=True)
+class Policy:
+    """When a solve checks its error, and when it gives up."""
+
+    calibration: float = 0.15  # the error over the indicator, until a check has told
+    checked: float = 1.0  # times the tolerance; a check costs more than a round, so it should pass
+    singular: float = SINGULAR  # an amplification that calls for a check at once
+    accepted: float = 1.0  # times the tolerance
+    margin: float = 0.25  # refinement aims at this much of its goal, to spare one more round
+    patience: int = 8  # rounds in which the indicator must fall...
+    progress: float = 1.5  # ...by this factor
+    unmet: int = 3  # rounds on end that leave a residual which refinement can't mend
+    reserve: float = 4.0  # the work of one more round and its check, in units of the last round's
+    telling: float = 3.0  # a round that gains this much shows the error of the one before...
+    caution: float = 1.5  # ...to within this factor
+
+
+@dataclass(frozen=True)
 class Round:
-    fields: Fields
-    sensitivities: Array  # the error that a residual of one on each patch can cause
-    residuals: Array
-    importance: Array  # (components, patches); see Norm
-    amplification: float
-    losses: Array
-    damping: float
-    solved: bool  # whether the steps converged
-    work: float
+    """Fields on one partition. With nothing else given, they are a guess."""
 
-    @property
+    fields: Fields
+    is_solved: bool = False  # whether the steps converged
+    residuals: Array = field(default_factory=_empty)  # of each patch
+    sensitivities: Array = field(default_factory=_empty)  # the error from a residual of one there
+    importance: Array = field(default_factory=_empty)  # (components, patches); see Norm
+    losses: Array = field(default_factory=_empty)  # of each term
+    sizes: Array = field(default_factory=_empty)  # that the next round should give the components
+    eigenvalues: Array = field(default_factory=_empty)  # complex; the wanted ones come first
+    modes: Array = field(default_factory=_empty)  # (eigenvalues, parameters); `fields` mix them
+    amplification: float = 0.0  # see Solved; zero where it is not sought
+    change: float = math.nan  # from the round before
+    is_resolved: bool = False  # whether a residual remains that is not for want of resolution
+    damping: float = 0.0
+    work: float = 0.0
+
+    @cached_property
     def indicator(self) -> float:
         """An error that the residual could cause. The real one is mostly 3 to 100 times less."""
-        return float(np.nan_to_num(np.linalg.norm(self.sensitivities * self.residuals), nan=np.inf))
+        size = float(np.linalg.norm(self.sensitivities * self.residuals))
+        return size if len(self.residuals) and not math.isnan(size) else math.inf
+
+    def needs(self) -> tuple[Spectrum, Array]:
+        """Return the decay of the weights, and the indicator's share on each patch and axis."""
+        decay = spectrum(*self.fields, self.residuals)
+        # No refinement lowers a residual that is some tens of roundings.
+        indicators = self.sensitivities * self.residuals * (self.residuals > 30 * ROUNDING)
+        return decay, decay.needs(np.nan_to_num(indicators, posinf=1e100), self.residuals)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where a solve stands. It holds all that is needed to go on."""
+
+    last: Round
+    calibration: float  # the error over the indicator
+    indicators: list[float] = field(default_factory=list)  # of the rounds so far
+    best: Round | None = None  # unless it is the last
+    checked: Assessment | None = None  # of the last round
+    unmet: int = 0  # see Policy
+    halted: str = ""  # a Stop, if there is no finer partition to take
 
     @property
-    def tail(self) -> float:
-        return unresolved(self.fields, self.residuals)
+    def kept(self) -> Round:
+        return self.best or self.last
 
-    def on(self, partition: Partition) -> Fields:
-        return Fields(*self.fields.model.fitted(self.fields.parameters, partition))
+    @property
+    def error(self) -> float:
+        return self.checked.error if self.checked else self.calibration * self.last.indicator
+
+    def after(self, new: Round, policy: Policy) -> "Solution":
+        old, kept, calibration = self.last, self.kept, self.calibration
+        if old.is_solved and new.is_solved and new.indicator < old.indicator / policy.telling:
+            calibration = policy.caution * new.change / old.indicator
+        has_gained = not self.indicators or new.indicator < old.indicator / policy.progress
+        is_worse = (not new.is_solved, new.indicator) > (not kept.is_solved, kept.indicator)
+        return Solution(
+            new,
+            calibration if calibration > 0 else self.calibration,
+            [*self.indicators, new.indicator],
+            kept if is_worse and self.indicators else None,
+            unmet=self.unmet + 1 if new.is_resolved or not (new.is_solved or has_gained) else 0,
+        )
+
+    def with_fields(self, fields: Fields) -> "Solution":
+        """Return it with the kept fields moved, by too little to change their error."""
+        moved = replace(self.kept, fields=fields)
+        return replace(self, best=moved) if self.best else replace(self, last=moved)
+
+    def is_due(self, policy: Policy, tolerance: float) -> bool:
+        """Say whether the last round should be checked."""
+        is_singular = self.last.amplification > policy.singular
+        return self.last.is_solved and (is_singular or self.error < policy.checked * tolerance)
+
+    def after_check(self, checked: Assessment) -> "Solution":
+        calibration = min(max(checked.error, 1e-100) / max(self.last.indicator, 1e-100), 1e100)
+        return replace(self, calibration=calibration, best=None, checked=checked)
+
+    def stop(self, scheme: "Scheme", target: Target) -> Stop | None:
+        """Say why no further round is due."""
+        policy, history = scheme.policy, self.indicators
+        if self.checked and self.checked.undetermined >= 0:
+            return Stop.UNDETERMINED
+        if self.checked and self.checked.error <= policy.accepted * target.tolerance:
+            return Stop.SETTLED
+        if self.unmet >= policy.unmet:
+            return Stop.NO_SOLUTION
+        if self.halted:
+            return Stop(self.halted)
+        if (early := history[: -policy.patience]) and min(early) < policy.progress * min(history):
+            return Stop.STALLED
+        work = scheme.space.meter.work + policy.reserve * self.last.work
+        return Stop.MAX_WORK if history and work > target.budget else None
+
+    def assessment(self, scheme: "Scheme", target: Target) -> Assessment:
+        """Return what is known of the kept round's error."""
+        if not len(self.kept.residuals):
+            fields, system = self.kept.fields, scheme.space.system(self.kept.fields.model)
+            loss = float(scheme.space.losses(system, fields.parameters).sum())
+            return Assessment(np.ones(len(fields.model.sizes)), loss, 1.0)
+        return self.checked or scheme.assessed(self.kept, target.tolerance)
 
 
-def unresolved(fields: Fields, residuals: Array) -> float:
-    """Return how far the fields are from being resolved, whatever else is in the residual."""
-    tails = np.linalg.norm(spectrum(*fields, 0 * residuals).tails, axis=1)
-    return float(np.linalg.norm(np.minimum(tails, residuals)))
+class Scheme(ABC):
+    """What the solve needs to know of a problem."""
 
+    space: Space
+    policy = Policy()
 
-def solve(setting: Setting, guess: Fields, statement: Statement, aim: float) -> tuple[Round, Fit]:
-    (model, parameters), work = guess, setting.work
-    for _ in range(_RESIZINGS):
-        system = setting.system(model, statement)
-        fit = setting.fit(system, singularities.importance(system, parameters), parameters, aim)
-        importance = singularities.importance(system, fit.parameters)
-        found = setting.measured_sizes(system, fit.parameters, importance**2)
-        near = np.abs(np.log(found / model.sizes)).max() < np.log(_RESIZE)
-        if near or not (fit.solution.converged or setting.is_linear):
-            break
-        model, parameters = model.resized(fit.parameters, found)
-    return Round(
-        Fields(fit.model, fit.parameters),
-        fit.sensitivities,
-        fit.residuals,
-        importance,
-        fit.amplification()[0],
-        enrichment.losses(setting, system, fit.parameters),
-        fit.solution.damping,
-        fit.solution.converged,
-        setting.work - work,
-    ), fit
+    def start(self, guess: Fields) -> Solution:
+        return Solution(Round(guess), self.policy.calibration)
 
+    @abstractmethod
+    def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
+        """Solve from the last round: on a finer partition, or at first on its own."""
 
-def change(fit: Fit, before: Fields) -> float:
-    """Return how far a solution is from other fields on the same patches."""
-    return fit.norm.of_change(
-        fit.parameters - before.model.resized(before.parameters, fit.model.sizes)[1]
-    )
+    @abstractmethod
+    def assessed(self, judged: Round, tolerance: float) -> Assessment:
+        """Compare a round with a solution of a higher degree."""
 
+    def refined(self, last: Round, goal: float) -> Partition | None:
+        """Return a partition whose indicator may be below `goal`, or None if none can be better."""
+        decay, needs = last.needs()
+        allowed = refinement.threshold(needs, self.policy.margin * goal)
+        return self.space.layout.refined(last.fields.model.partition, decay, needs, allowed)
 
-def refined(setting: Setting, last: Round, goal: float) -> Partition | None:
-    """Return a partition whose indicator may be below `goal`, or None if none can be better."""
-    decay = spectrum(*last.fields, last.residuals)
-    indicators = last.sensitivities * last.residuals * (last.residuals > _ROUNDING_FLOOR)
-    needs = decay.needs(np.nan_to_num(indicators, posinf=1e100), last.residuals)
-    allowed = refinement.threshold(needs, _MARGIN * goal)
-    return setting.layout.refined(last.fields.model.partition, decay, needs, allowed)
-
-
-def assess(setting: Setting, last: Round, statement: Statement) -> Assessment:
-    richer = Richer(setting, last.fields, statement, last.importance, setting.aim)
-    system, model = richer.system, last.fields.model
-    norms = setting.by_field(np.linalg.norm(richer.values, axis=1))
-    differences = setting.by_field(np.linalg.norm(richer.differences(), axis=1))
-    shortfall = richer.shortfall(last.sensitivities)
-    errors = differences * shortfall
-    moved = [f.model.unknowns.decode(f.parameters)[0] for f in (last.fields, richer.fields)]
-    if len(setting.problem.fields) > 1:
-        norms = sizes.yardsticks(norms, errors, model.sizes, setting.aim)
-    # Observations can leave a function ill-posed and yet well enough determined.
-    poorer = None if setting.task.observations else last.amplification
-    undetermined = richer.undetermined(poorer)
-    # If a richer solution lowers no residual that could cause a large error, both may be lost.
-    unmet = min(last.indicator, 1.0) ** 2 if shortfall > _NO_GAIN and norms.any() else 0.0
-    least = max(ROUNDING, richer.remaining, unmet)
-    return Assessment(
-        np.maximum(errors / np.where(norms > 0, norms, 1.0), least),
-        float(enrichment.losses(setting, system, richer.before).sum()),
-        float(np.linalg.norm(last.importance.max(axis=0) * system.by_patch(richer.unmet))),
-        not norms.any(),
-        undetermined,
-        richer.worst_place(last.sensitivities),
-        coverage.doubts(statement.groups, coverage.missed(system))
-        + singularities.doubts(setting, last.fields, last.residuals),
-        singularities.notes(model, last.fields.parameters),
-        (shortfall * np.abs(moved[1] - moved[0])).tolist(),
-    )
+    def refusal(self, partition: Partition) -> Stop | None:
+        """Say why a partition can't be taken."""
+        return None if self.space.has_room(partition) else Stop.MEMORY

@@ -13,7 +13,7 @@ from pinnlm.patches import sizes
 from pinnlm.patches.assembly.rows import Rows
 from pinnlm.patches.assembly.system import Statement
 from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Group, build_group
 from pinnlm.support.arrays import Array, rms
@@ -32,13 +32,13 @@ def _highest(problem: Problem) -> list[tuple[int, Jet]]:
     return found
 
 
-def strengths(setting: Setting, guess: Fields) -> tuple[Array, float]:
+def strengths(space: Space, guess: Fields) -> tuple[Array, float]:
     """Return coefficients that would outweigh the convection, and the least share worth adding."""
-    problem, (model, parameters), added = setting.problem, guess, _highest(setting.problem)
+    problem, (model, parameters), added = space.problem, guess, _highest(space.problem)
     found, least = np.zeros(len(added)), 0.5
     if not added:
         return found, least
-    calculus, terms, system = problem.scope.calculus, problem.equations.terms, setting.system(model)
+    calculus, terms, system = problem.scope.calculus, problem.equations.terms, space.system(model)
     own = [calculus.partial(terms[row].expression, calculus.symbol(jet)) for row, jet in added]
     formulas = problem.formulas([calculus.substitute(form, problem.trials) for form in own])
     rows = Rows(model, formulas, *system.interior)
@@ -52,21 +52,21 @@ def strengths(setting: Setting, guess: Fields) -> tuple[Array, float]:
         sign = np.sign(coefficient.mean())
         others = rms(np.abs(seeds[row, (orders > 0) & (orders < top)]).sum(axis=0))
         unmet = rms(np.nan_to_num(values[row])) / model.sizes[jet.component]
-        if not setting.is_linear:  # the guess may not show the convection that will come
+        if not space.task.is_linear:  # the guess may not show the convection that will come
             others = max(others, unmet)
         if others and (coefficient * sign >= 0).all():
             found[k] = (
-                sign * others * (setting.domain.width[jet.orders.index(top)] / sizes.RATE) ** top
+                sign * others * (space.domain.width[jet.orders.index(top)] / sizes.RATE) ** top
             )
             weakest = max(np.abs(coefficient).min(), _LEAST_SHARE * np.abs(coefficient).mean())
             least = min(least, _NEGLIGIBLE * weakest / abs(found[k] or np.inf) or 0.5)
     return found, least
 
 
-def statement(setting: Setting, coefficients: Array) -> Statement:
-    groups = [_equations(setting.problem), *setting.statement.groups[1:]]
+def statement(space: Space, coefficients: Array) -> Statement:
+    groups = [_equations(space.problem), *space.statement.groups[1:]]
     values = {given("diffusion", k).name: value for k, value in enumerate(coefficients)}
-    return replace(setting.statement, groups=groups, given=values)
+    return replace(space.statement, groups=groups, given=values)
 
 
 @lru_cache(maxsize=1)

@@ -16,7 +16,7 @@ from pinnlm.patches import sizes
 from pinnlm.patches.assembly import joins
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
 from pinnlm.problem.terms import Group
 from pinnlm.support.arrays import Array
 
@@ -28,7 +28,7 @@ _SEARCHES = 10
 
 
 def first_guess(
-    setting: Setting,
+    space: Space,
     partition: Partition,
     origin: Origin | None = None,
     guesses: Mapping[str, float] | None = None,
@@ -37,29 +37,28 @@ def first_guess(
 
     `guesses` are the values of unknowns that `origin` was solved for.
     """
-    fields = _sized(setting, setting.blank(partition))
+    fields = _sized(space, space.blank(partition))
     if origin is not None:
-        fields = _sized(setting, _copied(setting, origin, fields, guesses or {}))
-    elif not setting.is_linear or setting.task.observations:
+        fields = _sized(space, _copied(space, origin, fields, guesses or {}))
+    elif not space.task.is_linear or space.task.observations:
         if any(
-            g.formulas.has_integrals and not g.formulas.is_linear
-            for g in setting.problem.conditions
+            g.formulas.has_integrals and not g.formulas.is_linear for g in space.problem.conditions
         ):
             for network in fields.model.networks:  # a condition on a norm has no slope at zero
                 fields.parameters[network.starts] = 1.0
-        fields = _sized(setting, _smoothest(setting, fields))
+        fields = _sized(space, _smoothest(space, fields))
         model, parameters = fields
-        if not np.isfinite(setting.system(model).rescale(parameters).largest):
+        if not np.isfinite(space.system(model).rescale(parameters).largest):
             # A field that nothing pins is still zero, where a quotient or a log can't start.
             for component, network in enumerate(model.networks):
                 own = parameters[: len(model.components)][model.components == component]
                 parameters[network.starts] += np.abs(own).max() < sizes.LEAST_SIZE
-    _check(setting, fields)
-    if setting.problem.sought:
-        fields = Fields(*sizes.with_steps(setting.system(fields.model), fields.parameters))
-        if origin is None and not setting.task.observations:
+    _check(space, fields)
+    if space.problem.sought:
+        fields = Fields(*sizes.with_steps(space.system(fields.model), fields.parameters))
+        if origin is None and not space.task.observations:
             # A term that is far too large sets its rows' scale, so each search goes only so far.
-            system = setting.system(fields.model)
+            system = space.system(fields.model)
             for _ in range(_SEARCHES):
                 system.rescale(fields.parameters)
                 found = search_decades(system.model, system.residual, fields.parameters)
@@ -69,24 +68,24 @@ def first_guess(
     return fields
 
 
-def copied(setting: Setting, origin: Origin, guesses: Mapping[str, float] | None = None) -> Fields:
+def copied(space: Space, origin: Origin, guesses: Mapping[str, float] | None = None) -> Fields:
     """Return a guess from another solution, on its patches if they cover the same domain."""
     partition = None
     if isinstance(origin[0], PatchModel):
-        partition = setting.layout.adopted(origin[0].partition, origin[0].problem)
-    return first_guess(setting, partition or setting.layout.first(), origin, guesses)
+        partition = space.layout.adopted(origin[0].partition, origin[0].problem)
+    return first_guess(space, partition or space.layout.first(), origin, guesses)
 
 
-def _sized(setting: Setting, fields: Fields) -> Fields:
-    system = setting.system(fields.model)
+def _sized(space: Space, fields: Fields) -> Fields:
+    system = space.system(fields.model)
     known = sizes.of_networks(system, fields.parameters, system.shares)
     guessed = sizes.Balance(system, fields.parameters).guessed(known)
-    return Fields(*fields.model.resized(fields.parameters, setting.by_field(guessed)))
+    return fields.resized(sizes.by_field(space.problem, guessed))
 
 
-def _smoothest(setting: Setting, start: Fields) -> Fields:
+def _smoothest(space: Space, start: Fields) -> Fields:
     """Fit the conditions and observations, with a small weight on every slope and no equations."""
-    problem, task = setting.problem, setting.task
+    problem, task = space.problem, space.task
     calculus, axes = problem.scope.calculus, np.eye(len(problem.coordinates), dtype=int)
     # One order below the equations', so that conditions on derivatives are met smoothly too.
     orders = np.maximum(np.array(joins.highest_orders(problem)) - 1, 1)
@@ -97,27 +96,24 @@ def _smoothest(setting: Setting, start: Fields) -> Fields:
     ]
     values = problem.formulas([calculus.function(k, True) for k in range(len(problem.components))])
     # Terms with unknowns would move them to fit a guess that ignores the equations.
-    kept = [k for k, group in enumerate(task.groups) if k and not group.formulas.has_unknowns]
+    groups = enumerate(task.groups)
+    kept = [k for k, g in groups if g is not problem.equations and not g.formulas.has_unknowns]
     smooth = Group("equations", (), problem.formulas(slopes), problem.interior)
     statement = replace(
-        setting.statement,
+        space.statement,
         groups=[smooth, *(task.groups[k] for k in kept)],
         joins=[
             own if order > 1 else values
-            for own, order in zip(setting.statement.joins, orders.max(axis=0), strict=True)
+            for own, order in zip(space.statement.joins, orders.max(axis=0), strict=True)
         ],
-        data_weights=setting.statement.data_weights[np.isin(task.owners, kept)[task.is_data]],
+        data_weights=space.statement.data_weights[np.isin(task.owners, kept)[task.is_data]],
         equation_weight=_SMOOTHING,
         penalty=1.0,
     )
-    system = setting.system(start.model, statement)
-    importance = np.tile(np.sqrt(system.shares), (len(problem.components), 1))
-    return Fields(
-        start.model, setting.fit(system, importance, start.parameters, _AIM, _STEPS).parameters
-    )
+    return space.solved(space.system(start.model, statement), start.parameters, _AIM, _STEPS).fields
 
 
-def _copied(setting: Setting, origin: Origin, blank: Fields, known: Mapping[str, float]) -> Fields:
+def _copied(space: Space, origin: Origin, blank: Fields, known: Mapping[str, float]) -> Fields:
     """Take another run's networks, and the values of the unknowns that it has too."""
     (source, weights), model, partition = origin, blank.model, blank.model.partition
     old = source.problem
@@ -128,21 +124,21 @@ def _copied(setting: Setting, origin: Origin, blank: Fields, known: Mapping[str,
     points = np.clip(nodes.points, old.domain.low[:, None], old.domain.high[:, None])
     sides = partition.labels[nodes.boxes] if old.scope.parts == model.problem.scope.parts else None
     networks = old.formulas([old.scope.calculus.function(k, True) for k in range(len(model.sizes))])
-    values = source.evaluate(networks, Points(points, parts=sides), weights, setting.team)
+    values = source.evaluate(networks, Points(points, parts=sides), weights, space.team)
     parameters = model.interpolated(nodes, np.nan_to_num(values) / model.sizes[:, None])
     found = dict(zip((u.name for u in old.sought), source.unknowns.decode(weights)[0], strict=True))
-    guesses = [found.get(u.name, known.get(u.name, u.initial)) for u in setting.problem.sought]
+    guesses = [found.get(u.name, known.get(u.name, u.initial)) for u in space.problem.sought]
     model.unknowns.of(parameters)[:] = np.nan_to_num(
         model.unknowns.encode(np.array(guesses)), neginf=0
     )
     return Fields(model, model.unknowns.within_bounds(parameters))
 
 
-def _check(setting: Setting, fields: Fields) -> None:
+def _check(space: Space, fields: Fields) -> None:
     """Name the term and the point where the first residual is not finite."""
     with np.errstate(all="ignore"):
-        for group, rows, values in setting.system(fields.model).term_values(fields.parameters):
+        for group, rows, values in space.system(fields.model).term_values(fields.parameters):
             for row, point in np.argwhere(~np.isfinite(values**2))[:1]:
-                term = setting.task.groups[group].terms[row]
-                with setting.task.config.blamed():
-                    raise term.not_finite(setting.domain.describe(rows.coordinates[:, point]))
+                term = space.task.groups[group].terms[row]
+                with space.task.config.blamed():
+                    raise term.not_finite(space.domain.describe(rows.coordinates[:, point]))

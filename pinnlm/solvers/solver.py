@@ -1,13 +1,17 @@
-"""What the trainer knows of a phase. Each is a dataclass that holds all of its own state."""
+"""What a run knows of a solver on patches."""
 
 import math
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
-from pinnlm.patches.enrichment import Assessment
 from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
+from pinnlm.solvers.adaptive import Solution, Target
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
+from pinnlm.verdict.error import Assessment
+from pinnlm.verdict.evidence import FitEvidence
 
 
 class Status(NamedTuple):
@@ -22,18 +26,43 @@ class Status(NamedTuple):
     error: float = math.nan  # as estimated so far
     reached: float = math.nan  # the time of a march
 
+    @classmethod
+    def of(cls, space: Space, solution: Solution, tolerance: float) -> Self:
+        last, error = solution.last, solution.error
+        if not len(last.losses):
+            return cls(last.fields, space.losses(space.system(last.fields.model), last.fields[1]))
+        held_out = solution.checked.held_out_loss if solution.checked else math.nan
+        done = math.log(min(max(error, tolerance), 1.0)) / math.log(tolerance)
+        note = f"error about {min(error, 1.0):.0e}"
+        return cls(last.fields, last.losses, last.damping, held_out, done, note, error)
 
-class Phase(Protocol):
-    def advance(self, setting: Setting) -> "Phase":
-        """Take one iteration, and return the phase of the next."""
 
-    def stop(self, setting: Setting) -> Stop | None:
+@dataclass
+class Solver(ABC):
+    """Its further members are all of its state, and checkpoints store them."""
+
+    space: Space
+    target: Target
+
+    @abstractmethod
+    def advance(self) -> "Solver":
+        """Take one iteration, and return the solver of the next."""
+
+    @abstractmethod
+    def stop(self) -> Stop | None:
         """Say why no further iteration is due."""
 
-    def status(self, setting: Setting) -> Status: ...
+    @abstractmethod
+    def status(self) -> Status: ...
 
-    def solution(self, setting: Setting) -> Fields:
-        """Return what the run gives if it ends now."""
+    @abstractmethod
+    def fields(self) -> tuple[Fields, ...]:
+        """Return each experiment's fields, if the run ends now."""
 
-    def assessment(self, setting: Setting) -> Assessment:
-        """Judge that solution. This changes no state."""
+    @abstractmethod
+    def assessment(self) -> Assessment:
+        """Return what is known of their error. This changes no state."""
+
+    def fit_evidence(self, found: Assessment) -> FitEvidence | None:
+        """Return what a fit knows of its uncertainty, given its assessment."""
+        return None

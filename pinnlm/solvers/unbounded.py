@@ -5,8 +5,10 @@ lets in tails that vanish at infinity and have no integral.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,15 +16,18 @@ from pinnlm.evaluation.reader import Reader
 from pinnlm.geometry import designs
 from pinnlm.geometry.places import Points
 from pinnlm.patches.assembly.model import PatchModel
-from pinnlm.patches.space import DEFAULT_AIM
+from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.space import Space
 from pinnlm.problem.problem import Problem
-from pinnlm.problem.task import Task
-from pinnlm.runs.run import Run
+from pinnlm.solvers.adaptive import Target
+from pinnlm.solvers.initial_guess import Origin
+from pinnlm.solvers.solver import Solver, Status
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
-from pinnlm.training.patches import PatchTrainer
-from pinnlm.training.trainer import Outcome, Progress
-from pinnlm.verdict.error import LARGE_ERROR
+from pinnlm.verdict.error import LARGE_ERROR, Assessment
+from pinnlm.verdict.evidence import FitEvidence
+
+Begin: TypeAlias = Callable[[Space, Target, Sequence[Origin]], Solver]
 
 _PROBES = 1500  # points in each octave of distance, at which two solutions are compared
 _QUICK, _STEP, _LEAP = 0.05, 2.0, 8.0  # a change that falls less than this calls for a leap
@@ -30,26 +35,161 @@ _WIDEST = 1e12  # times the first reach
 _WIDEST_UNSOLVED = 64  # a box that is too narrow may have no solution, as a density leaks from it
 _SLOWEST = 0.95  # the ratio of one change to the last, at which the rest is taken to add up
 _NOISE = 3.0  # times the estimated error: a change below this says nothing
-_ROUNDING = 1e-12  # changes below this have no rate
+_NO_RATE = 1e-12  # changes below this are rounding's
 _SETTLED = 1e-6  # an output that still changes by more than this gets a warning
+# Of the tolerance, for an integral along a whole line: it weighs what the norm discounts.
+_FAR_SHARE = 0.01
 
 
-@dataclass
-class Narrower:
-    """What is kept of the solution on the box before this one."""
+@dataclass(frozen=True)
+class Box:
+    """What is kept of one experiment's solution on one box."""
 
-    widening: float = 0.0  # none yet
-    values: Array = field(default_factory=lambda: np.empty(0))
-    outputs: Array = field(default_factory=lambda: np.empty(0))
-    change: float = math.inf  # from the one before it
+    widening: float
+    values: Array
+    outputs: Array
+    change: float = math.inf  # from the box before
     output_change: float = math.inf
 
 
-def _probes(problem: Problem, widening: float) -> tuple[Points, Array]:
-    """Return points out to a widening, and whether each lies within the first reach."""
+def share_of_tolerance(problem: Problem) -> float:
+    """Return how much of the tolerance the solver on each box gets."""
+    is_line = len(problem.coordinates) == len(problem.domain.unbounded) == 1
+    return _FAR_SHARE if is_line and any(o.has_integrals for o in problem.outputs.values()) else 1.0
+
+
+@dataclass
+class Widening(Solver):
+    """`begin` returns any solver for a box, from the fields on the box before if those are good."""
+
+    begin: Begin
+    inner: Solver
+    before: tuple[Box, ...] = ()  # of each experiment
+
+    def advance(self) -> Solver:
+        if self.inner.stop() is None:
+            return replace(self, inner=self.inner.advance())
+        space, factor = self.space, self._decision
+        space = replace(space, task=space.task.widened(space.problem.widening * float(factor)))
+        origins, before = (self.inner.fields(), self._boxes) if self._is_solved else ((), ())
+        inner = self.begin(space, self.target, origins).advance()
+        return replace(self, space=space, inner=inner, before=before)
+
+    def stop(self) -> Stop | None:
+        if (stop := self.inner.stop()) not in (Stop.SETTLED, Stop.STALLED, Stop.NO_SOLUTION):
+            return stop
+        return self._decision if isinstance(self._decision, Stop) else None
+
+    @cached_property
+    def _inner_assessment(self) -> Assessment:
+        with self.space.meter.uncounted():
+            return self.inner.assessment()
+
+    @property
+    def _is_solved(self) -> bool:
+        error = self._inner_assessment.error
+        return error <= LARGE_ERROR and self.inner.stop() is not Stop.NO_SOLUTION
+
+    @cached_property
+    def _decision(self) -> Stop | float:
+        """Why to end, or else the factor by which to widen."""
+        stop, widening = self.inner.stop() or Stop.STALLED, self.space.problem.widening
+        if not self._is_solved:
+            return stop if self.before or widening >= _WIDEST_UNSOLVED else _STEP
+        error = self._inner_assessment.error
+        tolerance = self.target.tolerance / share_of_tolerance(self.space.problem)
+        (old, old_output), (new, new_output) = _changes(self.before), _changes(self._boxes)
+        goal = max(tolerance - error, tolerance / 2, _NOISE * error * (stop is Stop.STALLED))
+        gains = (
+            _remaining(old_output, new_output, 0.0) > goal and new_output < _SLOWEST * old_output
+        )
+        if _remaining(old, new) <= goal and not gains:
+            return Stop.SETTLED if error <= tolerance else stop
+        factor = _STEP if new <= max(goal, _QUICK * old) else _LEAP
+        is_lost = widening * factor > _WIDEST or old < new <= _NOISE * tolerance
+        return Stop.STALLED if is_lost else factor
+
+    @cached_property
+    def _boxes(self) -> tuple[Box, ...]:
+        spaces, tolerance = self.space.experiments, self.target.tolerance
+        each = zip(spaces, self.inner.fields(), self.before or [None] * len(spaces), strict=True)
+        return tuple(_compared(*own, tolerance) for own in each)
+
+    def status(self) -> Status:
+        status, problem = self.inner.status(), self.space.problem
+        reach = problem.widening * max(far.reach for far in problem.domain.unbounded.values())
+        return status._replace(note=f"out to {reach:.3g}" + f", {status.note}" * bool(status.note))
+
+    def fields(self) -> tuple[Fields, ...]:
+        return self.inner.fields()
+
+    def assessment(self) -> Assessment:
+        found, problem, domain = self._inner_assessment, self.space.problem, self.space.domain
+        change, output_change = _changes(self._boxes)
+        errors = np.minimum(found.errors + _remaining(_changes(self.before)[0], change), 1.0)
+        box = ", ".join(
+            f"{domain.coordinates[a]} from {domain.low[a]:g} to {domain.high[a]:g}"
+            for a in domain.unbounded
+        )
+        bound, doubts, notes = problem.config.tolerance or LARGE_ERROR, [], []
+        if errors.max() > bound and (found.error <= bound or problem.widening > 1):
+            doubts.append(
+                f"With {box}, the solution still depends on where infinity is cut off. Check that "
+                "the conditions there can be met, and that each mode is a bound one; or, if the "
+                "budget ended, raise it with --resume. 'reach' sets the first box."
+            )
+        elif errors.max() <= bound and _SETTLED < output_change < math.inf:
+            pairs = zip(self._boxes, self.before, strict=True)
+            now, before = max(pairs, key=lambda pair: pair[0].output_change)
+            changes = np.abs(now.outputs - before.outputs)
+            worst = int(np.argmax(changes / np.abs(now.outputs)))
+            notes.append(
+                f"The output {list(problem.outputs)[worst]} changed by {changes[worst]:.0e} when "
+                f"the box was widened to {box}, and is no more accurate than that."
+            )
+        return replace(
+            found, errors=errors, doubts=found.doubts + doubts, notes=found.notes + notes
+        )
+
+    def fit_evidence(self, found: Assessment) -> FitEvidence | None:
+        return self.inner.fit_evidence(found)
+
+
+def _changes(boxes: Sequence[Box]) -> tuple[float, float]:
+    """Return the largest change of any experiment's fields, and of its outputs."""
+    change = max((box.change for box in boxes), default=math.inf)
+    return change, max((box.output_change for box in boxes), default=math.inf)
+
+
+def _compared(space: Space, fields: Fields, before: Box | None, tolerance: float) -> Box:
+    """Return what to keep of a solution, with its distance from the one before."""
+    problem, model, reader = (
+        space.problem,
+        fields.model,
+        Reader(space.problem, (*fields, space.team)),
+    )
+    (points, first), outputs = _probes(problem), reader.outputs()
+    values = model.modes[0] if model.modes else reader.values(space.field_formulas, points)
+    if before is None or len(before.values) != len(values):
+        return Box(problem.widening, values, outputs)
+    if model.modes:  # a mode of the continuous spectrum never dies away, however its value settles
+        change = _distance(values[:, None], before.values[:, None], np.ptp(values))
+        change, size = max(change, _tail(space, model, before.widening)), 1.0
+    else:
+        own = values[:, : before.values.shape[1]]
+        least = tolerance * np.abs(own / model.sizes[:, None]).max() * model.sizes
+        change = max(_distance(own[:, :n], before.values[:, :n], least) for n in (first, None))
+        size = np.abs(own).max()
+    # An output may be zero by symmetry.
+    output_change = _distance(outputs[:, None], before.outputs[:, None], _SETTLED * size)
+    return Box(problem.widening, values, outputs, change, output_change)
+
+
+def _probes(problem: Problem) -> tuple[Points, int]:
+    """Return points, octave by octave, and how many of them lie within the first reach."""
     domain, found = problem.domain, []
     unit = designs.lattice(np.random.default_rng(0), len(domain.low), _PROBES)
-    for octave in 2.0 ** np.arange(round(math.log2(widening)) + 1):
+    for octave in 2.0 ** np.arange(round(math.log2(problem.widening)) + 1):
         low, high = domain.low.copy(), domain.high.copy()
         for axis, far in domain.unbounded.items():
             low[axis], high[axis] = (
@@ -57,140 +197,20 @@ def _probes(problem: Problem, widening: float) -> tuple[Points, Array]:
             )
         points = low[:, None] + (high - low)[:, None] * unit
         found.append(points[:, domain.contains(points)])
-    return Points(np.hstack(found)), np.arange(sum(part.shape[1] for part in found)) < found[
-        0
-    ].shape[1]
+    return Points(np.hstack(found)), found[0].shape[1]
 
 
-class Widening:
-    """Implements training.trainer.Trainer. `begin` starts on a wider box, after the last run,
-    and from it if that found a solution."""
-
-    def __init__(
-        self,
-        inner: PatchTrainer,
-        narrower: Narrower,
-        begin: Callable[[Task, Run, PatchTrainer, bool], PatchTrainer],
-    ) -> None:
-        self.inner, self._narrower, self._begin = inner, narrower, begin
-        self.stop = Stop.CHECKPOINT
-
-    def steps(self) -> Iterator[Progress]:
-        while True:
-            setting = self.inner.setting
-            reach = (
-                max(far.reach for far in setting.domain.unbounded.values())
-                * setting.problem.widening
-            )
-            for progress in self.inner.steps():
-                yield replace(progress, note=f"out to {reach:.3g}, {progress.note}")
-            self.stop = self.inner.stop
-            if self.stop not in (Stop.CONVERGED, Stop.STALLED, Stop.NO_SOLUTION):
-                return
-            outcome, before = self.inner.outcome(self.stop), self._narrower
-            now, error = self._compared(outcome), outcome.result.estimated_error or 0.0
-            aim, factor = setting.task.config.tolerance or DEFAULT_AIM, _STEP
-            is_solved = error <= LARGE_ERROR and self.stop is not Stop.NO_SOLUTION
-            if is_solved:
-                goal = max(aim - error, aim / 2, _NOISE * error * (self.stop is Stop.STALLED))
-                gains = _remaining(before.output_change, now.output_change, 0.0) > goal
-                gains &= now.output_change < _SLOWEST * before.output_change
-                if _remaining(before.change, now.change) <= goal and not gains:
-                    self.stop = Stop.CONVERGED if error <= aim else self.stop
-                    return
-                factor = _STEP if now.change <= max(goal, _QUICK * before.change) else _LEAP
-                if now.widening * factor > _WIDEST or before.change < now.change <= _NOISE * aim:
-                    self.stop = Stop.STALLED
-                    return
-            elif before.widening or now.widening >= _WIDEST_UNSOLVED:
-                return
-            problem = setting.problem.changed(widening=now.widening * factor)
-            run = Run(*outcome[:4], [], None, {}, {})
-            task = replace(setting.task, problem=problem)
-            self.inner = self._begin(task, run, self.inner, is_solved)
-            self._narrower = now if is_solved else Narrower()
-
-    def _compared(self, outcome: Outcome) -> Narrower:
-        """Return what to keep of a solution, with its distance from the one before."""
-        setting, before, model = self.inner.setting, self._narrower, outcome.model
-        assert isinstance(model, PatchModel)
-        problem, reader = (
-            setting.problem,
-            Reader(setting.problem, (model, outcome.parameters, setting.team)),
-        )
-        points = _probes(problem, problem.widening)[0]
-        outputs = reader.outputs()
-        values = model.modes[0] if model.modes else reader.values(setting.field_formulas, points)
-        now = Narrower(problem.widening, values, outputs)
-        if not before.widening or len(before.values) != len(values):
-            return now
-        if model.modes:
-            # A mode of the continuous spectrum never dies away, however its value settles.
-            now.change = max(
-                _distance(values[:, None], before.values[:, None], np.ptp(values)),
-                self._tail(model),
-            )
-        else:
-            values, core = values[:, : before.values.shape[1]], _probes(problem, before.widening)[1]
-            least = setting.aim * np.abs(values / model.sizes[:, None]).max() * model.sizes
-            now.change = max(
-                _distance(values[:, own], before.values[:, own], least)
-                for own in (core, slice(None))
-            )
-        zero = _SETTLED * (1.0 if model.modes else np.abs(values).max())  # as by symmetry
-        now.output_change = _distance(outputs[:, None], before.outputs[:, None], zero)
-        return now
-
-    def _tail(self, model: PatchModel) -> float:
-        """Return the share of a mode's norm that lies beyond the narrower box, at most."""
-        setting, system = self.inner.setting, self.inner.setting.system(model)
-        points, beyond = system.interior.points, np.zeros(len(system.volumes), dtype=bool)
-        for axis, far in setting.domain.unbounded.items():
-            beyond |= (
-                np.abs(points.coordinates[axis] - far.origin) > far.reach * self._narrower.widening
-            )
-        volumes = system.volumes / setting.domain.density(points.coordinates)
-        assert model.modes
-        squares = (
-            np.square(model.evaluate(setting.field_formulas, points, mode, setting.team)).sum(
-                axis=0
-            )
-            * volumes
-            for mode in model.modes[1]
-        )
-        return max(math.sqrt(own[beyond].sum() / own.sum()) for own in squares)
-
-    def outcome(self, stop: Stop) -> Outcome:
-        outcome, setting = self.inner.outcome(stop), self.inner.setting
-        outcome.state["narrower"] = dict(vars(self._narrower))
-        result, tolerance = outcome.result, setting.task.config.tolerance
-        if stop.is_partial:
-            return outcome
-        now = self._compared(outcome)
-        remaining, domain = _remaining(self._narrower.change, now.change), setting.domain
-        result.estimated_error = min((result.estimated_error or 0.0) + remaining, 1.0)
-        box = ", ".join(
-            f"{domain.coordinates[a]} from {domain.low[a]:g} to {domain.high[a]:g}"
-            for a in domain.unbounded
-        )
-        bound = tolerance or LARGE_ERROR
-        if result.estimated_error > bound and (result.converged or setting.problem.widening > 1):
-            result.converged = False
-            result.warnings.append(
-                f"The run did not converge: with {box}, the solution still depends on where "
-                "infinity is cut off. Check that the conditions there can be met, and that each "
-                "mode is a bound one; or, if the budget ended, raise it with --resume. "
-                "'reach' sets the first box."
-            )
-        elif result.converged and now.output_change > _SETTLED:
-            changes = np.abs(now.outputs - self._narrower.outputs)
-            worst = int(np.argmax(changes / np.abs(now.outputs)))
-            result.warnings.append(
-                f"The output {list(setting.problem.outputs)[worst]} changed by "
-                f"{changes[worst]:.0e} when the box was widened to {box}, and is no more "
-                "accurate than that."
-            )
-        return outcome
+def _tail(space: Space, model: PatchModel, widening: float) -> float:
+    """Return the share of a mode's norm that lies beyond a narrower box, at most."""
+    system = space.system(model)
+    points, beyond = system.interior.points, np.zeros(len(system.volumes), dtype=bool)
+    for axis, far in space.domain.unbounded.items():
+        beyond |= np.abs(points.coordinates[axis] - far.origin) > far.reach * widening
+    volumes = system.volumes / space.domain.density(points.coordinates)
+    assert model.modes
+    values = (model.evaluate(space.field_formulas, points, m, space.team) for m in model.modes[1])
+    squares = (np.square(own).sum(axis=0) * volumes for own in values)
+    return max(math.sqrt(own[beyond].sum() / own.sum()) for own in squares)
 
 
 def _distance(new: Array, old: Array, least: Array | float) -> float:
@@ -208,4 +228,4 @@ def _remaining(before: float, now: float, least: float = 1.0) -> float:
     It is no less than `least` times the last change.
     """
     ratio = min(now / before, _SLOWEST) if 0 < before < math.inf else 0.5
-    return now * max(least, ratio / (1 - ratio)) if now > _ROUNDING else now
+    return now * max(least, ratio / (1 - ratio)) if now > _NO_RATE else now

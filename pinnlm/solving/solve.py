@@ -16,7 +16,7 @@ from pinnlm.runs import identity
 from pinnlm.runs.guard import claimed
 from pinnlm.runs.run import Run
 from pinnlm.runs.runfile import Unreadable, checkpoints, open_run, save_run
-from pinnlm.solving import conclusions, starts
+from pinnlm.solving import starts
 from pinnlm.solving.scoring import relative_errors
 from pinnlm.support import environment
 from pinnlm.support.errors import InputError, RunError
@@ -160,8 +160,6 @@ class Job:
             state=state,
             copies=[first, *others] if model.problem.experiments else (),
         )
-        if not stop.is_partial and run.has_values:
-            conclusions.conclude(self.task, run, team)
         if not stop.is_partial and self._reference is not None and model.until is None:
             result.errors, result.error = relative_errors(run, self._reference, team)
         return run

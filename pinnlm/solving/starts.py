@@ -17,13 +17,13 @@ from pinnlm.references.sources import load_reference
 from pinnlm.runs import identity
 from pinnlm.runs.run import UNSAVED, Run
 from pinnlm.runs.runfile import open_run
-from pinnlm.solving import conclusions
 from pinnlm.solving.kinds import Kind, kind_for, needs_smoothing
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 from pinnlm.support.linalg import Team
 from pinnlm.support.streams import Stream
 from pinnlm.training.trainer import Trainer
+from pinnlm.verdict.reach import check_reach
 
 
 def prepare(problem: Problem, notes: list[str]) -> tuple[Task, Samples | None]:
@@ -53,7 +53,7 @@ def checked_task(
     elif needs_smoothing(problem):
         problem = problem.changed(is_smoothed=True)
     task, reference = prepare(problem, notes)
-    conclusions.check_reach(task)
+    check_reach(task)
     weighting.fixed_weights(task)  # refuses names that are no term's
     for flux in task.fluxes[:is_single]:
         with problem.config.blamed():

@@ -128,9 +128,9 @@ def _within_tolerance(run: Run, config: Config) -> bool:
         return True
     default = 0.0  # a single network goes on for as long as it gains
     if run.model.patches is not None:
-        from pinnlm.patches.space import DEFAULT_AIM  # loads the patches' kernels
+        from pinnlm.training.choice import DEFAULT_TOLERANCE  # loads the patches' kernels
 
-        default = DEFAULT_AIM
+        default = DEFAULT_TOLERANCE
     old, new = (c.tolerance or default for c in (run.config, config))
     return new <= max(old, run.result.estimated_error or 0.0)
 

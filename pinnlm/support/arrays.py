@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+ROUNDING = float(np.finfo(float).epsneg)  # the relative error of one operation
 
 
 def rms(values: Array, axis: int | None = None) -> Array:

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 class Stop(StrEnum):
     CONVERGED = "converged"
+    SETTLED = "settled"  # a solver's word; only the verdict turns it into CONVERGED
     STALLED = "stalled"
     TARGET_LOSS = "target_loss"
     STEP_TOLERANCE = "step_tolerance"
@@ -30,6 +31,7 @@ class Stop(StrEnum):
 
 _EXPLANATIONS = {
     Stop.CONVERGED: "the error is down to the tolerance, to rounding or to the data's noise",
+    Stop.SETTLED: "the solver met its own test, which the verdict does not confirm",
     Stop.STALLED: "the error stopped falling",
     Stop.TARGET_LOSS: "the loss reached optimizer.target_loss",
     Stop.STEP_TOLERANCE: "the step fell below optimizer.step_tolerance",

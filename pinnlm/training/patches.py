@@ -1,4 +1,4 @@
-"""The training loop of networks on patches."""
+"""The loop that drives a solver on patches."""
 
 import math
 import time
@@ -6,63 +6,63 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pinnlm.inference import findings as fits
-from pinnlm.inference.multistart import Guessing
-from pinnlm.inference.polish import Polish
-from pinnlm.patches.space import Setting
-from pinnlm.solvers import judging
-from pinnlm.solvers.solver import Phase, Status
+from pinnlm.solvers.solver import Solver, Status
+from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.training import state
 from pinnlm.training.history import Recorder
 from pinnlm.training.trainer import Clock, Copy, Outcome, Progress
+from pinnlm.verdict import diagnosis
+from pinnlm.verdict.error import from_assessment
+from pinnlm.verdict.evidence import Evidence, Solutions
 from pinnlm.verdict.results import History, Result
 from pinnlm.verdict.uncertainty import plain_estimates
 
+_REMEDIES = {
+    Stop.MAX_ITERATIONS: "a larger budget with --resume",
+    Stop.MAX_SECONDS: "a larger budget with --resume",
+    Stop.MAX_WORK: "a tolerance, which lifts the default budget, with --resume",
+    Stop.MEMORY: "a looser tolerance, or a machine with more memory",
+}
+_NO_ROOM = "Finer patches would not fit in memory, so the run kept the answer that it had."
+
 
 class PatchTrainer:
-    """Implements training.trainer.Trainer.
+    """Implements training.trainer.Trainer. An iteration is about one round of a solve."""
 
-    An iteration solves the problem on one partition, or on one slab of time. An initial-value
-    problem has the one phase `Marching`, a fit has those in `fitting`, and any other has those in
-    `steady`.
-    """
-
-    def __init__(
-        self, setting: Setting, phase: Phase, clock: Clock, past: History | None = None
-    ) -> None:
-        self.setting, self.phase, self.clock = setting, phase, clock
-        self.recorder = Recorder([term.name for term in setting.task.terms], past)
-        self.stop = Stop.CHECKPOINT
+    def __init__(self, solver: Solver, clock: Clock, past: History | None = None) -> None:
+        self.solver, self.clock, self.stop = solver, clock, Stop.CHECKPOINT
+        self.recorder = Recorder([term.name for term in solver.space.task.terms], past)
         if past is None:
             self._record()
 
     def steps(self) -> Iterator[Progress]:
         clock = self.clock
-        while (stop := self._stop_reason()) is None:
+        while True:
             with clock.running(), np.errstate(all="ignore"):
-                self.phase = self.phase.advance(self.setting)
+                if stop := self._stop_reason():
+                    break
+                self.solver = self.solver.advance()
             clock.iteration += 1
             yield self._progress(self._record())
         self.stop = stop
 
     def _stop_reason(self) -> Stop | None:
-        stage = self.setting.task.config.optimizer[0]
-        if stop := self.phase.stop(self.setting):
+        stage = self.solver.space.task.config.optimizer[0]
+        if stop := self.solver.stop():
             return stop
         if stage.max_iterations is not None and self.clock.iteration >= stage.max_iterations:
             return Stop.MAX_ITERATIONS
         return Stop.MAX_SECONDS if self.clock.seconds >= (stage.max_seconds or math.inf) else None
 
     def _record(self) -> Status:
-        status = self.phase.status(self.setting)
+        status = self.solver.status()
         model, parameters = status.latest
         unknowns = model.unknowns.decode(parameters)[0][: len(model.problem.unknowns)]
         self.recorder.add(status.losses, self.clock.seconds, status.damping or math.nan, unknowns)
         self.recorder.columns["held_out_loss"][-1] = status.held_out_loss
-        patches = status.latest.model.patches
         self.recorder.complete(
-            patches=patches, estimated_error=status.error, reached=status.reached
+            patches=model.patches, estimated_error=status.error, reached=status.reached
         )
         return status
 
@@ -75,18 +75,12 @@ class PatchTrainer:
         )
 
     def outcome(self, stop: Stop) -> Outcome:
-        setting, phase, started = self.setting, self.phase, time.perf_counter()
-        status, responses = phase.status(setting), None
-        solutions = (
-            phase.solutions()
-            if isinstance(phase, Guessing | Polish)
-            else (phase.solution(setting),)
-        )
+        solver, space, started = self.solver, self.solver.space, time.perf_counter()
+        status, fields, responses = solver.status(), solver.fields(), None
         tree = {
             "clock": dict(vars(self.clock)),
-            "work": setting.work,
-            "noise": setting.noise,
-            "phase": state.to_tree(phase, solutions),
+            "work": space.meter.work,
+            "phase": state.to_tree(solver, fields),
         }
         result = Result(
             method="lm",
@@ -96,19 +90,28 @@ class PatchTrainer:
             loss=float(status.losses.sum()),
             held_out_loss=status.held_out_loss,
             relative_residual=math.nan,
-            unknowns=plain_estimates(setting.task.pool, solutions),
+            unknowns=plain_estimates(space.task.pool, fields),
         )
         if not stop.is_partial:
-            with np.errstate(all="ignore"):
-                phase = phase.polish() if isinstance(phase, Guessing) else phase
-                if isinstance(phase, Polish):
-                    responses = fits.judge(setting, phase, result)
-                else:
-                    judging.conclude(setting, phase.assessment(setting), solutions, result)
-            setting.work = tree["work"]
+            with np.errstate(all="ignore"), space.meter.uncounted():
+                responses = self._judge(result, fields)
             result.seconds += time.perf_counter() - started
         first, *others = (
-            Copy(*solutions[k], task.observations, responses[k] if responses else None)
-            for k, task in enumerate(setting.task.experiments)
+            Copy(*fields[k], task.observations, responses[k] if responses else None)
+            for k, task in enumerate(space.task.experiments)
         )
         return Outcome(*first[:2], result, self.recorder.history(), tree, first.responses, others)
+
+    def _judge(self, result: Result, fields: Solutions) -> list[Array] | None:
+        """Hand the evidence to the verdict. Return each experiment's responses to noise."""
+        space, stop, found = self.solver.space, result.stop_reason, self.solver.assessment()
+        result.held_out_loss, result.relative_residual = found.held_out_loss, found.residual
+        remedies = ["other first guesses for the unknowns"] * bool(space.problem.unknowns)
+        remedies.append(_REMEDIES.get(stop, "a looser tolerance or a shorter interval"))
+        fit, notes = (
+            self.solver.fit_evidence(found),
+            found.notes + [_NO_ROOM] * (stop is Stop.MEMORY),
+        )
+        evidence = Evidence(from_assessment(space.problem, found, stop), remedies, fit, notes)
+        diagnosis.judge(result, space.task, fields, evidence, space.team)
+        return fit.scatter.responses if fit else None

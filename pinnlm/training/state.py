@@ -1,4 +1,4 @@
-"""A phase as a tree of plain values, for the run file, and back. Only listed classes are made."""
+"""A solver as a tree of plain values, for the run file, and back. Only listed classes are made."""
 
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass, replace
@@ -10,26 +10,28 @@ import numpy as np
 from pinnlm.evaluation.model import UnknownBlock
 from pinnlm.geometry.partition import Partition
 from pinnlm.inference.candidate import Candidate, Record
-from pinnlm.inference.multistart import Guessing
+from pinnlm.inference.multistart import Multistart
 from pinnlm.inference.polish import Polish
 from pinnlm.patches.assembly.model import joined
-from pinnlm.patches.enrichment import Assessment
 from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import Setting
-from pinnlm.runs.patches import checked
-from pinnlm.solvers.adaptive import Round
-from pinnlm.solvers.eigen.modes import ModeRound, Modes
+from pinnlm.patches.space import Space
+from pinnlm.patches.stored import checked
+from pinnlm.solvers.adaptive import Round, Solution, Target
+from pinnlm.solvers.eigen.eigensolver import Eigensolver
 from pinnlm.solvers.eigen.shifts import Search
-from pinnlm.solvers.march.global_error import Growth
+from pinnlm.solvers.march.global_error import GlobalError
 from pinnlm.solvers.march.marching import Marching
-from pinnlm.solvers.march.stepping import Stepper
-from pinnlm.solvers.steady import Continuation, Refinement, Start
+from pinnlm.solvers.steady import Continuation, Steady
+from pinnlm.solvers.unbounded import Box, Widening
 from pinnlm.support.stops import Stop
 from pinnlm.support.tree import numbered, shaped
+from pinnlm.training.choice import on_box
+from pinnlm.verdict.error import Assessment
 
-_PHASES = Start, Continuation, Refinement, Marching, Modes, Guessing, Polish
-_PARTS = Round, Stepper, Growth, Assessment, Partition, ModeRound, Search, Candidate, Record
-_CLASSES = {kind.__name__: kind for kind in (*_PHASES, *_PARTS)}
+_SOLVERS = Steady, Continuation, Marching, Eigensolver, Multistart, Polish, Widening
+_PARTS = Solution, Round, GlobalError, Assessment, Partition, Search, Candidate, Record, Box
+_CLASSES = {kind.__name__: kind for kind in (*_SOLVERS, *_PARTS)}
+_GIVEN = ("space", "target", "begin")  # members that follow from the config
 
 
 def to_tree(value: Any, solutions: Sequence[Fields]) -> Any:
@@ -56,7 +58,8 @@ def to_tree(value: Any, solutions: Sequence[Fields]) -> Any:
             "parameters": value.parameters,
         }
     if is_dataclass(value):
-        members = {f.name: to_tree(getattr(value, f.name), solutions) for f in fields(value)}
+        names = (member.name for member in fields(value) if member.name not in _GIVEN)
+        members = {name: to_tree(getattr(value, name), solutions) for name in names}
         return {"class": type(value).__name__} | members
     return value
 
@@ -73,14 +76,16 @@ def _arrays(value: Fields) -> list[Any]:
     ]
 
 
-def from_tree(tree: Any, setting: Setting, solutions: Sequence[Fields]) -> Any:
+def from_tree(tree: Any, space: Space, target: Target, solutions: Sequence[Fields]) -> Any:
     """Undo `to_tree`. An entry that is missing gets its default, and damage raises an error."""
     if not isinstance(tree, dict):
         return tree
     if tree.get("class") == "experiments":
-        settings = setting.experiments if len(tree) > 1 else []
-        return tuple(from_tree(tree[str(k)], own, solutions[k:]) for k, own in enumerate(settings))
-    members = {key: from_tree(value, setting, solutions) for key, value in tree.items()}
+        spaces = space.experiments if len(tree) > 1 else []
+        return tuple(
+            from_tree(tree[str(k)], own, target, solutions[k:]) for k, own in enumerate(spaces)
+        )
+    members = {key: from_tree(value, space, target, solutions) for key, value in tree.items()}
     match members.pop("class"):
         case "solution":
             model, parameters = solutions[0]
@@ -91,9 +96,9 @@ def from_tree(tree: Any, setting: Setting, solutions: Sequence[Fields]) -> Any:
             items = members["items"]
             return items if isinstance(items, list) else items.tolist()
         case "Partition":
-            return checked(Partition(**members), setting.problem)
+            return checked(Partition(**members), space.problem)
         case "Fields":
-            blank, unknowns = setting.blank(members["partition"]).model, setting.problem.sought
+            blank, unknowns = space.blank(members["partition"]).model, space.problem.sought
             block = UnknownBlock(unknowns, shaped(members["steps"], len(unknowns)))
             model = replace(blank, sizes=shaped(members["sizes"], len(blank.sizes)), unknowns=block)
             return Fields(model, shaped(members["parameters"], model.size))
@@ -104,7 +109,9 @@ def from_tree(tree: Any, setting: Setting, solutions: Sequence[Fields]) -> Any:
                     raise ValueError(f"{name}.{key} is of the wrong type")
             if members.get("halted") == Stop.MEMORY:  # there may be more of it now
                 del members["halted"]
-            return _with_shapes(_CLASSES[name](**members), setting)
+            given = zip(_GIVEN, (space, target, on_box), strict=True)
+            members |= {key: value for key, value in given if key in hints}
+            return _with_shapes(_CLASSES[name](**members), space)
 
 
 def _suits(value: Any, hint: Any) -> bool:
@@ -116,25 +123,23 @@ def _suits(value: Any, hint: Any) -> bool:
     return isinstance(value, int | float if kind in (bool, float) else kind)
 
 
-def _with_shapes(part: Any, setting: Setting) -> Any:
+def _with_shapes(part: Any, space: Space) -> Any:
     """Check the arrays that the next iteration need not touch, or would broadcast."""
-    components, terms = len(setting.problem.components), len(setting.task.terms)
+    components, terms = len(space.problem.components), len(space.task.terms)
     if isinstance(part, Round):
-        patches = part.fields.model.patches
-        shaped(part.sensitivities, patches)
-        shaped(part.residuals, patches)
-        shaped(part.importance, components, patches)
-        shaped(part.losses, terms)
+        patches, size = part.fields.model.patches, part.fields.model.size
+        shapes = {"residuals": [patches], "sensitivities": [patches], "losses": [terms]}
+        shapes |= {"importance": [components, patches], "sizes": [components]}
+        shapes |= {"eigenvalues": [len(part.modes)], "modes": [len(part.eigenvalues), size]}
+        for name, shape in shapes.items():
+            if getattr(part, name).size:
+                shaped(getattr(part, name), *shape)
     elif isinstance(part, Assessment):
         shaped(part.errors, components)
-    elif isinstance(part, Continuation | Refinement):
-        shaped(part.data_weights, len(setting.data_sizes))
-    elif isinstance(part, Stepper):
+    elif isinstance(part, Marching):
         for array in (part.floors, part.sizes, part.peaks):
             shaped(array, components)
-    elif isinstance(part, ModeRound) and len(part.values):
-        shaped(part.vectors, len(part.values), part.model.size)
-    elif isinstance(part, Growth):
+    elif isinstance(part, GlobalError):
         shaped(part.losses, terms + 1)
         shaped(part.spans, terms + 1)
         shaped(part.squares, 3, components)

@@ -1,6 +1,7 @@
-"""An estimate of the fields' error, from the linearised equation that the error satisfies."""
+"""Estimates of the fields' error: from a solve on patches, or from one linearised step."""
 
 import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,36 @@ from pinnlm.evaluation.model import Model
 from pinnlm.optimizers.interface import Solve
 from pinnlm.problem.problem import Problem
 from pinnlm.support.arrays import Array, rms
+from pinnlm.support.stops import Stop
 
 LARGE_ERROR = 0.02  # an estimate above this is no answer
 ZERO = 1e-6  # of its expected size: the most that a field can be, and count as zero
 _UNBOUNDED = 1e5  # a σ this large is set by the rounding of JᵀJ, and not by the problem
 _POWER_ITERATIONS = 20  # only σ's order of magnitude counts
+NO_SOLUTION = (
+    "The fields are resolved and the terms are still not met, so the problem seems to have no "
+    "solution. Look for conditions that contradict each other or the source (as on an insulated "
+    "body with a net source), or a coefficient beyond the value at which solutions cease."
+)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What a solve on patches knows of its error."""
+
+    errors: Array  # of each component, relative to its field's norm
+    held_out_loss: float
+    residual: float  # on the new points, relative to the terms' sizes
+    is_zero: bool = False
+    undetermined: int = -1  # a component that other values would suit as well
+    place: str = ""  # the term and the point where the residual does most harm
+    doubts: list[str] = field(default_factory=list)  # reasons not to trust the errors
+    notes: list[str] = field(default_factory=list)
+    unknown_errors: list[float] = field(default_factory=list)  # in each one's own units
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.max())
 
 
 class ErrorEstimate(NamedTuple):
@@ -33,6 +59,17 @@ def has_unknown_function(problem: Problem) -> bool:
     return lacking and bool(problem.config.observations)
 
 
+def from_assessment(problem: Problem, found: Assessment, stop: Stop) -> ErrorEstimate:
+    free = found.undetermined >= 0
+    worst = problem.components[found.undetermined if free else int(np.argmax(found.errors))]
+    doubts = *[NO_SOLUTION] * (stop is Stop.NO_SOLUTION and not free), *found.doubts
+    size = max(found.error, 1.0) if free else found.error
+    place = found.place and f"The residual does most harm in {found.place}."
+    return ErrorEstimate(
+        size, worst.name, not free, found.is_zero, place, doubts, tuple(found.unknown_errors)
+    )
+
+
 def from_step(
     solve: Solve,
     gradient: Array,
@@ -50,7 +87,7 @@ def from_step(
     estimate is at least one. Between its observations, an unknown function can be off in ways that
     no step mends, so there the residual counts σ times.
     """
-    step, fields = solve(gradient), [field.name for field in model.problem.components]
+    step, fields = solve(gradient), [own.name for own in model.problem.components]
     shift, moves = step @ transposed, model.unknowns.of(step) * model.unknowns.decode(parameters)[1]
     vector = np.random.default_rng(0).normal(size=len(shift))
     for _ in range(_POWER_ITERATIONS):

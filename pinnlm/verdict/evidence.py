@@ -1,41 +1,14 @@
-"""What the verdict needs to know of a fit, whatever the kind of network."""
+"""What the verdict needs to know of a solution, whatever the kind of network."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
-from pinnlm.config.schema import Config
 from pinnlm.evaluation.model import Model
-from pinnlm.problem.observations import Observations
-from pinnlm.problem.pooling import Pool
-from pinnlm.problem.terms import Group, Term
 from pinnlm.support.arrays import Array
+from pinnlm.verdict.error import ErrorEstimate
+from pinnlm.verdict.results import Smoothing
 
 Solutions: TypeAlias = Sequence[tuple[Model, Array]]  # of each experiment
-
-
-class Terms(Protocol):
-    """A problem's terms, and the data of those that are observations. A `Task` is one."""
-
-    @property
-    def config(self) -> Config: ...
-    @property
-    def terms(self) -> list[Term]: ...
-    @property
-    def is_data(self) -> Array: ...
-    @property
-    def sigmas(self) -> Array: ...
-    @property
-    def groups(self) -> list[Group]: ...
-    @property
-    def owners(self) -> Array: ...
-    @property
-    def experiments(self) -> Sequence["Terms"]: ...
-    @property
-    def quantities(self) -> list[list[tuple[int, int]]]: ...
-    @property
-    def pool(self) -> Pool: ...
-    def source(self, term: int) -> Observations | None: ...
-    def measured(self, term: int) -> tuple[Array, Array]: ...
 
 
 class Scatter(NamedTuple):
@@ -48,22 +21,24 @@ class Scatter(NamedTuple):
     leverages: Array  # of each of the `quantities`: how many parameters its data determine
 
 
-class Rows(Protocol):
-    """A model's residual F on held-out points. A term's n rows are weight·r/√n."""
+class Search(NamedTuple):
+    """Where the starts of a fit have led."""
 
-    weights: Array  # of each term
+    best: Array  # the pooled unknowns
+    values: Array  # (starts, unknowns)
+    deviances: Array  # of each start: −2·log-likelihood, but for a constant
 
-    @property
-    def row_terms(self) -> Array: ...
-    @property
-    def model(self) -> Model: ...
-    def residual(self, parameters: Array) -> Array: ...
-    def rows_of(self, term: int) -> Array: ...
-    def eliminate_weights(self, parameters: Array, terms: Array) -> tuple[Array, Array]:
-        """Return C = B − A(AᵀA)⁻¹AᵀB, (rows, unknowns), and each flagged term's leverage in A.
 
-        A and B are the columns of J for the weights and for the unknowns. C is NaN on failure.
-        """
+class FitEvidence(NamedTuple):
+    scatter: Scatter
+    profiles: Mapping[int, Array] = {}  # the ends of some intervals, in place of the linear ones
+    unsure: Sequence[int] = ()  # unknowns whose profile could not be followed to its end
+    smoothing: Sequence[Smoothing] = ()
+    search: Search | None = None
 
-    def steps_for(self, parameters: Array, residuals: Array) -> Array:
-        """Return (JᵀJ)⁻¹Jᵀr for each r of (count, rows), as (count, parameters). NaN on failure."""
+
+class Evidence(NamedTuple):
+    estimate: ErrorEstimate
+    remedies: list[str]  # for a large error
+    fit: FitEvidence | None = None  # if there are observations, and their system has a factor
+    notes: Sequence[str] = ()  # to be said whatever the verdict

@@ -8,9 +8,10 @@ import numpy as np
 from pinnlm.evaluation.reader import Reader
 from pinnlm.geometry.places import Points
 from pinnlm.problem.observations import Observations
+from pinnlm.problem.task import Task
 from pinnlm.support.arrays import Array, rms
 from pinnlm.support.linalg import Team
-from pinnlm.verdict.evidence import Solutions, Terms
+from pinnlm.verdict.evidence import Solutions
 
 _SYSTEMATIC = 0.5  # the correlation between neighbouring misfits
 _LEAST_VALUES = 8  # fewer are that correlated by chance
@@ -47,7 +48,7 @@ class Misfit(NamedTuple):
         return self.is_systematic and self.fraction > _GROSS and not is_allowed
 
 
-def misfits(task: Terms, solutions: Solutions, team: Team) -> list[Misfit]:
+def misfits(task: Task, solutions: Solutions, team: Team) -> list[Misfit]:
     """Measure each misfit. Noise is unrelated from a point to the next."""
     found = []
     for quantity, members in enumerate(task.quantities):

@@ -5,11 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pinnlm.support.arrays import Array, rms
+from pinnlm.support.arrays import ROUNDING, Array, rms
 from pinnlm.verdict.misfit import Misfit
 from pinnlm.verdict.results import FitStatistics, Noise
-
-_ROUNDING = 1e-16  # of the data's size: the least noise, so that a perfect fit has a likelihood
 
 
 def statistics(misfits: Sequence[Misfit], leverages: Array) -> FitStatistics:
@@ -24,7 +22,7 @@ def statistics(misfits: Sequence[Misfit], leverages: Array) -> FitStatistics:
         if (sigma := misfit.sigma) is None:
             level = size * math.sqrt(count / max(count - leverages[misfit.quantity], 1.0))
             chi_square += count * size**2
-            sigma = np.full(count, max(size, _ROUNDING * float(rms(misfit.values)), 1e-150))
+            sigma = np.full(count, max(size, ROUNDING * float(rms(misfit.values)), 1e-150))
         else:
             level = 1 / float(rms(1 / sigma))
             chi_square += float(np.square(misfit.misses / sigma).sum())

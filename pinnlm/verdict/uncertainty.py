@@ -13,11 +13,12 @@ from pinnlm.evaluation import responses
 from pinnlm.evaluation.model import Model, UnknownBlock, pooled_block
 from pinnlm.evaluation.reader import Reader
 from pinnlm.problem.pooling import Pool, reported_outputs
+from pinnlm.problem.task import Task
 from pinnlm.support.arrays import Array
 from pinnlm.support.linalg import Team
 from pinnlm.support.wording import some
 from pinnlm.verdict.error import LARGE_ERROR, ErrorEstimate
-from pinnlm.verdict.evidence import Scatter, Solutions, Terms
+from pinnlm.verdict.evidence import Scatter, Solutions
 from pinnlm.verdict.results import Estimate, Output
 
 _CORRELATED = 0.99  # from here on, a wide error bar is blamed on another unknown
@@ -58,18 +59,18 @@ def quantile(freedom: float) -> float:
 
 
 def error_bars(
-    task: Terms,
+    task: Task,
     solutions: Solutions,
     scatter: Scatter | None,
     error: ErrorEstimate,
     team: Team,
-    profiles: Mapping[int, Array] | None = None,
+    profiles: Mapping[int, Array],
 ) -> ErrorBars:
     """`scatter` is missing without observations, or if their system is too large to factor.
 
     `profiles` has the ends of some unknowns' intervals, in place of the linear ones.
     """
-    pool, profiles = task.pool, profiles or {}
+    pool = task.pool
     (block, raw), bars = pooled(pool, solutions), ErrorBars(plain_estimates(pool, solutions))
     spreads, factor = np.full(block.size, np.nan if task.is_data.any() else 0.0), 0.0
     values, slopes = np.abs(block.decode(raw))

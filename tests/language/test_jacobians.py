@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from support import config_of, problem_of
 
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
+from pinnlm.patches.work import Meter
 from pinnlm.problem.task import Task
 from pinnlm.sparse import coupled
 from pinnlm.support.linalg import Team
@@ -32,11 +33,11 @@ ROWS = {
 
 def linearized(text, degree=4):
     problem = problem_of(config_of(f"{{fields: [u], unknowns: {{c: {{initial: 0.6}}}}, {text}}}"))
-    setting = Setting(Task(problem, []), Team(1))
-    partition = setting.layout.first()
-    partition = setting.layout.halved(partition, np.ones(partition.low.shape, dtype=bool))
-    model = setting.blank(replace(partition, degrees=0 * partition.degrees + degree)).model
-    system, rng = setting.system(model), np.random.default_rng(1)
+    space = Space(Task(problem, []), Team(1), Meter())
+    partition = space.layout.first()
+    partition = space.layout.halved(partition, np.ones(partition.low.shape, dtype=bool))
+    model = space.blank(replace(partition, degrees=0 * partition.degrees + degree)).model
+    system, rng = space.system(model), np.random.default_rng(1)
     parameters = 0.1 * rng.normal(size=model.size)
     return system, system.rescale(parameters), parameters, rng
 

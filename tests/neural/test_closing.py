@@ -40,7 +40,7 @@ def test_a_limit_on_time_or_loss_and_a_partial_run_get_no_closing_steps():
     trainer = trainer_of(FRONT | {"optimizer": {"max_iterations": 110}})
     list(trainer.steps())
     closes = {stop for stop in Stop if closing.step_count(trainer.fit, trainer.kept(), stop)}
-    assert closes == {Stop.MAX_ITERATIONS, Stop.STALLED, Stop.CONVERGED}
+    assert closes == {Stop.MAX_ITERATIONS, Stop.STALLED, Stop.SETTLED}
 
 
 def test_the_memory_estimate_counts_the_closing_steps_points():

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from support import problem_of
 
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
+from pinnlm.patches.work import Meter
 from pinnlm.solving.starts import prepare
 from pinnlm.support.linalg import Team
 
@@ -44,14 +45,14 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_jacobian_matches_finite_differences(name):
-    setting, rng = (
-        Setting(prepare(problem_of(PROBLEMS[name]), [])[0], Team(2)),
+    space, rng = (
+        Space(prepare(problem_of(PROBLEMS[name]), [])[0], Team(2), Meter()),
         np.random.default_rng(0),
     )
-    first = setting.layout.first()
-    model, _ = setting.blank(setting.layout.halved(first, np.ones(first.low.shape, dtype=bool)))
+    first = space.layout.first()
+    model, _ = space.blank(space.layout.halved(first, np.ones(first.low.shape, dtype=bool)))
     # A fit's own statement holds its unknowns, which would leave their columns out of the gradient.
-    system = setting.system(model, replace(setting.statement, holds_unknowns=False))
+    system = space.system(model, replace(space.statement, holds_unknowns=False))
     parameters, direction = 0.1 * rng.normal(size=(2, model.size))
     local = system.rescale(parameters)
     ahead, behind = (system.residual(parameters + step * direction) for step in (1e-6, -1e-6))

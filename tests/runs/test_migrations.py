@@ -99,3 +99,53 @@ def test_format_3_resumes_to_a_smaller_tolerance(tmp_path):
     assert after.outputs["rate"].value == pytest.approx(
         before.result.outputs["rate"].value, rel=1e-5
     )
+
+
+def finished(path):
+    before = pinnlm.open_run(path)
+    assert before.result.stop_reason.is_partial
+    run = pinnlm.solve(before.config, path, resume=True, threads=1)
+    assert (
+        run.result.stop_reason == "converged" and run.result.iterations > before.result.iterations
+    )
+    np.testing.assert_array_equal(run.history.loss[: len(before.history.loss)], before.history.loss)
+    return run
+
+
+@pytest.mark.parametrize(
+    ("name", "coordinate", "exact"),
+    [("continuation", "x", lambda x: np.exp(-1e4 * x)), ("march", "t", np.cos)],
+)
+def test_a_checkpoint_of_format_3_goes_on_to_the_solution(tmp_path, name, coordinate, exact):
+    run = finished(fixture(f"format-3-{name}", tmp_path))
+    at = np.geomspace(1e-6, 1, 30) * run.problem.domain.high[0]
+    found = run.evaluate("u", **{coordinate: at})
+    assert found == pytest.approx(exact(at), abs=10 * run.config.tolerance)
+
+
+def test_modes_of_format_3_go_on_to_a_wider_box(tmp_path):
+    """They are the hydrogen atom's."""
+    run = finished(fixture("format-3-modes", tmp_path))
+    assert run.eigenvalues == pytest.approx([-1 / 2, -1 / 8], rel=1e-7)
+
+
+def test_a_fit_of_format_3_goes_on_to_a_wider_box(tmp_path):
+    """At the optimum of u = 2·exp(−kx), the misfits are orthogonal to their slope by k."""
+    run = finished(fixture("format-3-fit", tmp_path))
+    (data,), k = run.observations, run.result.unknowns["k"]
+    slope = data.points[0] * (fitted := 2 * np.exp(-k.value * data.points[0]))
+    assert abs(slope @ (data.values - fitted) / (slope @ slope)) < 1e-7 * k.value
+
+
+def test_an_earlier_stop_that_its_verdict_did_not_confirm_is_no_longer_called_converged(tmp_path):
+    path = fixture("format-3", tmp_path)
+    assert pinnlm.open_run(path).result.stop_reason == "converged"
+    with h5py.File(path, "r+") as file:
+        file["result"].attrs["converged"] = False
+    assert pinnlm.open_run(path).result.stop_reason == "settled"
+
+
+def test_format_4_resumes_in_the_middle_of_a_solve(tmp_path):
+    path, x = fixture("format-4", tmp_path), np.linspace(0, 1, 30)
+    assert pinnlm.open_run(path).state["phase"]["solution"]["class"] == "Solution"
+    assert finished(path).evaluate("u", x=x) == pytest.approx(np.sin(40 * x), abs=1e-7)

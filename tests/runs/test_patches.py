@@ -65,8 +65,8 @@ def assert_same(run, whole):
 @pytest.mark.parametrize(
     ("data", "threads", "phases"),
     [
-        (THIN, 1, {"Start", "Continuation", "Refinement"}),
-        (NOISY, 1, {"Guessing", "Polish"}),
+        (THIN, 1, {"Steady", "Continuation"}),
+        (NOISY, 1, {"Multistart", "Polish"}),
         (UNSTABLE, 1, {"Marching", "Marching again"}),
         (DRIFT | {"domain": {"x": [0, "2*pi"], "t": [0, 3]}}, 2, {"Marching"}),
     ],
@@ -135,11 +135,14 @@ def test_each_altered_array_of_the_state_is_refused(data):
             solve(data | budget(50), "changed.h5", resume=True)
 
 
-@pytest.mark.parametrize(("name", "value"), [("class", "os.system"), ("unmet", "many"), ("odd", 1)])
+@pytest.mark.parametrize(
+    ("name", "value"), [("class", "os.system"), ("solution/unmet", "many"), ("odd", 1)]
+)
 def test_an_altered_phase_is_refused(name, value):
     solve(LAYER, "run.h5")
     with h5py.File("run.h5", "r+") as file:
-        file["training/phase"].attrs[name] = value
+        group, _, name = f"training/phase/{name}".rpartition("/")
+        file[group].attrs[name] = value
     with pytest.raises(InputError, match="training state is damaged"):
         solve(LAYER, "run.h5", resume=True)
 
@@ -221,7 +224,7 @@ def test_a_march_that_ends_on_its_budget_says_how_far_it_came(cli):
 def test_a_partition_that_would_outgrow_memory_keeps_its_answer(monkeypatch, data):
     before = solve(data | budget(solve(data).result.iterations // 2), "run.h5")
     with monkeypatch.context() as patch:
-        patch.setattr("pinnlm.patches.space.available_memory", lambda: 0)
+        patch.setattr("pinnlm.patches.work.available_memory", lambda: 0)
         run = solve(data, "run.h5", resume=True)
     assert (run.result.stop_reason, run.result.converged) == (Stop.MEMORY, False)
     assert any("would not fit in memory" in warning for warning in run.result.warnings)

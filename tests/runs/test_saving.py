@@ -17,10 +17,10 @@ from support import DECAY, ON_PATCHES, write_config
 
 import pinnlm
 from pinnlm.runs.guard import claimed
-from pinnlm.solvers import judging
 from pinnlm.solving import solve as solving
 from pinnlm.support import files
 from pinnlm.support.errors import InputError, RunError
+from pinnlm.verdict import diagnosis
 
 SHORT = DECAY | {"optimizer": {"max_iterations": 3}}
 
@@ -140,7 +140,7 @@ def test_a_signal_after_training_saves_and_ends_with_130(cli, monkeypatch, numbe
 def test_a_run_on_patches_is_interrupted_in_its_verdict_and_pickled(monkeypatch):
     whole = pinnlm.solve(ON_PATCHES)
     with monkeypatch.context() as patch, pytest.raises(solving.Interrupted) as caught:
-        patch.setattr(judging, "conclude", lambda *_: signal.raise_signal(signal.SIGTERM))
+        patch.setattr(diagnosis, "judge", lambda *_: signal.raise_signal(signal.SIGTERM))
         pinnlm.solve(ON_PATCHES, "run.h5")
     assert pickle.loads(pickle.dumps(caught.value)).run.result.stop_reason == "interrupted"
     resumed = pickle.loads(pickle.dumps(pinnlm.solve(ON_PATCHES, "run.h5", resume=True)))

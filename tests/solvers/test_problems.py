@@ -213,3 +213,8 @@ def test_a_condition_for_some_times_needs_no_points_at_others():
     problem = scalar(domain, "u_t = u_xx - U_xx + U_t", sides | {"t = 0": "u = U"}, exact)
     result = pinnlm.solve(problem | {"tolerance": 1e-5}).result
     assert result.converged and result.iterations > 1 and result.error < 1e-5
+
+
+def test_a_solve_that_meets_its_tolerance_and_is_doubted_does_not_stop_as_converged():
+    result = pinnlm.solve(WITHOUT_POINTS["on the whole domain"]).result
+    assert (result.stop_reason, result.converged) == (Stop.SETTLED, False)

@@ -237,7 +237,10 @@ class System:
         return np.minimum(sums / np.maximum(counts, 1), 1 - 1e-6)
 
     def eliminate_weights(self, parameters: Array, terms: Array) -> tuple[Array, Array]:
-        """See verdict.evidence.Rows."""
+        """Return C = B − A(AᵀA)⁻¹AᵀB, (rows, unknowns), and each flagged term's leverage in A.
+
+        A and B are the columns of J for the weights and for the unknowns. C is NaN on failure.
+        """
         count, gram = self.model.weight_count, self.linearize(parameters, pin=False).gram
         cholesky, columns = Cholesky(count), np.full((self.rows, len(parameters) - count), np.nan)
         if not cholesky.factor_near(gram[:count, :count], 0.0):
@@ -252,7 +255,7 @@ class System:
         return columns, self._leverage_sums(parameters, cholesky, terms, self.rows)[0]
 
     def steps_for(self, parameters: Array, residuals: Array) -> Array:
-        """See verdict.evidence.Rows."""
+        """Return (JᵀJ)⁻¹Jᵀr for each r of (count, rows), as (count, parameters); or NaN."""
         local, cholesky = self.linearize(parameters, keep=True), Cholesky(len(parameters))
         if not cholesky.factor_near(local.gram, 0.0):
             return np.full((len(residuals), len(parameters)), np.nan)

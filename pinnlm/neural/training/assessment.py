@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pinnlm.neural.assembly.block import Block
-from pinnlm.neural.training import defaults, narrow, residuals, weighting
+from pinnlm.neural.training import defaults, narrow, noise, residuals, weighting
 from pinnlm.neural.training.fit import Fit
 from pinnlm.neural.training.state import Snapshot
 from pinnlm.patches.basis.chebyshev import AXES
@@ -14,8 +14,9 @@ from pinnlm.support.arrays import Array, rms
 from pinnlm.support.linalg import Cholesky
 from pinnlm.support.stops import Stop
 from pinnlm.support.streams import Stream
-from pinnlm.verdict import diagnosis, misfit, noise, uncertainty
+from pinnlm.verdict import diagnosis, misfit
 from pinnlm.verdict.error import ZERO, ErrorEstimate, from_step, has_unknown_function
+from pinnlm.verdict.evidence import Evidence, FitEvidence
 from pinnlm.verdict.results import Result
 
 _WORK_SHARE = 1 / 5  # of training's work; on patches, that takes about half of training's time
@@ -41,8 +42,8 @@ def judge(fit: Fit, kept: Snapshot, estimate: ErrorEstimate, result: Result) -> 
     remedies.append("network: patches" if _suits_patches(fit) else "another seed")
     if task.observations and _is_affordable(fit, model.size) and math.isfinite(estimate.size):
         scatter = noise.scatter(task, fit.held_out_of(model, fit.weights), kept.parameters)
-    bars = uncertainty.error_bars(task, [(model, kept.parameters)], scatter, estimate, fit.team)
-    diagnosis.judge(result, task, estimate, _misfits(fit, kept), scatter, bars, remedies)
+    evidence = Evidence(estimate, remedies, scatter and FitEvidence(scatter))
+    diagnosis.judge(result, task, [(model, kept.parameters)], evidence, fit.team)
     return scatter.responses[0] if scatter else None
 
 

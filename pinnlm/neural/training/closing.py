@@ -18,7 +18,7 @@ from pinnlm.support.stops import Stop
 _STEPS = 6  # three draws; more seldom pay
 _WORTHWHILE = 0.95  # steps go on while each draw leaves at most this much of the held-out loss
 _LEAST_ITERATIONS = 100  # a shorter run gains more from ordinary iterations
-_AFTER = (Stop.MAX_ITERATIONS, Stop.STALLED, Stop.CONVERGED)  # a limit on time or loss is kept to
+_AFTER = (Stop.MAX_ITERATIONS, Stop.STALLED, Stop.SETTLED)  # a limit on time or loss is kept to
 
 
 def step_count(fit: Fit, kept: Snapshot, stop: Stop) -> int:
@@ -26,7 +26,7 @@ def step_count(fit: Fit, kept: Snapshot, stop: Stop) -> int:
     state, task, stage = fit.state, fit.task, fit.stage
     if (
         stop not in _AFTER
-        or (stop is Stop.CONVERGED and task.config.tolerance)  # these very weights have met it
+        or (stop is Stop.SETTLED and task.config.tolerance)  # these very weights have met it
         or not defaults.may_close(task.problem, stage, fit.model.size, fit.counts)
         or state.clock.iteration - state.clock.stage_iteration < _LEAST_ITERATIONS
         or not fit.own_residual(kept) < HIGH

@@ -81,7 +81,7 @@ class Descent:
         residual, collocation = fit.relative_residual(losses), fit.state.collocation
         self.losses = [*self.losses, losses]
         if fit.relative_residual(losses, with_data=True) < _EXACT:
-            return Stop.CONVERGED
+            return Stop.SETTLED
         if stuck or self._has_stalled(fit, residual):
             return self._after_stall(fit, losses, residual)
         if fit.weighs_automatically and fit.reweigh(losses):
@@ -124,7 +124,7 @@ class Descent:
             collocation.robust = True
             return Descent()
         small = fit.relative_residual(best.held_out) < _SMALL
-        return Stop.CONVERGED if at_noise or small else Stop.STALLED
+        return Stop.SETTLED if at_noise or small else Stop.STALLED
 
 
 Phase: TypeAlias = NarrowStart | Trial | Descent

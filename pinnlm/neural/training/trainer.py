@@ -62,7 +62,7 @@ class SingleTrainer:
                     self._iterate(optimizer)
                 self.recorder.columns["seconds"][-1] = clock.seconds
                 yield self._progress(budget)
-            is_met = stop is Stop.CONVERGED and self.task.config.tolerance
+            is_met = stop is Stop.SETTLED and self.task.config.tolerance
             is_last = clock.stage == len(self.task.config.optimizer) - 1
             if is_last or is_met or stop in (Stop.NON_FINITE, Stop.UNDETERMINED):
                 self.stop = stop
@@ -114,13 +114,13 @@ class SingleTrainer:
         if not tolerance or stop is Stop.NON_FINITE:
             return stop
         residual = self.fit.own_residual(kept := self.kept())
-        if stop is Stop.CONVERGED or state.calibration * residual <= tolerance:
+        if stop is Stop.SETTLED or state.calibration * residual <= tolerance:
             estimate = self._estimate(kept)
             if estimate.size <= tolerance and not estimate.doubts:
-                return Stop.CONVERGED
+                return Stop.SETTLED
             excess = min(max(estimate.size / tolerance, _LEAST_FALL), _MOST_FALL)
             state.calibration = excess * tolerance / max(residual, 1e-300)
-        return Stop.STALLED if stop is Stop.CONVERGED else stop
+        return Stop.STALLED if stop is Stop.SETTLED else stop
 
     def _estimate(self, kept: Snapshot) -> ErrorEstimate:
         """The estimate that ends a run is also its verdict's."""

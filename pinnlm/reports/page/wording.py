@@ -57,7 +57,7 @@ def verdict_of(run: Run) -> Verdict:
             headline = f"Converged, with {counted(len(warnings), 'warning')}"
             return Verdict("open", headline, sentences, warnings)
         return Verdict("good", "Converged", sentences, warnings)
-    if not result.stop_reason.is_partial and result.stop_reason is not Stop.CONVERGED:
+    if not result.stop_reason.is_partial and result.stop_reason is not Stop.SETTLED:
         cause = _BUDGETS.get(result.stop_reason, result.stop_reason.explanation)
         sentences.append(f"It stopped because {cause}.")
     if result.stop_reason.is_partial:

@@ -15,7 +15,7 @@ from pinnlm.optimizers.eigenpairs import largest
 from pinnlm.patches.assembly.linearization import SparseLinearization
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.system import PatchSystem
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
 from pinnlm.support.arrays import Array
 
 _FAR = 1e6  # times the spectrum's scale: the step in λ that gives B without cancellation
@@ -30,21 +30,20 @@ class Found(NamedTuple):
 
 
 class Pencil:
-    def __init__(self, setting: Setting, model: PatchModel, shift: float, scale: float) -> None:
-        self._setting, self.shift, self._step = setting, shift, _FAR * (scale + abs(shift))
-        self.system = setting.system(replace(model, eigenvalue=shift))
-        self.importance = np.tile(np.sqrt(self.system.shares), (len(model.sizes), 1))
-        self.fit = setting.fit(self.system, self.importance, np.zeros(model.size), setting.aim)
+    def __init__(self, space: Space, model: PatchModel, shift: float, scale: float) -> None:
+        self._meter, self.shift, self._step = space.meter, shift, _FAR * (scale + abs(shift))
+        self.system = space.system(replace(model, eigenvalue=shift))
+        self.solved = space.solved(self.system, np.zeros(model.size), 1.0)  # for its factor
 
     def residual(self, vector: Array, value: float) -> Array:
         return self.system.residual(vector, {EIGENVALUE.name: value})
 
     def measure(self, vector: Array) -> Array:
-        return self.fit.norm.networks(vector).ravel()
+        return self.solved.norm.networks(vector).ravel()
 
     def _solved(self, vector: Array) -> tuple[Array, Array]:
         """Return the operator's image, and the residual that its least squares leave."""
-        local, solve = self.fit.solution.local, self.fit.solution.solve
+        local, solve = self.solved.minimum.local, self.solved.minimum.solve
         assert isinstance(local, SparseLinearization)
         left = (local.push(vector) - self.residual(vector, self.shift + self._step)) / self._step
         if solve is None:
@@ -67,10 +66,12 @@ class Pencil:
     ) -> Found:
         """Find a mode for each tolerance, from the vectors in `start` or from random ones."""
         if start is None:
-            noise = (self.fit.norm.pull(self.fit.norm.random(k)) for k in range(len(tolerances)))
+            noise = (
+                self.solved.norm.pull(self.solved.norm.random(k)) for k in range(len(tolerances))
+            )
             start = np.array([self._applied(vector) for vector in noise])
         pairs = largest(self._applied, self.measure, start, tolerances, most_steps)
-        self._setting.work += _PRODUCT_WORK * pairs.products * float(self.system.pattern.starts[-1])
+        self._meter.work += _PRODUCT_WORK * pairs.products * float(self.system.pattern.starts[-1])
         return Found(self.shift + 1 / pairs.values, pairs.vectors, pairs.misses)
 
 
@@ -83,9 +84,9 @@ class Outlook(NamedTuple):
     layers: Array  # on each patch, the inverse width of a mode that a boundary can bind
 
 
-def outlook(setting: Setting, system: PatchSystem) -> Outlook:
+def outlook(system: PatchSystem) -> Outlook:
     """Read it off the first term with λ in it: λ ≈ −(a/s)(ik)^(p − q) for a·∂^p + λs·∂^q."""
-    zeros, width = np.zeros(system.model.size), float(setting.domain.width.max())
+    zeros, width = np.zeros(system.model.size), float(system.model.problem.domain.width.max())
     direction, scale, floor, rates, stiffness = 0.0, 1.0, 0.0, np.zeros(system.model.patches), 0.0
     for group, rows, _ in system.term_values(zeros):
         inputs = rows.inputs(zeros)

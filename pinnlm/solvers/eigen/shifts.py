@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinnlm.patches.assembly.model import PatchModel
-from pinnlm.patches.space import Setting
+from pinnlm.patches.space import Space
 from pinnlm.solvers.eigen.pencil import Found, Pencil
 from pinnlm.support.arrays import Array
 
@@ -35,17 +35,17 @@ class Search:
         order = np.argsort(ranks, kind="stable")
         return Found(*(array[order] for array in found))
 
-    def first_shift(self, setting: Setting, model: PatchModel) -> float:
+    def first_shift(self, space: Space, model: PatchModel) -> float:
         start = self.direction * self.floor if self.near is None else self.near
         shift = start - self.direction * self.scale / math.e  # no round number, nor an eigenvalue
         for _ in range(_MOST_MOVES):
-            found = self.modes(Pencil(setting, model, shift, self.scale), LOOSE)
+            found = self.modes(Pencil(space, model, shift, self.scale), LOOSE)
             if not np.isfinite(values := found.values.real).all():
                 break
             moved = self.shift_for(values)
             if found.misses.max() > LOOSE and abs(moved - shift) > np.ptp(values):
                 shift = moved  # it was too far away to tell the modes apart
-            elif (lower := self.lower_mode(setting, model, values)) is not None:
+            elif (lower := self.lower_mode(space, model, values)) is not None:
                 shift = lower - self.direction * abs(lower - values[0]) / 10
             else:
                 return moved
@@ -61,13 +61,13 @@ class Search:
         gaps = np.abs(values - options[:, None]).min(axis=1)
         return float(options[np.argmax(np.minimum(gaps, span / 200))])
 
-    def lower_mode(self, setting: Setting, model: PatchModel, values: Array) -> float | None:
+    def lower_mode(self, space: Space, model: PatchModel, values: Array) -> float | None:
         """Look for a lower eigenvalue, from shifts that lie ever further down. Any is clearly
         nearer to one of these shifts than the lowest known value is."""
         distance = max(float(np.ptp(values)), self.scale)
         end = max(distance * _RUNG**_RUNGS, _RUNG * (self.direction * values[0] - self.floor))
         while distance < end and self.near is None:
-            pencil = Pencil(setting, model, values[0] - self.direction * distance, self.scale)
+            pencil = Pencil(space, model, values[0] - self.direction * distance, self.scale)
             found = pencil.nearest(np.array([10 * LOOSE]), None, _RUNG_STEPS)
             if abs(found.values[0] - pencil.shift) < 0.9 * distance and found.misses[0] < 0.1:
                 return float(found.values[0].real)

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pinnlm.patches import coverage, enrichment, singularities, sizes
-from pinnlm.patches.enrichment import Assessment, Richer
-from pinnlm.patches.least_squares import ROUNDING, Fields, Fit
-from pinnlm.patches.space import Setting
+from pinnlm.patches import coverage, singularities, sizes
+from pinnlm.patches.enrichment import Richer
+from pinnlm.patches.space import Space
 from pinnlm.problem.checks import has_all_conditions
-from pinnlm.support.arrays import Array
+from pinnlm.solvers.adaptive import Round
+from pinnlm.support.arrays import ROUNDING, Array
+from pinnlm.verdict.error import Assessment
 
 LOST = 0.05  # a relative error from which on the two solutions go their own ways
 _SHORTFALL = 1.5  # the error over the difference; the companion has an error too
@@ -21,7 +22,8 @@ _GOOD = 0.01  # an error that would not show in a figure
 
 
 @dataclass
-class Growth:
+class GlobalError:
+    space: Space
     losses: Array  # of each term, and then on the companion's points; summed over time
     spans: Array  # the times that each of those sums covers
     squares: Array  # (3, components): of the error, the fields and their expected size, over time
@@ -36,56 +38,66 @@ class Growth:
     doubted: int = 0  # slabs on end
     unenforced: list[int] = field(default_factory=list)  # the groups that have lacked points
 
-    @staticmethod
-    def empty(setting: Setting) -> "Growth":
-        terms = len(setting.task.terms) + 1
-        return Growth(
-            np.zeros(terms), np.zeros(terms), np.zeros((3, len(setting.problem.components)))
-        )
+    @classmethod
+    def empty(cls, space: Space) -> "GlobalError":
+        terms, squares = len(space.task.terms) + 1, np.zeros((3, len(space.problem.components)))
+        return cls(space, np.zeros(terms), np.zeros(terms), squares)
+
+    @property
+    def _elapsed(self) -> float:
+        return float(self.ends[-1] - self.space.domain.low[self.space.time])
+
+    @property
+    def probes(self) -> bool:
+        """Whether the next slab is tried for a missing condition, which would miss on every one."""
+        return bool(len(self.ends).bit_count() <= self.space.layout.free.any())
 
     @property
     def is_lost(self) -> bool:
         return bool(self.errors and self.errors[-1] > LOST)
 
-    def add(self, setting: Setting, fit: Fit, richer: Richer) -> None:
-        partition, system = fit.model.partition, richer.system
-        length, weights = float(partition.width[0, setting.time]), fit.norm.importance[0]
-        plain = np.sqrt(system.shares) / weights  # undoes the slab's own importance
-        norms = setting.by_field(
-            np.linalg.norm(richer.fit.norm.by_patch(richer.values) * plain, axis=1)
+    def add(self, slab: Round, richer: Richer, tolerance: float) -> None:
+        space, problem, model, system = (
+            self.space,
+            self.space.problem,
+            slab.fields[0],
+            richer.system,
         )
-        errors = _SHORTFALL * setting.by_field(np.linalg.norm(richer.differences() * plain, axis=1))
-        errors = np.maximum(errors, richer.remaining * norms)
+        partition, weights = model.partition, slab.importance[0]
+        length = float(partition.width[0, space.time])
+        plain = np.sqrt(system.shares) / weights  # undoes the slab's own importance
+        norms, errors = (
+            sizes.by_field(problem, np.linalg.norm(by_patch * plain, axis=1))
+            for by_patch in (richer.solved.norm.by_patch(richer.values), richer.differences())
+        )
+        errors = np.maximum(_SHORTFALL * errors, richer.remaining * norms)
         self.latest = norms if self.is_lost else np.minimum(errors, 1e50)
-        expected = fit.model.sizes * (len(setting.problem.fields) > 1)
+        expected = model.sizes * (len(problem.fields) > 1)
         self.squares = self.squares + length * np.square([self.latest, norms, expected])
-        losses = enrichment.losses(setting, fit.system, fit.parameters)
-        losses = np.append(losses, enrichment.losses(setting, system, richer.before).sum())
+        losses = np.append(slab.losses, space.losses(system, richer.before).sum())
         self.losses, self.spans = self.losses + length * losses, self.spans + length * (losses > 0)
         unmet = float(np.linalg.norm(weights * system.by_patch(richer.unmet)))
         self.residual += length * unmet**2
         if unmet > self.harm:
             self.harm, self.place = unmet, richer.worst_place(weights)
-        # What is missing is missing on every slab. An ODE's conditions can simply be counted.
-        if len(self.ends).bit_count() <= setting.layout.free.any():
-            counted = not setting.layout.free.any() and has_all_conditions(setting.problem)
-            self.undetermined = richer.undetermined(None if counted else fit.amplification()[0])
-        doubts = singularities.doubts(setting, Fields(fit.model, fit.parameters), fit.residuals)
+        if self.probes:  # an ODE's conditions can simply be counted
+            counted = not space.layout.free.any() and has_all_conditions(problem)
+            self.undetermined = richer.undetermined(None if counted else slab.amplification)
+        doubts = singularities.doubts(space, slab.fields, slab.residuals)
         self.doubted = self.doubted + 1 if doubts else 0
-        if self.doubted >= _DOUBTED_SLABS or setting.layout.too_wide(partition).any():
+        if self.doubted >= _DOUBTED_SLABS or space.layout.too_wide(partition).any():
             self.doubts = self.doubts or doubts
-        self._note_unenforced(setting, coverage.missed(system))
+        self._note_unenforced(coverage.missed(system))
         was_lost = self.is_lost
-        self.ends.append(float(partition.high[0, setting.time]))
-        relative = float((errors / np.maximum(self._yardsticks(setting), fit.model.sizes)).max())
+        self.ends.append(float(partition.high[0, space.time]))
+        relative = float((errors / np.maximum(self._yardsticks(tolerance), model.sizes)).max())
         # The first, short slabs after a jump have large errors, which diffusion then damps.
-        elapsed = self.ends[-1] - setting.domain.low[setting.time]
-        is_young = elapsed < _YOUNG * setting.domain.width[setting.time]
+        is_young = self._elapsed < _YOUNG * space.domain.width[space.time]
         self.errors.append(1.0 if was_lost else min(relative, LOST if is_young else 1.0))
 
-    def _note_unenforced(self, setting: Setting, missed: list[int]) -> None:
+    def _note_unenforced(self, missed: list[int]) -> None:
         """A condition for all times needs points on every slab, and any other on one at least."""
-        groups, before = setting.task.groups, self.unenforced if self.ends else missed
+        groups, before = self.space.task.groups, self.unenforced if self.ends else missed
         self.unenforced = [
             number
             for number in sorted({*before, *missed})
@@ -93,29 +105,30 @@ class Growth:
             or coverage.holds_at_all_times(groups[number].place)
         ]
 
-    def _yardsticks(self, setting: Setting) -> Array:
-        errors, norms, expected = np.sqrt(
-            self.squares / (self.ends[-1] - setting.domain.low[setting.time])
-        )
-        norms = sizes.yardsticks(norms, errors, expected, setting.aim)
+    def _yardsticks(self, tolerance: float) -> Array:
+        errors, norms, expected = np.sqrt(self.squares / self._elapsed)
+        norms = sizes.yardsticks(norms, errors, expected, tolerance)
         return np.where(norms > 0, norms, 1.0)
 
-    def _relative(self, setting: Setting) -> Array:
-        overall = np.sqrt(self.squares[0] / (self.ends[-1] - setting.domain.low[setting.time]))
+    def _relative(self, tolerance: float) -> Array:
+        overall = np.sqrt(self.squares[0] / self._elapsed)
         return np.maximum(
-            np.maximum(overall, _AT_THE_END * self.latest) / self._yardsticks(setting), ROUNDING
+            np.maximum(overall, _AT_THE_END * self.latest) / self._yardsticks(tolerance), ROUNDING
         )
 
-    def error(self, setting: Setting) -> float:
-        return float(self._relative(setting).max())
+    def size(self, tolerance: float) -> float:
+        return float(self._relative(tolerance).max())
 
-    def foreseen(self, setting: Setting) -> float:
+    def foreseen(self, tolerance: float) -> float:
         """Return the error that the whole interval has, or would have if it kept on growing."""
         if not self.is_lost:
-            return self.error(setting)
-        start, width = setting.domain.low[setting.time], setting.domain.width[setting.time]
+            return self.size(tolerance)
+        start, width = (
+            self.space.domain.low[self.space.time],
+            self.space.domain.width[self.space.time],
+        )
         reached = (self.ends[int(np.argmax(np.array(self.errors) > LOST))] - start) / width
-        least = max(setting.aim * 1e-2, ROUNDING)
+        least = max(tolerance * 1e-2, ROUNDING)
         return least * float(np.exp(min(np.log(LOST / least) / reached, 100.0)))
 
     @property
@@ -126,23 +139,21 @@ class Growth:
     def held_out_loss(self) -> float:
         return float(self.losses[-1] / max(self.spans[-1], 1e-300))
 
-    def assessment(self, setting: Setting, time: float) -> Assessment:
-        end, doubts, notes = setting.domain.high[setting.time], list(self.doubts), list[str]()
+    def assessment(self, time: float, tolerance: float) -> Assessment:
+        end, doubts, notes = self.space.domain.high[self.space.time], list(self.doubts), list[str]()
         if time < end:
             doubts.append(f"It reached t = {time:.6g} of {end:g}, and has no values beyond that.")
         else:
-            doubts += coverage.doubts(setting.task.groups, self.unenforced)
+            doubts += coverage.doubts(self.space.task.groups, self.unenforced)
         if not self.ends:
             return Assessment(np.ones(self.squares.shape[1]), 0.0, 1.0, doubts=doubts)
         errors, early = (
-            self._relative(setting),
+            self._relative(tolerance),
             np.median(self.errors[: len(self.errors) // 10 + 1]),
         )
-        levels = [level for level in sorted({setting.aim, _GOOD}) if self.errors[-1] > level]
-        if levels and errors.max() > setting.aim and self.errors[-1] > _GROWN * early:
-            reach = (
-                f"{level:g} up to t = {self._good_until(setting, level):.4g}" for level in levels
-            )
+        levels = [level for level in sorted({tolerance, _GOOD}) if self.errors[-1] > level]
+        if levels and errors.max() > tolerance and self.errors[-1] > _GROWN * early:
+            reach = (f"{level:g} up to t = {self._good_until(level):.4g}" for level in levels)
             (doubts if self.is_lost else notes).append(
                 "Small errors grow along the interval, as they do in chaos; so does rounding. "
                 f"The result is good to {', and to '.join(reach)}."
@@ -150,7 +161,7 @@ class Growth:
         return Assessment(
             errors,
             self.held_out_loss,
-            float(np.sqrt(self.residual / (time - setting.domain.low[setting.time]))),
+            float(np.sqrt(self.residual / self._elapsed)),
             not self.squares[1].any(),
             self.undetermined,
             self.place,
@@ -158,7 +169,7 @@ class Growth:
             notes,
         )
 
-    def _good_until(self, setting: Setting, level: float) -> float:
+    def _good_until(self, level: float) -> float:
         """Return the end of the last slab within `level`. A singular start may lie above it."""
         good = np.flatnonzero(np.array(self.errors) <= level)
-        return self.ends[good[-1]] if len(good) else float(setting.domain.low[setting.time])
+        return self.ends[good[-1]] if len(good) else float(self.space.domain.low[self.space.time])

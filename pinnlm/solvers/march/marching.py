@@ -1,32 +1,37 @@
-"""The phase of an initial-value problem: slabs of time, one after another.
+"""An initial-value problem: slabs of time, one after another.
 
 Beside the solution marches a richer one, on the same slabs at a higher degree. Each is joined to
 its own past, so their difference is the error of the whole solution, growth and rounding included.
-If that ends above the aim, a new pass starts with a tighter tolerance on each slab.
+If that ends above the tolerance, a new pass starts with a tighter tolerance on each slab.
 """
 
 import math
 from dataclasses import dataclass, field, replace
 
-from pinnlm.geometry.partition import Partition
-from pinnlm.patches import enrichment
-from pinnlm.patches.assembly.model import joined
-from pinnlm.patches.enrichment import Assessment
-from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import DEFAULT_WORK, Setting
-from pinnlm.solvers.march import slabs
-from pinnlm.solvers.march.global_error import Growth
-from pinnlm.solvers.march.stepping import Stepper
-from pinnlm.solvers.solver import Status
-from pinnlm.support.stops import Stop
+import numpy as np
 
-# Of the aim, for each slab, since their errors add up; by the coordinates, as digits get dearer.
+from pinnlm.geometry.partition import Partition
+from pinnlm.patches import work
+from pinnlm.patches.assembly.model import joined
+from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.space import Space
+from pinnlm.solvers import initial_guess
+from pinnlm.solvers.adaptive import Round, Solution, Target, solve
+from pinnlm.solvers.march.global_error import GlobalError
+from pinnlm.solvers.march.slabs import POLICY, Slab
+from pinnlm.solvers.march.step_size import Needs, span
+from pinnlm.solvers.solver import Solver, Status
+from pinnlm.support.arrays import Array
+from pinnlm.support.stops import Stop
+from pinnlm.verdict.error import Assessment
+
+# Of the tolerance, for each slab, as their errors add up; by the coordinates, as digits get dearer.
 _FIRST_SHARES = {1: 0.03, 2: 0.06, 3: 0.2}
 _TIGHTEST, _LOOSEST = 3e-15, 1e-3  # local tolerances: rounding, and the least that means anything
 _ALIKE = 1e-8  # the local tolerance beyond the time up to which a chaotic solution is good
 # Of its peak: how far a decaying field keeps all its digits in a first pass. An ODE's cost little.
 _DEPTH, _ODE_DEPTH = 1e-2, 1e-10
-_MARGIN = 0.2  # a new pass aims at this much of the aim
+_MARGIN = 0.2  # a new pass aims at this much of the tolerance
 _WORTH_A_PASS = 3.0  # the factor by which a pass must have gained, for another to follow
 _MOST_DOUBTED = 10  # slabs on end with a singularity that the problem does not explain
 _HEAD_START, _LOOSENING = 0.05, 2.0  # of the budget; and the factor by which a late march loosens
@@ -34,149 +39,210 @@ _WORTH_TIGHTENING = 0.03  # of the error so far: a local tolerance below this ga
 _MOST_SLABS = 30  # that are foreseen during the head start
 _LATE = 4  # with no digit left to give up, a quarter of the budget spent and four ahead end a march
 _OVERRUN, _HOPELESS = 1.5, 300  # times the default budget: spent, and foreseen
+_AT_REST = 1e-6  # of its first guess: the size of the fields until something stirs them
+_LEAST_CALIBRATION = 0.01  # that one slab hands on to the next
 
 
 @dataclass
-class Marching:
-    stepper: Stepper
-    growth: Growth
+class Marching(Solver):
+    patches: Partition  # of the next slab, whatever its times
+    time: float
+    length: float
+    floors: Array  # the size of each component while all are at rest
+    sizes: Array
+    peaks: Array
+    error: GlobalError
     first_tolerance: float
+    calibration: float = POLICY.calibration
+    slab: Solution | None = None  # the tries of the next slab
+    last: Fields | None = None  # the latest slab, and its richer companion
+    companion: Fields | None = None
+    done: list[Fields] = field(default_factory=list)
     tightened: float = 1.0  # the factor on the first pass's local tolerance
     loosened: float = 1.0  # and the one that keeps this pass within the budget
     began: float = 0.0  # the work before this pass
-    done: list[Fields] = field(default_factory=list)
     earlier: Fields | None = None  # the best whole pass before this one
     earlier_verdict: Assessment | None = None
     halted: str = ""
     short_of_memory: bool = False  # whether that is why this pass was loosened
 
-    @staticmethod
-    def start(setting: Setting) -> "Marching":
-        tolerance = _FIRST_SHARES[len(setting.domain.low)] * setting.aim
-        return Marching(Stepper.start(setting), Growth.empty(setting), tolerance)
+    @classmethod
+    def start(cls, space: Space, target: Target) -> "Marching":
+        patches, domain = space.layout.first(), space.domain
+        sizes = initial_guess.first_guess(space, patches).model.sizes
+        start, width = float(domain.low[space.time]), float(domain.width[space.time])
+        error, local = GlobalError.empty(space), _FIRST_SHARES[len(domain.low)] * target.tolerance
+        floors, peaks = _AT_REST * sizes, 0 * sizes
+        return cls(space, target, patches, start, width, floors, sizes, peaks, error, local)
 
     @property
     def tolerance(self) -> float:
+        """That of each slab."""
         return max(_TIGHTEST, min(self.first_tolerance * self.tightened * self.loosened, _LOOSEST))
 
-    def _left(self, setting: Setting) -> float:
-        """Return the share of the interval that lies ahead."""
-        domain = setting.domain
-        return float((domain.high[setting.time] - self.stepper.time) / domain.width[setting.time])
+    @property
+    def _error(self) -> float:
+        return self.error.size(self.target.tolerance)
 
-    def advance(self, setting: Setting) -> "Marching":
-        stepper, is_lost = self.stepper, self.growth.is_lost
-        can_tighten = self.tolerance > _TIGHTEST and self.loosened == 1
-        if not self._left(setting) or (is_lost and can_tighten):
-            return self._again(setting).advance(setting)
-        tolerance = self.tolerance
-        if is_lost:  # the solution is now only one of many that look alike
-            tolerance, stepper.companion = max(tolerance, _ALIKE), stepper.last
-        slab = slabs.span(setting, stepper.space, stepper.time, stepper.length, tolerance)
-        fits = setting.fits_in_memory(slab, enrichment.MORE_DEGREES)
-        strain = self._strain(setting, slab)
-        matters = self.tolerance > _WORTH_TIGHTENING * (self.growth.errors or [0.0])[-1]
-        if strain < 1 / _LOOSENING and matters and not (self.short_of_memory or stepper.rejections):
-            self.loosened = max(1.0, self.loosened / _LOOSENING)
-        if strain > 1 or not fits:
-            if (stepper.tried or stepper.last) and self.tolerance < _LOOSEST:
-                slab = self._loosen(setting)
-                tolerance = max(tolerance, self.tolerance)
-                self.short_of_memory |= strain <= 1
-            if not setting.fits_in_memory(slab, enrichment.MORE_DEGREES):
-                self.halted = Stop.MEMORY
-                return self
-        depth = self.tightened * (_DEPTH if setting.layout.free.any() else _ODE_DEPTH)
-        if accepted := stepper.attempt(setting, slab, tolerance, depth):
-            self.growth.add(setting, *accepted)
-            self.done.append(Fields(accepted[0].model, accepted[0].parameters))
-        if stepper.is_stuck(setting) or self.growth.doubted > _MOST_DOUBTED:
+    @property
+    def _left(self) -> float:
+        return float(self.space.domain.high[self.space.time] - self.time)
+
+    def advance(self) -> "Marching":
+        """Try the next slab once, and move on if that is accepted."""
+        if not self._left or (
+            self.error.is_lost and self.tolerance > _TIGHTEST and self.loosened == 1
+        ):
+            return self._again().advance()
+        start = self.slab or self._first_try()
+        if not self.space.has_room(start.last.fields.model.partition):
+            self.halted = Stop.MEMORY
+            return self
+        scheme = self._scheme()
+        target = Target(scheme.tolerance)
+        self.slab = slab = solve(scheme, start, target, rounds=1)
+        stop, self.length = slab.stop(scheme, target), _length(self.space, slab.last)
+        if stop is Stop.SETTLED or slab.halted == Stop.STALLED:  # no other try would be better
+            self._accept(scheme, slab)
+        elif stop in (Stop.MAX_WORK, Stop.MEMORY) and self.tolerance < _LOOSEST:
+            self._loosen(stop is Stop.MEMORY, slab.error if slab.last.is_solved else 0.0)
+            self.slab = Solution(slab.last, slab.calibration)
+        elif stop is Stop.MEMORY:
+            self.halted, self.slab = stop, replace(slab, halted="")
+        elif stop:
             self.halted = Stop.STALLED
         return self
 
-    def _loosen(self, setting: Setting) -> Partition:
-        """Give up digits rather than the end of the interval, and return to the last patches."""
-        stepper = self.stepper
-        self.loosened *= max(_LOOSENING, math.sqrt(stepper.expected / self.tolerance))
-        if stepper.tried:
-            return stepper.tried.model.partition
-        before = stepper.last.model.partition if stepper.last else stepper.space
-        return slabs.span(setting, before, stepper.time, stepper.length, self.tolerance)
+    def _scheme(self) -> Slab:
+        """Once the error has grown, the solution is only one of many that look alike."""
+        is_lost = self.error.is_lost
+        return Slab(
+            self.space,
+            max(self.tolerance, _ALIKE * is_lost),
+            self.last,
+            self.last if is_lost else self.companion,
+            self._least_sizes,
+            lambda slab: self.tolerance >= _LOOSEST or self._strain(slab) <= 1,
+            self.error.probes,
+        )
 
-    def _slabs_left(self, setting: Setting) -> float:
-        return self._left(setting) * float(setting.domain.width[setting.time]) / self.stepper.length
+    def _least_sizes(self, measured: Array) -> Array:
+        """A field that has decayed is measured against no less than a share of its peak."""
+        depth = self.tightened * (_DEPTH if self.space.layout.free.any() else _ODE_DEPTH)
+        sizes = np.maximum(measured, depth * self.peaks)
+        return self.floors if (sizes <= self.floors).all() and not self.peaks.any() else sizes
 
-    def _strain(self, setting: Setting, slab: Partition) -> float:
+    def _first_try(self) -> Solution:
+        """Return a start for the next slab, at a tolerance that suits the budget."""
+        space, scheme = self.space, self._scheme()
+        slab = span(space, self.patches, self.time, self.length, scheme.tolerance)
+        matters = self.tolerance > _WORTH_TIGHTENING * (self.error.errors or [0.0])[-1]
+        if self._strain(slab) < 1 / _LOOSENING and matters and not self.short_of_memory:
+            self.loosened = max(1.0, self.loosened / _LOOSENING)
+        if self.last and self.tolerance < _LOOSEST and (refusal := scheme.refusal(slab)):
+            self._loosen(refusal is Stop.MEMORY, 0.0)
+            slab = span(space, self.last.model.partition, self.time, self.length, self.tolerance)
+        return Solution(Round(space.blank(slab), sizes=self.sizes), self.calibration)
+
+    def _accept(self, scheme: Slab, slab: Solution) -> None:
+        last = slab.last
+        measured = slab.after_check(slab.checked or scheme.assessed(last, 0.0)).calibration
+        measured = min(max(measured, _LEAST_CALIBRATION), 1e12)
+        self.calibration = max(measured, math.sqrt(measured * self.calibration))
+        self.patches, factor = Needs(self.space, last).following(
+            scheme.tolerance / self.calibration
+        )
+        self.error.add(last, richer := scheme.richer(last), self.target.tolerance)
+        self.time, self.length, self.slab = self.error.ends[-1], factor * self.length, None
+        self.last, self.companion, self.sizes = last.fields, richer.solved.fields, last.sizes
+        self.done.append(last.fields)
+        if self.peaks.any() or (self.sizes > self.floors).any():
+            self.peaks = np.maximum(self.peaks, self.sizes)
+        if self.error.doubted > _MOST_DOUBTED:
+            self.halted = Stop.STALLED
+
+    def _loosen(self, is_for_memory: bool, expected: float) -> None:
+        """Give up digits rather than the end of the interval."""
+        self.loosened *= max(_LOOSENING, math.sqrt(expected / self.tolerance))
+        self.short_of_memory |= is_for_memory
+
+    def _strain(self, slab: Partition) -> float:
         """Return the share of the remaining budget that slabs like this one would take.
 
         The first slabs are often far shorter than later ones, so at first few are foreseen.
         """
-        spent, budget = setting.work - self.began, setting.budget - self.began
-        due = max(1.0, self._slabs_left(setting))
+        spent, budget = self.space.meter.work - self.began, self.target.budget - self.began
+        due = max(1.0, self._left / float(slab.width[0, self.space.time]))
         due = due if spent > _HEAD_START * budget else min(due, _MOST_SLABS)
-        return due * setting.foreseen_work(slab) / max(budget - spent, _HEAD_START * budget)
+        return (
+            due * work.foreseen(slab, len(self.sizes)) / max(budget - spent, _HEAD_START * budget)
+        )
 
-    def _again(self, setting: Setting) -> "Marching":
+    def _again(self) -> "Marching":
         """Return a march from the start, with a tolerance that makes up for the errors' growth."""
-        fresh = Marching.start(setting)
-        tolerance = self.tolerance * _MARGIN * setting.aim / self.growth.foreseen(setting)
-        fresh.tightened, fresh.began = tolerance / fresh.first_tolerance, setting.work
-        if self.earlier or not self._left(setting):
-            fresh.earlier, fresh.earlier_verdict = self.solution(setting), self.assessment(setting)
+        fresh = Marching.start(self.space, self.target)
+        tolerance = (
+            self.tolerance
+            * _MARGIN
+            * self.target.tolerance
+            / self.error.foreseen(self.target.tolerance)
+        )
+        fresh.tightened, fresh.began = tolerance / fresh.first_tolerance, self.space.meter.work
+        if self.earlier or not self._left:
+            fresh.earlier, fresh.earlier_verdict = self.fields()[0], self.assessment()
         return fresh
 
-    def _earlier_is_better(self, setting: Setting) -> bool:
-        if self.earlier_verdict is None:
-            return False
-        return bool(self._left(setting)) or self.earlier_verdict.error <= self.growth.error(setting)
+    @property
+    def _earlier_is_better(self) -> bool:
+        verdict = self.earlier_verdict
+        return verdict is not None and (bool(self._left) or verdict.error <= self._error)
 
-    def stop(self, setting: Setting) -> Stop | None:
-        spent = setting.work - self.began
-        if self.growth.undetermined >= 0:
+    def stop(self) -> Stop | None:
+        total, budget = self.space.meter.work, self.target.budget
+        spent = total - self.began
+        if self.error.undetermined >= 0:
             return Stop.UNDETERMINED
-        if self._left(setting):
+        if self._left:
             if self.halted:
                 return Stop(self.halted)
-            foreseen = self._slabs_left(setting) * spent / max(1, len(self.growth.ends))
-            is_late = (
-                self.tolerance >= _LOOSEST and min(spent * _LATE, foreseen / _LATE) > setting.budget
-            )
-            if is_late or setting.work > _OVERRUN * setting.budget:
+            foreseen = self._left / self.length * spent / max(1, len(self.error.ends))
+            is_late = self.tolerance >= _LOOSEST and min(spent * _LATE, foreseen / _LATE) > budget
+            if is_late or total > _OVERRUN * budget:
                 return Stop.MAX_WORK
-            return Stop.STALLED if min(spent, foreseen / _HOPELESS) > DEFAULT_WORK else None
-        if (error := self.growth.error(setting)) <= setting.aim:
-            return Stop.CONVERGED
+            return Stop.STALLED if min(spent, foreseen / _HOPELESS) > work.DEFAULT_WORK else None
+        if (error := self._error) <= self.target.tolerance:
+            return Stop.SETTLED
         if self.short_of_memory:
             return Stop.MEMORY
-        if (
-            setting.work + 2 * spent > setting.budget
-            or self.loosened * (setting.budget < math.inf) > 1
-        ):
+        if total + 2 * spent > budget or self.loosened * (budget < math.inf) > 1:
             return Stop.MAX_WORK
         gained = not self.earlier_verdict or error < self.earlier_verdict.error / _WORTH_A_PASS
         return None if gained and self.tolerance > _TIGHTEST else Stop.STALLED
 
-    def status(self, setting: Setting) -> Status:
-        stepper, growth = self.stepper, self.growth
+    def status(self) -> Status:
+        error, domain = self.error, self.space.domain
         return Status(
-            stepper.tried or stepper.last or setting.blank(stepper.space),
-            growth.mean_losses,
+            self.slab.last.fields if self.slab else self.last or self.space.blank(self.patches),
+            error.mean_losses,
             0.0,
-            growth.held_out_loss,
-            1 - self._left(setting),
-            f"t = {stepper.time:.6g}" + f", again at {self.tolerance:.0e}" * bool(self.began),
-            growth.error(setting) if growth.ends else math.nan,
-            stepper.time,
+            error.held_out_loss,
+            1 - self._left / float(domain.width[self.space.time]),
+            f"t = {self.time:.6g}" + f", again at {self.tolerance:.0e}" * bool(self.began),
+            self._error if error.ends else math.nan,
+            self.time,
         )
 
-    def solution(self, setting: Setting) -> Fields:
-        if self.earlier and self._earlier_is_better(setting):
-            return self.earlier
-        model, parameters = joined(self.done) if self.done else setting.blank(self.stepper.space)
-        until = self.stepper.time if self._left(setting) else None
-        return Fields(replace(model, until=until), parameters)
+    def fields(self) -> tuple[Fields, ...]:
+        if self.earlier and self._earlier_is_better:
+            return (self.earlier,)
+        model, parameters = joined(self.done) if self.done else self.space.blank(self.patches)
+        return (Fields(replace(model, until=self.time if self._left else None), parameters),)
 
-    def assessment(self, setting: Setting) -> Assessment:
-        if self.earlier_verdict and self._earlier_is_better(setting):
+    def assessment(self) -> Assessment:
+        if self.earlier_verdict and self._earlier_is_better:
             return self.earlier_verdict
-        return self.growth.assessment(setting, self.stepper.time)
+        return self.error.assessment(self.time, self.target.tolerance)
+
+
+def _length(space: Space, slab: Round) -> float:
+    return float(slab.fields.model.partition.width[0, space.time])

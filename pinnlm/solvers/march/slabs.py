@@ -1,124 +1,110 @@
-"""One slab of time: its patches, its solution, and what that says of the next."""
+"""The scheme of one slab of time. To refine it is also to shorten it."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from pinnlm.geometry.partition import Partition
-from pinnlm.patches import coarsening, refinement
-from pinnlm.patches.least_squares import ROUNDING, Fields, Fit
-from pinnlm.patches.space import Setting
-from pinnlm.patches.spectrum import spectrum
+from pinnlm.patches import sizes
+from pinnlm.patches.enrichment import Richer
+from pinnlm.patches.least_squares import Fields, Solved
+from pinnlm.patches.space import Space
+from pinnlm.solvers import initial_guess
+from pinnlm.solvers.adaptive import Policy, Round, Scheme
+from pinnlm.solvers.march.step_size import Needs, span
+from pinnlm.support.arrays import Array
+from pinnlm.support.stops import Stop
+from pinnlm.verdict.error import Assessment
 
 _STEPS = 8  # of LM; a slab that needs more is too long
-_TIME_SHARE, _SPACE_SHARE = 0.25, 0.25  # of the local tolerance that the next slab aims at
-_LEAST_FACTOR, _MOST_FACTOR = 0.1, 2.5  # on the length, from one slab to the next
-# An error in space upsets a slab's first moments, and so shows in time too, and conversely.
-_ECHO, _ECHO_WEIGHT = (
-    0.3,
-    0.01,
-)  # a need below this much of the patch's other one counts this little
-_SPOILED = 1e-3  # of the worst need: no other is met more finely before that one has fallen
-_ROUGH = 10  # times the goal: slow decay in time below this may be left over from the last slab
-_HYSTERESIS = 0.3  # a patch gives up a degree only if it then stays this far below its share
-_ROUNDING_FLOOR = 10 * ROUNDING
+_FAILED_FACTOR = 0.35  # on the length of such a slab
+_SHAPED = 1e-3  # an indicator below this means that the fields have their sizes
+_HIGHEST = 0.1  # of its highest patch: the least size of a field that fills little of the slab
+_TRIES = 60  # a jump in the first values takes about twenty
+# A rejected slab costs as much as one that is kept, so a near miss is accepted.
+POLICY = Policy(0.2, 1.5, math.inf, 2.0, patience=_TRIES, unmet=_TRIES, telling=math.inf)
 
 
-def _time_degree(setting: Setting, tolerance: float) -> int:
-    """More digits are bought more cheaply by a higher degree, the more so in few coordinates."""
-    digits, layout = -np.log10(tolerance), setting.layout
-    degree = {1: 9 + digits, 2: 1 + digits, 3: 0.5 + 0.75 * digits}[len(layout.free)]
-    degree += (
-        max(jet.orders[setting.time or 0] for jet in setting.problem.equations.formulas.jets) ** 2
-    )
-    return int(np.clip(round(degree), layout.least_degree + 1, layout.most_degree))
+@dataclass
+class Slab(Scheme):
+    space: Space
+    tolerance: float
+    past: Fields | None  # the slab before
+    companion: Fields | None  # the same of the richer march
+    least_sizes: Callable[[Array], Array]  # the sizes to use, for those that are measured
+    is_affordable: Callable[[Partition], bool]
+    is_probed: bool  # whether its amplification is wanted
+    policy = POLICY
+    _richer: tuple[Round, Richer] | None = None
 
+    def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
+        partition = partition or last.fields.model.partition
+        guess = last.fields.on(partition) if last.is_solved else self._continued(partition)
+        found = self._solved(guess.resized(last.sizes))
+        if found.is_solved and found.indicator < _SHAPED and not found.fields.suits(found.sizes):
+            found = self._solved(found.fields.resized(found.sizes))
+        return found
 
-def span(
-    setting: Setting, space: Partition, start: float, length: float, tolerance: float
-) -> Partition:
-    """Return the patches of a slab of about this length, which ends at the next jump in time."""
-    time, layout = setting.time, setting.layout
-    assert time is not None
-    ends = np.append(layout.planes[time], setting.domain.high[time])
-    end = float(ends[ends > start][0])
-    slab = Partition(space.low.copy(), space.high.copy(), space.degrees.copy(), space.parts)
-    slab.low[:, time], slab.degrees[:, time] = start, _time_degree(setting, tolerance)
-    while True:
-        count = np.ceil((end - start) / length - 0.1)  # the last slabs before the end are equal
-        slab.high[:, time] = end if count <= 1 else start + (end - start) / count
-        if not layout.too_wide(slab)[:, time].any():
-            return layout.resolving(slab)
-        length = slab.width[0, time] / 2
+    def _continued(self, partition: Partition) -> Fields:
+        if self.past is None:
+            return initial_guess.first_guess(self.space, partition)
+        time = self.space.time
+        assert time is not None
+        frozen = time, float(partition.low[0, time])
+        return Fields(*self.past.model.fitted(self.past.parameters, partition, frozen))
 
+    def _solved(self, guess: Fields) -> Round:
+        """A patch's error counts by its share of the whole interval, and by what diffusion leaves.
 
-def solve(setting: Setting, guess: Fields, past: Fields | None, tolerance: float) -> Fit:
-    """A patch's error counts by its share of the whole interval, and by what diffusion leaves.
-
-    So a jump in the first values, whose error never falls beside it, can't hold up the march.
-    """
-    time, system = setting.time, setting.system(guess.model, past=past)
-    part = guess.model.partition.width[0, time] / setting.domain.width[time]
-    importance = np.sqrt(system.shares * np.minimum(part + system.shares, 1.0))
-    importance = np.tile(importance, (len(guess.model.sizes), 1))
-    return setting.fit(system, importance, guess.parameters, tolerance, _STEPS)
-
-
-class Proposal(NamedTuple):
-    space: Partition
-    factor: float  # on the slab's length
-
-
-class Review:
-    """What a solved slab needs in time and in space. A `goal` is for its indicator."""
-
-    def __init__(self, setting: Setting, fit: Fit) -> None:
-        self._layout, self._fit, time = setting.layout, fit, setting.time
-        self._slab, self._degree = fit.model.partition, fit.model.partition.degrees[0, time]
-        indicators = fit.sensitivities * fit.residuals
-        self.indicator = float(np.linalg.norm(indicators))
-        self._decay = decay = spectrum(fit.model, fit.parameters, fit.residuals)
-        needs = decay.needs(indicators * (fit.residuals > _ROUNDING_FLOOR), fit.residuals)
-        in_time, in_space = needs[:, time], np.linalg.norm(needs[:, self._layout.free], axis=1)
-        slow, own = decay.is_slow[:, time], np.where(in_time < _ECHO * in_space, _ECHO_WEIGHT, 1.0)
-        self._smooth, self._rough = (np.linalg.norm(in_time * mask) for mask in (~slow * own, slow))
-        self._in_space = np.linalg.norm(in_space)
-        self._needs = needs * ~(decay.is_slow & (needs < _ECHO * in_time[:, None]))
-
-    def retry(self, goal: float) -> Proposal | None:
-        """Return a better try at the same time, or None if there is none."""
-        factor = min(self._factor(goal), 1.0)
-        if self._rough > max(_ROUGH * goal, _ECHO**2 * self._in_space):
-            # Beside a singularity, the error falls far more slowly than the degree would have it.
-            factor = min(factor, max(float(np.sqrt(goal / self._rough)), _LEAST_FACTOR))
-        allowed = max(self._allowed(goal), _SPOILED * self._smooth)
-        finer = self._layout.refined(self._slab, self._decay, self._needs, allowed)
-        return Proposal(finer or self._slab, factor) if finer or factor < 1 else None
-
-    def following(self, goal: float) -> Proposal:
-        """Return the next slab: finer where this one came close to its goal, and else coarser."""
-        layout, slab, fit, allowed = self._layout, self._slab, self._fit, self._allowed(goal)
-        if not layout.free.any():
-            return Proposal(slab, self._factor(goal))
-        lower = refinement.lowered(
-            slab.degrees, self._decay, self._needs, _HYSTERESIS * allowed, layout.least_degree
+        So a jump in the first values, whose error never falls beside it, can't hold up the march.
+        """
+        space, model, system = self.space, guess.model, self.space.system(guess[0], past=self.past)
+        part = model.partition.width[0, space.time] / space.domain.width[space.time]
+        importance = np.sqrt(system.shares * np.minimum(part + system.shares, 1.0))
+        importance = np.tile(importance, (len(model.sizes), 1))
+        found = space.solved(system, guess.parameters, self.tolerance, _STEPS, importance)
+        if not found.minimum.converged:
+            return Round(guess, sizes=model.sizes)
+        return Round(
+            found.fields,
+            True,
+            found.residuals,
+            found.sensitivities,
+            importance,
+            space.losses(system, found.parameters),
+            self.least_sizes(_sizes(found)),
+            amplification=found.amplification()[0] if self.is_probed else 0.0,
         )
-        space = Partition(
-            slab.low, slab.high, np.where(layout.free, lower, slab.degrees), slab.parts
-        )
-        space = layout.refined(space, self._decay, self._needs, allowed) or space
-        margins = (
-            _HYSTERESIS
-            * allowed
-            / fit.sensitivities[slab.locate((space.low + space.high).T / 2, space.parts)]
-        )
-        turn = int(slab.low[0, ~layout.free].view(np.uint64)[0])
-        space = coarsening.merged(layout, Fields(fit.model, fit.parameters), space, margins, turn)
-        return Proposal(space, self._factor(goal))
 
-    def _factor(self, goal: float) -> float:
-        excess = self._smooth / max(_TIME_SHARE * goal, _SPOILED * self._in_space) + 1e-300
-        return float(np.clip(excess ** (-1 / self._degree), _LEAST_FACTOR, _MOST_FACTOR))
+    def richer(self, judged: Round) -> Richer:
+        """Return the companion's slab, which goes on from its own past."""
+        if self._richer is None or self._richer[0] is not judged:
+            given = judged.fields, self.space.statement, judged.importance, self.tolerance
+            self._richer = judged, Richer(self.space, *given, self.companion)
+        return self._richer[1]
 
-    def _allowed(self, goal: float) -> float:
-        return _SPACE_SHARE * goal / np.sqrt(max(1, len(self._slab) * self._layout.free.sum()))
+    def assessed(self, judged: Round, tolerance: float) -> Assessment:
+        error = self.richer(judged).local_error(self.past)
+        return Assessment(np.full(len(judged.sizes), error), math.nan, math.nan)
+
+    def refined(self, last: Round, goal: float) -> Partition | None:
+        slab, time = last.fields.model.partition, self.space.time
+        proposal = Needs(self.space, last).retry(goal) if last.is_solved else (slab, _FAILED_FACTOR)
+        if proposal is None:
+            return None
+        start, length = float(slab.low[0, time]), float(slab.width[0, time])
+        return span(self.space, proposal[0], start, proposal[1] * length, self.tolerance)
+
+    def refusal(self, partition: Partition) -> Stop | None:
+        time = self.space.time
+        if partition.width[0, time] < self.space.layout.finest(partition)[0, time]:
+            return Stop.NO_SOLUTION
+        return super().refusal(partition) if self.is_affordable(partition) else Stop.MAX_WORK
+
+
+def _sizes(found: Solved) -> Array:
+    by_patch = found.norm.by_patch(found.norm.networks(found.parameters)) / found.norm.importance
+    highest = sizes.by_field(found.model.problem, found.model.sizes * by_patch.max(axis=1))
+    return np.maximum(sizes.measured(found.system, found.parameters), _HIGHEST * highest)

@@ -1,20 +1,21 @@
 """The checks of a problem's sites and tables, before training and after it; and its outputs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from pinnlm.evaluation.model import Model
 from pinnlm.evaluation.reader import Reader
 from pinnlm.geometry.places import Place, Points
 from pinnlm.problem.pooling import reported_outputs
 from pinnlm.problem.task import Task
 from pinnlm.problem.terms import Formulas
-from pinnlm.runs.run import Run
 from pinnlm.support.errors import InputError, at_key
 from pinnlm.support.linalg import Team
 from pinnlm.verdict.error import LARGE_ERROR
-from pinnlm.verdict.results import Output
+from pinnlm.verdict.evidence import Solutions
+from pinnlm.verdict.results import Output, Result
 
 _POINTS, _POINTS_WITH_INTEGRALS = 20_000, 100  # of a place, on which its terms are tried
 _POOR_RULE = 1e-6  # an integral that is less accurate than this is a fault
@@ -65,47 +66,43 @@ def check_reach(task: Task) -> None:
                 raise InputError(_SINGULAR.format(reader.quadrature_error))
 
 
-def conclude(task: Task, run: Run, team: Team) -> None:
-    """Add the outputs to a finished run's result, and what its solution asks for in vain."""
-    runs = list(map(run.experiment, run.experiments)) or [run]
-    slack = _OVERSHOOT * min(run.result.estimated_error or 0.0, 1e-4)
-    for own, solved in zip(task.experiments, runs, strict=True):
-        if not _is_in_reach(own, solved, slack, team):
-            break
-    _add_outputs(runs, slack, team)
+def after_training(task: Task, solutions: Solutions, error: float, team: Team) -> tuple[float, str]:
+    """Return the error of the terms' integrals, and what a solution asks for in vain."""
+    worst = 0.0
+    for own, (model, parameters) in zip(task.experiments, solutions, strict=True):
+        problem = own.problem
+        for key, formulas, points in _trials(own, True) if has_values(model) else ():
+            reader = Reader(problem, (model, parameters, team), _slack(error), as_trained=True)
+            reader.values(formulas, points)
+            worst = max(worst, reader.quadrature_error)
+            if reader.quadrature_error > (task.config.tolerance or LARGE_ERROR):
+                reader.complaints.append(f"the term {_SINGULAR.format(reader.quadrature_error)}")
+            if reader.complaints:
+                return worst, f"in {key}, {reader.complaints[0]}"
+        if problem.ends and has_values(model):
+            points = problem.interior.sample(np.random.default_rng(0), _POINTS)
+            low, high = model.evaluate(problem.ends, points, parameters, team)
+            if (high <= low).any():
+                return worst, "the moving ends cross"
+    return worst, ""
 
 
-def _is_in_reach(task: Task, run: Run, slack: float, team: Team) -> bool:
-    problem, result, solution = run.problem, run.result, (run.model, run.parameters, team)
-    if (problem.widening, problem.is_smoothed) != (task.problem.widening, task.problem.is_smoothed):
-        task = replace(task, problem=problem)
-    for key, formulas, points in _trials(task, True):
-        (reader := Reader(problem, solution, slack, as_trained=True)).values(formulas, points)
-        result.estimated_error = max(result.estimated_error or 0.0, reader.quadrature_error)
-        if reader.quadrature_error > (task.config.tolerance or LARGE_ERROR):
-            reader.complaints.append(f"the term {_SINGULAR.format(reader.quadrature_error)}")
-        if reader.complaints:
-            result.converged = False
-            result.warnings.append(
-                f"The run did not converge to a solution: in {key}, {reader.complaints[0]}."
-            )
-            return False
-    if problem.ends:
-        points = problem.interior.sample(np.random.default_rng(0), _POINTS)
-        low, high = run.model.evaluate(problem.ends, points, run.parameters, team)
-        if (high <= low).any():
-            result.converged = False
-            result.warnings.append("The run did not converge to a solution: the moving ends cross.")
-            return False
-    return True
+def has_values(model: Model) -> bool:
+    """False for a march that ended before its first slab."""
+    domain = model.problem.domain
+    return model.until is None or bool(model.until > domain.low[domain.time])
 
 
-def _add_outputs(runs: Sequence[Run], slack: float, team: Team) -> None:
-    result = runs[0].result
-    bars, result.outputs = result.outputs, {}
-    for name, number, stated in reported_outputs([run.problem for run in runs]):
-        run = runs[number]
-        reader = Reader(run.problem, (run.model, run.parameters, team), slack)
+def _slack(error: float) -> float:
+    return _OVERSHOOT * min(error, 1e-4)
+
+
+def add_outputs(
+    result: Result, solutions: Solutions, bars: Mapping[str, Output], error: float, team: Team
+) -> None:
+    problems = [model.problem for model, _ in solutions]
+    for name, number, stated in reported_outputs(problems) if has_values(solutions[0][0]) else ():
+        reader = Reader(problems[number], (*solutions[number], team), _slack(error))
         value = float(reader.outputs([stated])[0])
         if reader.quadrature_error > _POOR_RULE:
             result.warnings.append(

@@ -1,0 +1,66 @@
+"""The arithmetic of a run. Budgets count that and not seconds, so that runs repeat."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinnlm.geometry.partition import Partition
+from pinnlm.patches.assembly.system import PatchSystem
+from pinnlm.patches.basis.chebyshev import neuron_counts
+from pinnlm.support.arrays import Array
+from pinnlm.support.resources import available_memory
+
+DEFAULT_WORK = 4e12  # floating-point operations; about two minutes on two cores
+
+
+@dataclass(frozen=True)
+class Costs:
+    """As measured, in floating-point operations and in bytes."""
+
+    step: float = 5e7  # what a step costs beside its factor and its entries
+    entry: float = 150  # for each entry of its Jacobian
+    cube: float = 20  # a solve and its check, for each cube of a patch's weights
+    # The Jacobian and its factor, for each square of a patch's weights; by the coordinates.
+    square_bytes: tuple[int, ...] = (60, 90, 120)
+    memory_share: float = 0.7  # the rest is left to the run's other arrays, and to other programs
+
+
+COSTS = Costs()
+
+
+class Meter:
+    """The work of a run so far, and the memory that it may take."""
+
+    def __init__(self, work: float = 0.0) -> None:
+        self.work, self._memory = work, COSTS.memory_share * available_memory()
+
+    def count(self, system: PatchSystem, steps: int) -> None:
+        """Count some steps, and the system's factorisations since the last count."""
+        assembly = COSTS.step + COSTS.entry * float(system.pattern.starts[-1])
+        self.work, system.work = self.work + (system.work + steps * assembly), 0.0
+
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """For work that a resumed run does again, and that so must not steer it."""
+        work = self.work
+        try:
+            yield
+        finally:
+            self.work = work
+
+    def has_room(self, partition: Partition, components: int) -> bool:
+        """Say whether a solution and its check fit in memory."""
+        squares = np.square(_weights(partition, components, 2)).sum()
+        return bool(COSTS.square_bytes[partition.low.shape[1] - 1] * squares < self._memory)
+
+
+def foreseen(partition: Partition, components: int) -> float:
+    """Return about what it costs to solve on a partition, and to check the solution."""
+    return COSTS.cube * math.fsum(_weights(partition, components, 1) ** 3) + 4 * COSTS.step
+
+
+def _weights(partition: Partition, components: int, more_degrees: int) -> Array:
+    return components * neuron_counts(partition.degrees + more_degrees) * 1.0

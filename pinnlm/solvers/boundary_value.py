@@ -1,0 +1,84 @@
+"""The scheme of a problem that is solved on its whole domain at once."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pinnlm.geometry.partition import Partition
+from pinnlm.patches import coverage, singularities, sizes
+from pinnlm.patches.assembly.system import Statement
+from pinnlm.patches.enrichment import Richer
+from pinnlm.patches.space import Space
+from pinnlm.patches.spectrum import unresolved
+from pinnlm.solvers.adaptive import Policy, Round, Scheme
+from pinnlm.support.arrays import ROUNDING
+from pinnlm.verdict.error import Assessment
+
+_RESIZINGS = 3  # solves of one round, while the fields are far from their sizes
+_NO_GAIN = 3.0  # a shortfall at which the richer solution keeps two thirds of the residual
+_RESOLVED = 1e-5  # a tail this far below the residual is not its cause
+_ROUNDED = 1e-11  # a residual that may be rounding's
+_LIGHTER = 10  # the observations count this much less in a check, so that their pull shows
+
+
+@dataclass
+class BoundaryValue(Scheme):
+    space: Space
+    statement: Statement
+    policy: Policy = field(default=Policy())
+
+    def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
+        space, work = self.space, self.space.meter.work
+        guess = fields = last.fields.on(partition) if partition else last.fields
+        for _ in range(_RESIZINGS):
+            system = space.system(fields.model, self.statement)
+            importance = singularities.importance(system, fields.parameters)
+            found = space.solved(system, fields.parameters, tolerance, importance=importance)
+            importance = singularities.importance(system, found.parameters)
+            measured = sizes.measured(system, found.parameters, importance**2)
+            if fields.suits(measured) or not (found.minimum.converged or space.task.is_linear):
+                break
+            fields = found.fields.resized(measured)
+        residual = float(np.linalg.norm(found.residuals))
+        tail = unresolved(*found.fields, found.residuals) if residual > _ROUNDED else residual
+        return Round(
+            found.fields,
+            found.minimum.converged,
+            found.residuals,
+            found.sensitivities,
+            importance,
+            space.losses(system, found.parameters),
+            amplification=found.amplification()[0],
+            change=found.norm.of_change(found.parameters - guess.resized(found.model.sizes)[1]),
+            is_resolved=tail < _RESOLVED * residual,
+            damping=found.minimum.damping,
+            work=space.meter.work - work,
+        )
+
+    def assessed(self, judged: Round, tolerance: float) -> Assessment:
+        space, problem, model = self.space, self.space.problem, judged.fields.model
+        statement = space.weighted(self.statement.data_weights / _LIGHTER)
+        richer = Richer(space, judged.fields, statement, judged.importance, tolerance)
+        norms = sizes.by_field(problem, np.linalg.norm(richer.values, axis=1))
+        shortfall, system = richer.shortfall(judged.sensitivities), richer.system
+        errors = shortfall * sizes.by_field(problem, np.linalg.norm(richer.differences(), axis=1))
+        old, new = (m.unknowns.decode(p)[0] for m, p in (judged.fields, richer.solved.fields))
+        if len(problem.fields) > 1:
+            norms = sizes.yardsticks(norms, errors, model.sizes, tolerance)
+        # Observations can leave a function ill-posed and yet well enough determined.
+        poorer = None if space.task.observations else judged.amplification
+        # If a richer solution lowers no residual that could cause a large error, both may be lost.
+        unmet = min(judged.indicator, 1.0) ** 2 if shortfall > _NO_GAIN and norms.any() else 0.0
+        least = max(ROUNDING, richer.remaining, unmet)
+        return Assessment(
+            np.maximum(errors / np.where(norms > 0, norms, 1.0), least),
+            float(space.losses(system, richer.before).sum()),
+            float(np.linalg.norm(judged.importance.max(axis=0) * system.by_patch(richer.unmet))),
+            not norms.any(),
+            richer.undetermined(poorer),
+            richer.worst_place(judged.sensitivities),
+            coverage.doubts(statement.groups, coverage.missed(system))
+            + singularities.doubts(space, judged.fields, judged.residuals),
+            singularities.notes(*judged.fields),
+            (shortfall * np.abs(new - old)).tolist(),
+        )

@@ -1,0 +1,79 @@
+"""What the search of a fit on patches adds to its result: other optima, and their warnings."""
+
+import math
+
+import numpy as np
+
+from pinnlm.problem.problem import Problem
+from pinnlm.support.wording import some
+from pinnlm.verdict.evidence import FitEvidence, Search
+from pinnlm.verdict.results import FitStatistics, Optimum, Result
+
+_AS_WELL = 6.0  # in −2·log-likelihood: an optimum within this is at least a twentieth as likely
+_DISTINCT = 1e-2  # of an unknown's size: closer values are one optimum, however exact the data
+_MOST_OPTIMA = 3
+_UNSURE = (
+    "The interval may be too narrow for {}: the fit is not linear that far out, and could not be "
+    "followed to the interval's end."
+)
+_DETAILED = 0.75  # of a series' coefficients: data that determine so many ask for more of them
+
+
+def describe(result: Result, problem: Problem, found: FitEvidence) -> None:
+    """The result has its intervals and its statistics already."""
+    fit, search = result.fit, found.search
+    assert fit and search
+    fit.starts, fit.smoothing = max(len(search.deviances), 1), list(found.smoothing)
+    fit.agreeing, fit.optima = _optima(search, result)
+    result.warnings += _about_optima(fit) + _about_detail(problem, fit)
+    if names := [list(result.unknowns)[position] for position in found.unsure]:
+        result.warnings.append(_UNSURE.format(some(names)))
+
+
+def _optima(search: Search, result: Result) -> tuple[int, list[Optimum]]:
+    """Count the starts that led to the best optimum, and return the others that fit about as well.
+
+    Another optimum lies outside the best one's intervals.
+    """
+    estimates, found, agreeing = list(result.unknowns.values()), list[Optimum](), 0
+    known, least = [search.best[: len(estimates)]], search.deviances.min(initial=math.inf)
+    ends = np.array([(e.low, e.high) for e in estimates], dtype=float).reshape(-1, 2)
+    widths = np.maximum(np.abs(ends.T - known[0]), _DISTINCT * np.abs(known[0]))
+    for start in np.argsort(search.deviances, kind="stable").tolist():
+        values, excess = search.values[start], search.deviances[start] - least
+        if not excess < _AS_WELL:
+            break
+        # Another optimum's own intervals are not known, so it is given the best one's, to scale.
+        below, above = widths[:, None] * np.fmax(np.abs(np.divide(known, known[0])), 1.0)
+        is_apart = ((known - values > below) | (values - known > above)).any(axis=1)
+        agreeing += not is_apart[0]
+        if is_apart.all():
+            known.append(values)
+            named = dict(zip(result.unknowns, values.tolist(), strict=True))
+            found.append(Optimum(unknowns=named, excess=excess))
+    return max(agreeing, 1), found[:_MOST_OPTIMA]
+
+
+def _about_optima(fit: FitStatistics) -> list[str]:
+    warnings = []
+    for word, optimum in zip(("second", "third", "fourth"), fit.optima, strict=False):
+        values = [f"{name} = {value:.4g}" for name, value in optimum.unknowns.items()]
+        warnings.append(
+            f"A {word} optimum fits about as well (its AIC is higher by {optimum.excess:.2f}): "
+            f"{some(values)}. The error bars leave it out; rule it out with `bounds` or a "
+            "`prior`, or observe more."
+        )
+    return warnings
+
+
+def _about_detail(problem: Problem, fit: FitStatistics) -> list[str]:
+    """A series that the data nearly fill may be too short for them."""
+    warnings = []
+    for function, found in zip(problem.series, fit.smoothing, strict=True):
+        is_noisy = any(noise.r_squared < 1 - 1e-8 for noise in fit.noise)
+        if is_noisy and found.parameters > _DETAILED * function.capacity:
+            warnings.append(
+                f"The data ask for more detail in {function.name} than its series has, so its "
+                "bands are too narrow. Narrow its range, or state its jumps in the equations."
+            )
+    return warnings
