@@ -9,18 +9,18 @@ import pinnlm
 ROOM = 2
 # An example, its tolerance, and the floating-point operations that it takes, in billions.
 RUNS = {
-    "a layer in one coordinate": ("fin", None, 1),
-    "a plate": ("plate", None, 1),
-    "a curved region": ("hole", 1e-5, 1),
-    "two materials": ("coating", 1e-6, 1),
-    "an oscillator": ("pendulum", None, 1),
-    "diffusion": ("heat", None, 1),
-    "a steep front": ("viscous_shock", 1e-6, 1),
-    "a delay": ("blowflies", 1e-5, 1),
-    "eigenvalues": ("morse", None, 1),
-    "an unbounded line": ("screening", None, 1),
-    "a fit": ("cooling", None, 1),
-    "a fit of a function": ("rate_law", None, 1),
+    "a layer in one coordinate": ("fin", None, 0.32),
+    "a plate": ("plate", None, 2),
+    "a curved region": ("hole", 1e-5, 17),
+    "two materials": ("coating", 1e-6, 1.4),
+    "an oscillator": ("pendulum", None, 1.4),
+    "diffusion": ("heat", None, 0.17),
+    "a steep front": ("viscous_shock", 1e-6, 7),
+    "a delay": ("blowflies", 1e-5, 1.7),
+    "eigenvalues": ("morse", None, 0.78),
+    "an unbounded line": ("screening", None, 1.4),
+    "a fit": ("cooling", None, 1.9),
+    "a fit of a function": ("rate_law", None, 2.4),
 }
 
 

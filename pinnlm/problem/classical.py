@@ -104,10 +104,10 @@ def time_derivatives(problem: Problem) -> Formulas:
     residuals = equations(problem)
     first = (int(time == 0), int(time == 1))
     rates = [calculus.symbol(Jet(part, first)) for part in range(len(residuals))]
-    mass = sympy.Matrix(
+    mass = sympy.ImmutableMatrix(
         [[calculus.partial(residual, rate) for rate in rates] for residual in residuals]
     )
-    rest = sympy.Matrix(residuals).xreplace(dict.fromkeys(rates, sympy.S.Zero))
+    rest = sympy.ImmutableMatrix(residuals).xreplace(dict.fromkeys(rates, sympy.S.Zero))
     timed = any(jet.orders[time] for m in (mass, rest) for jet in calculus.jets(m).values())
     # With one time derivative an equation, solving for them is a division.
     pivots = sorted((column, row) for (row, column), entry in mass.todok().items() if entry != 0)

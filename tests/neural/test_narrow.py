@@ -11,7 +11,7 @@ from support import DECAY, RATE, trainer_of
 
 import pinnlm
 from pinnlm.geometry.places import Points
-from pinnlm.neural.assembly.block import evaluate
+from pinnlm.neural.assembly.model import evaluate
 from pinnlm.solving.solve import Interrupted
 
 WIDE = DECAY | {"network": {"hidden": [25, 25]}, "collocation": {"points": 200}}

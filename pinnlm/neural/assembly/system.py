@@ -15,9 +15,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from pinnlm.geometry.places import Points
-from pinnlm.neural.assembly.block import Block
 from pinnlm.neural.assembly.dense import DenseLinearization, Workspace
-from pinnlm.neural.assembly.model import SingleModel
+from pinnlm.neural.assembly.model import Block, SingleModel
 from pinnlm.problem.terms import Group
 from pinnlm.support.arrays import Array
 from pinnlm.support.linalg import Cholesky, add_gram, triangular_product

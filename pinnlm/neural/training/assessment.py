@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pinnlm.neural.assembly.block import Block
+from pinnlm.neural.assembly.model import Block
 from pinnlm.neural.training import defaults, narrow, noise, residuals, weighting
 from pinnlm.neural.training.fit import Fit
 from pinnlm.neural.training.state import Snapshot

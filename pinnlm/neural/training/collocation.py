@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pinnlm.geometry.places import Points
-from pinnlm.neural.assembly.block import evaluate, row_norms
-from pinnlm.neural.assembly.model import SingleModel
+from pinnlm.neural.assembly.model import SingleModel, evaluate, row_norms
 from pinnlm.problem.terms import Group
 from pinnlm.support.arrays import Array, rms
 from pinnlm.support.linalg import Team

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pinnlm.geometry.places import Place, Points
-from pinnlm.neural.assembly.block import evaluate
+from pinnlm.neural.assembly.model import evaluate
 from pinnlm.neural.training.fit import Fit
 from pinnlm.neural.training.state import Snapshot
 from pinnlm.problem.features import Cells, steep_cells

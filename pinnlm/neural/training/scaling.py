@@ -14,8 +14,7 @@ from pinnlm.evaluation.model import UnknownBlock
 from pinnlm.expressions.calculus import Jet
 from pinnlm.expressions.multi_index import Index
 from pinnlm.geometry.places import Points
-from pinnlm.neural.assembly.block import Block
-from pinnlm.neural.assembly.model import SingleModel
+from pinnlm.neural.assembly.model import Block, SingleModel
 from pinnlm.neural.network.network import Sweeps
 from pinnlm.problem.terms import Group
 from pinnlm.support.arrays import Array, rms
