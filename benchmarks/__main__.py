@@ -12,6 +12,7 @@ from pinnlm.support.resources import available_cores
 NAMES = (
     "patches",
     "layers",
+    "loop",
     "elements",
     "fits",
     "experiments",
