@@ -25,7 +25,7 @@ class UnknownBlock:
         self._decoded = b"", steps, steps
         table = np.array([(u.initial, u.log, u.low, u.high) for u in unknowns], dtype=np.float64)
         self._initial, self._log, self._low, self._high = table.reshape(-1, 4).T
-        self.least, self.most = np.sort([self.encode(self._low), self.encode(self._high)], axis=0)
+        self.least, self.most = np.sort(self.encode(np.array([self._low, self._high])), axis=0)
 
     def of(self, parameters: Array) -> Array:
         """Return this block's part of a vector."""
@@ -53,8 +53,10 @@ class UnknownBlock:
             return np.where(self._log, ratio, (values - self._initial) / self.steps)
 
     def within_bounds(self, parameters: Array) -> Array:
-        weights, raw = np.split(parameters, [len(parameters) - self.size])
-        return np.concatenate([weights, np.clip(raw, self.least, self.most)])
+        parameters = parameters.copy()
+        if self.size:
+            np.clip(raw := self.of(parameters), self.least, self.most, out=raw)
+        return parameters
 
     def pinned(self, parameters: Array, gradient: Array) -> Array:
         """Return the positions of unknowns at a bound that descent would push them through."""

@@ -95,7 +95,8 @@ class Factor:
         ridge = ridge or QR_RIDGE
         squares = matrix.column_squares
         shifts = diagonal + ridge * np.where(squares > 0, squares, 1.0)
-        self._shifts = np.append(shifts, np.full(pattern.ties.shape[1], ridge))[pattern.order]
+        self._shifts = np.full(len(pattern.ranks), ridge)
+        self._shifts[pattern.ranks[: pattern.size]] = shifts
         self._rows = np.empty(pattern.layout[0][-1])
         self._finished: dict[int, Array] = {}
         for wave in _waves(pattern, team.threads):

@@ -53,7 +53,8 @@ class Pattern:
 
     def average_halves(self, by_row: Array) -> Array:
         """Give both halves of each tie their mean, in place. Their squares sum to the tie's."""
-        by_row[self.ties] = (by_row[self.ties[0]] + by_row[self.ties[1]]) / 2
+        if self.ties.size:
+            by_row[self.ties] = by_row[self.ties].sum(axis=0) / 2
         return by_row
 
     @cached_property
@@ -68,14 +69,10 @@ class Pattern:
         return np.concatenate([own, root, common_ancestors(parents, ends[0], ends[1])])
 
     @cached_property
-    def order(self) -> Array:
-        """The variables, as they are eliminated."""
-        return np.argsort(self.nodes, kind="stable")
-
-    @cached_property
     def ranks(self) -> Array:
-        ranks = np.empty_like(self.order)
-        ranks[self.order] = np.arange(len(ranks))
+        """Each variable's turn in the elimination."""
+        ranks = np.empty_like(self.nodes)
+        ranks[np.argsort(self.nodes, kind="stable")] = np.arange(len(ranks))
         return ranks
 
     @cached_property

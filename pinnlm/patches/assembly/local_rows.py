@@ -12,7 +12,6 @@ from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.problem.terms import Formulas
 from pinnlm.support.arrays import Array
 
-_RATE = 4.0  # a field is taken to vary this fast, in radians per half-width of its patch
 _LEAST_COUPLING = 1e-8  # a join across which nothing is differentiated keeps a finite scale
 _LEAST_SCALE = 0.03  # of a term's mean on the patch: a row where the term degenerates is no stiffer
 
@@ -80,14 +79,6 @@ class LocalRows:
         highest = np.hstack(list(orders.values())).max(axis=1, keepdims=True)
         return {c: seeds * (orders[c] == highest)[..., None] for c, seeds in by_field.items()}
 
-    def _variations(self, component: int) -> Array:
-        """Return each derivative's likely square, (derivatives, patches + 1), for a size of one.
-
-        The last column is for one patch over all the others.
-        """
-        orders = self.formulas.derivatives[component][1]
-        return ((2 * _RATE / self.model.basis.widths) ** (2 * orders[:, None])).prod(axis=2)
-
     def _means(self, by_point: Array) -> Array:
         """Return the mean on each patch, along the last axis."""
         counts = self.counts
@@ -102,11 +93,11 @@ class LocalRows:
         """
         squares = np.zeros(self.shape)
         for component, seeds in by_field.items():
-            sizes = self._variations(component)[:, :-1]
+            sizes = self.model.basis.variations(self.formulas.derivatives[component][1])[:, :-1]
             sizes = sizes if couplings is None else sizes / couplings[component]
             squares += np.einsum("tcp,tcp,cp->tp", seeds, seeds, sizes.take(self.patches, axis=1))
         scales = np.sqrt(squares)
-        if self.counts.max() < 2:  # each row is its own mean
+        if self.shape[1] == np.count_nonzero(self.counts):  # each row is its own mean
             return scales
         return np.maximum(scales, (_LEAST_SCALE * self._means(scales)).take(self.patches, axis=1))
 
@@ -120,11 +111,11 @@ class LocalRows:
         own, whole, most = np.zeros((3, self.shape[0], len(partition)))
         along = np.zeros((partition.low.shape[1], len(components), *own.shape))
         for component, seeds in by_field.items():
-            squares, variations = self._means(seeds * seeds), self._variations(component)
+            orders = self.formulas.derivatives[component][1]
+            squares, variations = self._means(seeds * seeds), self.model.basis.variations(orders)
             whole += variations[:, -1] @ squares
             squares *= variations[:, :-1]
             own, most = own + squares.sum(axis=1), np.maximum(most, squares.max(axis=1))
-            orders = self.formulas.derivatives[component][1]
             along[:, component] = np.einsum("tcp,ca->atp", squares, orders > 0)
         # Where one term dwarfs the rest, as across a thin patch, its residual would hide theirs.
         ratios = np.sqrt(own / whole) * np.maximum(most / (own - most + whole), 1.0) ** 0.25

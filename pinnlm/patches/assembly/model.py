@@ -92,12 +92,14 @@ class PatchModel:
         self, formulas: Formulas, points: Array, patches: Array, parameters: Array
     ) -> dict[str, Any]:
         """Run the networks forward, and return the varying inputs of the formulas."""
-        inputs = self.problem.sought_inputs(self.unknowns.decode(parameters)[0])
-        inputs[EIGENVALUE.name] = self.eigenvalue
+        inputs: dict[str, Any] = {EIGENVALUE.name: self.eigenvalue}
+        if self.unknowns.size:
+            inputs |= self.problem.sought_inputs(self.unknowns.decode(parameters)[0])
         for component, (keys, orders) in formulas.derivatives.items():
             channels = self.networks[component].channels(parameters, orders, points, patches)
             channels *= self.sizes[component]
-            inputs.update(zip(keys, channels, strict=True))
+            for row, key in enumerate(keys):  # NumPy ends an iteration by raising an error
+                inputs[key] = channels[row]
         return inputs
 
     def evaluate(self, formulas: Formulas, points: Points, parameters: Array, team: Team) -> Array:

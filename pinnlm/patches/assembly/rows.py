@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 
 class Rows(LocalRows):
+    _last: tuple[bytes | None, dict[str, Any]] = None, {}
+
     @cached_property
     def links(self) -> "Links | None":
         """What reads the formulas' sites, if they have any."""
@@ -21,4 +23,8 @@ class Rows(LocalRows):
         return Links(self)
 
     def inputs(self, parameters: Array) -> dict[str, Any]:
-        return self.links.inputs(parameters) if self.links else self.local_inputs(parameters)
+        """A step's residual, the next Jacobian and the losses all ask at the same parameters."""
+        if (last := self._last)[0] != (key := parameters.tobytes()):
+            inputs = self.links.inputs(parameters) if self.links else self.local_inputs(parameters)
+            last = self._last = key, inputs
+        return dict(last[1])

@@ -47,7 +47,7 @@ class _Set:
     block: Block
     rows: Rows
     weight: Array | float = 1.0
-    target: Array | float = 0.0
+    target: Array | None = None
     factors: Array = field(init=False)
 
 
@@ -126,16 +126,16 @@ class PatchSystem:
     def residual(self, parameters: Array, instead: Mapping[str, float] | None = None) -> Array:
         """`instead` holds inputs that replace the model's, such as another eigenvalue."""
         with np.errstate(all="ignore"):
-            values = [
-                e.rows.values({**e.rows.inputs(parameters), **(instead or {})}) for e in self._sets
-            ]
+            others = dict(instead or {})
+            values = [e.rows.values(e.rows.inputs(parameters) | others) for e in self._sets]
             return self._gathered(values, parameters)
 
     def _gathered(self, values: Sequence[Array], parameters: Array) -> Array:
         rows = len(self.pattern.signs)
         residual = np.empty(rows + len(parameters))
         for entry, value in zip(self._sets, values, strict=True):
-            residual[entry.block.places] = (value - entry.target) * entry.factors
+            misses = value if entry.target is None else value - entry.target
+            residual[entry.block.places] = misses * entry.factors
         np.multiply(self.penalties, parameters, out=residual[rows:])
         return self.pattern.average_halves(residual)
 

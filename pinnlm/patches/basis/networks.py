@@ -10,6 +10,8 @@ from pinnlm.patches.basis.chebyshev import PatchNetworks, neuron_counts, radii
 from pinnlm.support.arrays import Array
 from pinnlm.support.recent import Recent
 
+_RATE = 4.0  # a field is taken to vary this fast, in radians per half-width of its patch
+
 
 class Basis:
     """The weights are each patch's in turn, by component. Equal bases have equal keys."""
@@ -17,6 +19,7 @@ class Basis:
     def __init__(self, partition: Partition, axes: Sequence[Sequence[int]], key: Hashable) -> None:
         self.key, every = key, range(partition.low.shape[1])
         self._box = partition.low.copy(), partition.high.copy()
+        self._variations: dict[bytes, Array] = {}
         degrees = [partition.degrees * [axis in own for axis in every] for own in axes]
         self._counts = np.array([neuron_counts(own) for own in degrees]).T.ravel()
         starts = np.concatenate([[0], self._counts.cumsum()])
@@ -45,11 +48,16 @@ class Basis:
             found[positions] = radii(frequencies, network.degrees[patches])
         return found
 
-    @cached_property
-    def widths(self) -> Array:
-        """Those of the patches, and last of the box around them: (patches + 1, axes)."""
-        low, high = self._box
-        return np.concatenate([high - low, [high.max(axis=0) - low.min(axis=0)]])
+    def variations(self, orders: Array) -> Array:
+        """Return the likely squares of derivatives, (derivatives, patches + 1), for a size of one.
+
+        `orders` is (derivatives, axes). The last column is for one patch over all the others.
+        """
+        if (key := orders.tobytes()) not in self._variations:
+            low, high = self._box
+            widths = np.concatenate([high - low, [high.max(axis=0) - low.min(axis=0)]])
+            self._variations[key] = ((2 * _RATE / widths) ** (2 * orders[:, None])).prod(axis=2)
+        return self._variations[key]
 
 
 _recent = Recent[Basis](lambda basis: basis.size)
