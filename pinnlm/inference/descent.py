@@ -76,10 +76,8 @@ class Descent:
 
     def scales(self) -> Array:
         """Return the change of each parameter that counts as a step of one."""
-        values, guesses = (
-            self.block.decode(self.raw())[0],
-            np.abs([u.initial for u in self.pool.sought]),
-        )
+        values = self.block.decode(self.raw())[0]
+        guesses = np.abs([u.initial for u in self.pool.sought])
         sizes = np.maximum(np.abs(values), np.where(guesses > 0, guesses, self.block.steps))
         for span in self.pool.spans:
             sizes[span] = sizes[span].max()
@@ -95,10 +93,8 @@ class Descent:
 
     def prior_rows(self, raw: Array) -> Array:
         """Return [Jacobian | residual] of the priors, of the series' smoothness and of the pull."""
-        (values, slopes), held = (
-            self.block.decode(raw),
-            np.flatnonzero(np.isfinite(self.deviations)),
-        )
+        values, slopes = self.block.decode(raw)
+        held = np.flatnonzero(np.isfinite(self.deviations))
         found = [(k, slopes[k] / sd, (values[k] - mean) / sd) for k, mean, sd in self._priors]
         found += zip(
             held, 1 / self.deviations[held], raw[held] / self.deviations[held], strict=True

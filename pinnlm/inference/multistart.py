@@ -73,10 +73,8 @@ class Multistart(Solver):
 
     def advance(self) -> Solver:
         likelihood = Likelihood(self.space, self.target, self.first.fields[0].model)
-        started, limits = (
-            self.space.meter.work,
-            stages.Limits(self._hopeless(likelihood), self._last_work()),
-        )
+        started = self.space.meter.work
+        limits = stages.Limits(self._hopeless(likelihood), self._last_work())
         self.iterations += 1
         while not self.trial.is_tight and self.space.meter.work < limits.work:
             if len(self.trial.misfits) and (

@@ -42,11 +42,9 @@ def profiles(likelihood: Likelihood, best: Candidate, spreads: Array, quantile: 
 
     `spreads` are the standard deviations of the pooled parameters under the candidate's `noise`.
     """
-    pool, limit, found = (
-        likelihood.space.task.pool,
-        likelihood.space.meter.work + _WORK,
-        Profiles({}, []),
-    )
+    pool = likelihood.space.task.pool
+    limit = likelihood.space.meter.work + _WORK
+    found = Profiles({}, [])
     if not spreads[: pool.count].any():
         return found
     misfit = likelihood.relative(best.misfits)

@@ -44,10 +44,8 @@ def largest(
             if (left := np.linalg.norm(measured)) > _DEPENDENT * length:
                 image, products = operator(vector / left), products + 1
                 basis, seen = np.vstack([basis, vector / left]), np.vstack([seen, measured / left])
-                images, seen_images = (
-                    np.vstack([images, image]),
-                    np.vstack([seen_images, measure(image)]),
-                )
+                images = np.vstack([images, image])
+                seen_images = np.vstack([seen_images, measure(image)])
         if len(basis) < count or not np.isfinite(seen_images).all():
             return Eigenpairs(
                 np.full(count, np.nan + 0j), start[:count], np.full(count, np.inf), products

@@ -41,11 +41,9 @@ class Damped:
 
 class Trial:
     def __init__(self, at: Damped, change: Array) -> None:
-        self._at, self.change, self.residual = (
-            at,
-            change,
-            at.system.residual(at.parameters + change),
-        )
+        self._at = at
+        self.change = change
+        self.residual = at.system.residual(at.parameters + change)
         self.loss = square(self.residual)
 
     @cached_property

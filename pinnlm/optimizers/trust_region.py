@@ -70,10 +70,8 @@ class Quadratic:
         while count := int(free.sum()):
             step[free] = 0.0
             rows = np.zeros((len(self._residual) + count, count + 1))
-            rows[:-count, :-1], rows[:-count, -1] = (
-                self._jacobian[:, free],
-                self._residual + self._jacobian @ step,
-            )
+            rows[:-count, :-1] = self._jacobian[:, free]
+            rows[:-count, -1] = self._residual + self._jacobian @ step
             np.fill_diagonal(rows[-count:], math.sqrt(damping) / self._scales[free])
             upper = compressed(rows)[:count]
             step[free] = -np.linalg.solve(upper[:, :-1], upper[:, -1])

@@ -79,10 +79,8 @@ def _needed(fields: Fields, axes: Array, allowed: Array) -> Array:
         patches, positions, frequencies = network.neurons
         large = np.abs(fields.parameters[positions]) > allowed[patches]
         patches, frequencies = patches[large], frequencies[large]
-        parts, own = (
-            shares(frequencies, network.degrees[patches]),
-            (np.arange(len(patches)), axes[patches]),
-        )
+        parts = shares(frequencies, network.degrees[patches])
+        own = (np.arange(len(patches)), axes[patches])
         room = np.maximum(1 - parts.sum(axis=1) + parts[own], 1e-9)
         np.maximum.at(needed, patches, frequencies[own] / room ** (1 / NORM))
     return np.ceil(needed).astype(np.int64) + _ROOM

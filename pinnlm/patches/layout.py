@@ -33,10 +33,8 @@ class Layout:
         self._components = len(problem.components)
         order = max((sum(jet.orders) for jet in problem.equations.formulas.jets), default=0)
         lost = max(0, order - 2)  # degrees that the equations' derivatives take away
-        self.least_degree, self.first_degree = (
-            _LEAST_DEGREE + lost,
-            _FIRST_DEGREES[dimensions] + lost,
-        )
+        self.least_degree = _LEAST_DEGREE + lost
+        self.first_degree = _FIRST_DEGREES[dimensions] + lost
         # A patch costs the cube of its weights, so several fields get lower degrees.
         shrink = self._components ** (-0.6 / dimensions) if dimensions > 1 else 1.0
         self.most_degree = max(

@@ -163,11 +163,9 @@ def _changes(boxes: Sequence[Box]) -> tuple[float, float]:
 
 def _compared(space: Space, fields: Fields, before: Box | None, tolerance: float) -> Box:
     """Return what to keep of a solution, with its distance from the one before."""
-    problem, model, reader = (
-        space.problem,
-        fields.model,
-        Reader(space.problem, (*fields, space.team)),
-    )
+    problem = space.problem
+    model = fields.model
+    reader = Reader(space.problem, (*fields, space.team))
     (points, first), outputs = _probes(problem), reader.outputs()
     values = model.modes[0] if model.modes else reader.values(space.field_formulas, points)
     if before is None or len(before.values) != len(values):

@@ -108,10 +108,8 @@ class PatchTrainer:
         result.held_out_loss, result.relative_residual = found.held_out_loss, found.residual
         remedies = ["other first guesses for the unknowns"] * bool(space.problem.unknowns)
         remedies.append(_REMEDIES.get(stop, "a looser tolerance or a shorter interval"))
-        fit, notes = (
-            self.solver.fit_evidence(found),
-            found.notes + [_NO_ROOM] * (stop is Stop.MEMORY),
-        )
+        fit = self.solver.fit_evidence(found)
+        notes = found.notes + [_NO_ROOM] * (stop is Stop.MEMORY)
         evidence = Evidence(from_assessment(space.problem, found, stop), remedies, fit, notes)
         diagnosis.judge(result, space.task, fields, evidence, space.team)
         return fit.scatter.responses if fit else None

@@ -36,10 +36,8 @@ class Modes(Scheme):
         if partition is None:
             shift = search.first_shift(space, model := last.fields.model)
         else:
-            (model, start), shift = (
-                self._moved(last, partition),
-                search.shift_for(last.eigenvalues.real),
-            )
+            model, start = self._moved(last, partition)
+            shift = search.shift_for(last.eigenvalues.real)
         pencil = Pencil(space, model, shift, search.scale)
         expected = min(LOOSE, self.policy.calibration * min(last.indicator, 1.0) ** 1.5)
         values, vectors, _ = search.modes(
@@ -74,10 +72,8 @@ class Modes(Scheme):
         if self._richer is None or self._richer[0] is not judged:
             model, search = judged.fields.model, self.search
             partition = replace(model.partition, degrees=model.partition.degrees + MORE_DEGREES)
-            model, shift = (
-                replace(model, partition=partition),
-                search.shift_for(judged.eigenvalues.real),
-            )
+            model = replace(model, partition=partition)
+            shift = search.shift_for(judged.eigenvalues.real)
             self._richer = judged, Pencil(self.space, model, shift, search.scale)
         return self._richer[1]
 
@@ -121,10 +117,8 @@ class Modes(Scheme):
 
 def _difference(pencil: Pencil, vectors: Array, values: Array, richer: Found) -> float:
     """Return how far the worst eigenvalue, or its mode, may be from the true one."""
-    seen, error = (
-        np.array(list(map(pencil.measure, richer.vectors))),
-        richer.misses[: len(values)].max(),
-    )
+    seen = np.array(list(map(pencil.measure, richer.vectors)))
+    error = richer.misses[: len(values)].max()
     if not np.isfinite(seen).all() or not np.isfinite(richer.values).all():
         return math.inf
     for vector, value in zip(vectors, values, strict=False):

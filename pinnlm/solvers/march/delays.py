@@ -33,10 +33,8 @@ def lengthened(space: Space) -> Fields | None:
         end = float(ends[ends > now][0])
         count = np.ceil((end - now) / length - 0.1)
         slab = patches[(patches.low[:, time] <= now) & (now < patches.high[:, time])]
-        slab.low[:, time], slab.high[:, time] = (
-            now,
-            end if count <= 1 else now + (end - now) / count,
-        )
+        slab.low[:, time] = now
+        slab.high[:, time] = end if count <= 1 else now + (end - now) / count
         model, start = _extended(space, done, slab, now)
         fit = space.solved(space.system(model), start, _AIM, _STEPS)
         left = float(fit.residuals[-len(slab) :].max()) if fit.minimum.converged else np.inf

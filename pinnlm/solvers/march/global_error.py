@@ -57,12 +57,10 @@ class GlobalError:
         return bool(self.errors and self.errors[-1] > LOST)
 
     def add(self, slab: Round, richer: Richer, tolerance: float) -> None:
-        space, problem, model, system = (
-            self.space,
-            self.space.problem,
-            slab.fields[0],
-            richer.system,
-        )
+        space = self.space
+        problem = self.space.problem
+        model = slab.fields[0]
+        system = richer.system
         partition, weights = model.partition, slab.importance[0]
         length = float(partition.width[0, space.time])
         plain = np.sqrt(system.shares) / weights  # undoes the slab's own importance
@@ -123,10 +121,8 @@ class GlobalError:
         """Return the error that the whole interval has, or would have if it kept on growing."""
         if not self.is_lost:
             return self.size(tolerance)
-        start, width = (
-            self.space.domain.low[self.space.time],
-            self.space.domain.width[self.space.time],
-        )
+        start = self.space.domain.low[self.space.time]
+        width = self.space.domain.width[self.space.time]
         reached = (self.ends[int(np.argmax(np.array(self.errors) > LOST))] - start) / width
         least = max(tolerance * 1e-2, ROUNDING)
         return least * float(np.exp(min(np.log(LOST / least) / reached, 100.0)))
@@ -147,10 +143,8 @@ class GlobalError:
             doubts += coverage.doubts(self.space.task.groups, self.unenforced)
         if not self.ends:
             return Assessment(np.ones(self.squares.shape[1]), 0.0, 1.0, doubts=doubts)
-        errors, early = (
-            self._relative(tolerance),
-            np.median(self.errors[: len(self.errors) // 10 + 1]),
-        )
+        errors = self._relative(tolerance)
+        early = np.median(self.errors[: len(self.errors) // 10 + 1])
         levels = [level for level in sorted({tolerance, _GOOD}) if self.errors[-1] > level]
         if levels and errors.max() > tolerance and self.errors[-1] > _GROWN * early:
             reach = (f"{level:g} up to t = {self._good_until(level):.4g}" for level in levels)
