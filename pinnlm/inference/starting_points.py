@@ -39,11 +39,11 @@ def smoothest(space: Space, target: Target) -> Candidate:
 
 def marched(space: Space, target: Target) -> Candidate | None:
     """Return the forward solution at the first guesses, if the conditions alone lead to one."""
-    guesses, fields = {unknown.name: unknown.initial for unknown in space.problem.unknowns}, []
+    fields = []
     for own in space.experiments:
-        if (march := forward.marched(own, guesses)) is None:
+        if (march := forward.marched(own)) is None:
             return None
-        fields.append(initial_guess.copied(own, march, guesses))
+        fields.append(initial_guess.copied(own, march))
     return _candidate(space, target, fields, 1.0)
 
 

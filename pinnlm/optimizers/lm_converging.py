@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import chain
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from pinnlm.optimizers.interface import LeastSquares, Linearization, Solve, square
 from pinnlm.optimizers.lm_step import Damped, Trial, damped
@@ -17,12 +17,15 @@ _ROUNDING = 1e-7  # a step this small that does not lower the loss is the roundi
 _SLOW, _SLOW_STEPS = 0.9, 3  # this many steps that leave so much of the loss end the search
 
 
-class Minimum(NamedTuple):
+Local = TypeVar("Local", bound=Linearization)
+
+
+class Minimum(NamedTuple, Generic[Local]):
     parameters: Array
     residual: Array
     converged: bool
     remaining: float  # the size of the undamped step that is still due; infinite if none was found
-    local: Linearization  # the last one, and the solver of its step
+    local: Local  # the last one, and the solver of its step
     solve: Solve | None
     damping: float
     steps: int
@@ -45,11 +48,8 @@ class _Step(NamedTuple):
 
 
 def converge(
-    system: LeastSquares,
-    parameters: Array,
-    goal: Goal,
-    linearize: Callable[[Array], Linearization],
-) -> Minimum:
+    system: LeastSquares, parameters: Array, goal: Goal, linearize: Callable[[Array], Local]
+) -> Minimum[Local]:
     """Take steps until they no longer matter. Each factor serves for as long as it gains.
 
     `linearize` begins each step. It may also scale the rows anew, as no loss is compared across it.
@@ -62,10 +62,9 @@ def converge(
             solve, damping = at.solve, at.damping
             if step := _step(at, goal):
                 break
+        known = local, solve, damping, steps
         if step is None:
-            return Minimum(
-                parameters, local.residual, False, math.inf, local, solve, damping, steps
-            )
+            return Minimum(parameters, local.residual, False, math.inf, *known)
         parameters, level = parameters + step.change, max(0, _DAMPINGS.index(damping) - 1)
         small = step.size <= max(goal.near, goal.negligible(step.residual))
         converged = step.settled and small and not damping
@@ -73,9 +72,7 @@ def converge(
         slow = 0 if gained or (small and not damping) else slow + 1
         if converged or slow >= _SLOW_STEPS or steps >= goal.most_steps:
             remaining = math.inf if damping else step.remaining if small else step.size
-            return Minimum(
-                parameters, step.residual, converged, remaining, local, solve, damping, steps
-            )
+            return Minimum(parameters, step.residual, converged, remaining, *known)
 
 
 def _step(at: Damped, goal: Goal) -> _Step | None:
@@ -90,9 +87,8 @@ def _step(at: Damped, goal: Goal) -> _Step | None:
             break
         size = goal.size(trial.correction)
         settled = size <= goal.negligible(trial.residual)
-        if trial.loss < (square(best.residual) if best else loss) or (
-            settled and trial.loss < 2 * loss
-        ):
+        least = square(best.residual) if best else loss
+        if trial.loss < least or (settled and trial.loss < 2 * loss):
             best = _Step(trial.change, trial.residual, first, size, settled)
         if settled or (number > 1 and not size < _CONTRACTION * before):
             break

@@ -1,4 +1,6 @@
-"""Join neighbouring patches again, where one network can hold what two did: behind a front."""
+"""Join neighbouring patches again, where one polynomial can hold what two did: behind a front."""
+
+from itertools import repeat
 
 import numpy as np
 
@@ -6,9 +8,9 @@ from pinnlm.geometry.partition import Partition
 from pinnlm.patches.basis.chebyshev import NORM, shares
 from pinnlm.patches.layout import Layout
 from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.policy import ADAPTATION
 from pinnlm.support.arrays import Array
 
-_ROOM = 2  # degrees that a merged patch has to spare, or it would be split again at once
 _HOPELESS = 0.8  # of the most degree: two patches that both need more can't become one
 _STEEPEST = 8  # times its neighbour's width: a wider patch would not see a front coming
 _SLIVER = 1.5  # a patch that grows by less than this only takes in a sliver
@@ -25,20 +27,21 @@ def merged(
     if not len(pairs):
         return chosen
     along = np.arange(chosen.low.shape[1]) == axes[:, None]
-    degrees = np.where(along, layout.most_degree - _ROOM, chosen.degrees[pairs].max(axis=1))
+    degrees = np.where(
+        along, layout.most_degree - ADAPTATION.most_lower, chosen.degrees[pairs].max(axis=1)
+    )
     boxes = chosen.low[pairs].min(axis=1), chosen.high[pairs].max(axis=1)
     joined = Partition(*boxes, degrees, chosen[pairs[:, 0]].parts)
     if not joined.is_separable:
         return chosen
     wider = np.where(chosen.width[pairs[:, 0], axes] > chosen.width[pairs[:, 1], axes], *pairs.T)
-    trial, parts = Fields(*fields.model.fitted(fields.parameters, joined)), chosen[pairs.ravel()]
-    (model, own), (_, back) = (f.model.fitted(f.parameters, parts) for f in (fields, trial))
+    trial, parts = fields.on(joined), chosen[pairs.ravel()]
+    (model, own), (_, back) = fields.on(parts), trial.on(parts)
     misses = np.sqrt(np.add.reduceat((own - back) ** 2, model.columns[:-1])).reshape(-1, 2)
     needed = np.clip(_needed(trial, axes, allowed[wider]), layout.least_degree, degrees[along])
     joined.degrees[along], good = needed, misses.max(axis=1) < allowed[wider]
-    result = Partition.join(
-        [chosen[np.setdiff1d(np.arange(len(chosen)), pairs[good])], joined[good]]
-    )
+    others = chosen[np.setdiff1d(np.arange(len(chosen)), pairs[good])]
+    result = Partition.join([others, joined[good]])
     return result if result.is_separable else chosen
 
 
@@ -60,9 +63,7 @@ def _candidates(layout: Layout, partition: Partition, turn: int) -> tuple[Array,
             union < _SLIVER * widths.max(axis=0)
         )
         fit[fit] = ~layout.too_wide(Partition(low, high, partition.degrees[lower])[fit])[:, axis]
-        found += [
-            (*pair, axis) for pair in zip(lower[fit].tolist(), upper[fit].tolist(), strict=True)
-        ]
+        found += zip(lower[fit].tolist(), upper[fit].tolist(), repeat(axis))
     taken, kept = set[int](), []
     for position in np.random.default_rng(turn).permutation(len(found)).tolist():
         if taken.isdisjoint(pair := found[position][:2]):
@@ -83,4 +84,4 @@ def _needed(fields: Fields, axes: Array, allowed: Array) -> Array:
         own = (np.arange(len(patches)), axes[patches])
         room = np.maximum(1 - parts.sum(axis=1) + parts[own], 1e-9)
         np.maximum.at(needed, patches, frequencies[own] / room ** (1 / NORM))
-    return np.ceil(needed).astype(np.int64) + _ROOM
+    return np.ceil(needed).astype(np.int64) + ADAPTATION.most_lower

@@ -7,16 +7,11 @@ import numpy as np
 
 from pinnlm.patches.assembly.system import Statement
 from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.policy import CHECKS
 from pinnlm.patches.space import Space
 from pinnlm.support.arrays import Array
 
 MORE_DEGREES = 2  # one more adds nothing to a symmetric field
-_STEPS = 3  # a difference that needs more of them is large anyway
-# The share of the error that the richer solution keeps, at least and at most.
-_LEAST_KEPT, _MOST_KEPT = 0.25, 0.8
-# A well-posed problem's amplification hardly changes with the degree. One that grows this much,
-# from this size on, has no bound; and from the last size on it is rounding that bounds it.
-_GROWTH, _NOTABLE, SINGULAR = 3.0, 1e3, 1e13
 
 
 class Richer:
@@ -33,7 +28,7 @@ class Richer:
     ) -> None:
         self._space, (model, self.before) = space, enriched(fields)
         self.system = space.system(model, statement, past)
-        self.solved = space.solved(self.system, self.before, tolerance, _STEPS, importance)
+        self.solved = space.solved(self.system, self.before, tolerance, CHECKS.steps, importance)
 
     @cached_property
     def values(self) -> Array:
@@ -69,22 +64,18 @@ class Richer:
 
         The gain is that of the residual, with each patch's weighted by `weights`.
         """
-        after, before = (
-            np.linalg.norm(weights * r)
-            for r in (self.solved.residuals, self.system.by_patch(self.unmet))
-        )
+        after = np.linalg.norm(weights * self.solved.residuals)
+        before = np.linalg.norm(weights * self.system.by_patch(self.unmet))
         kept = after / before if after < before else 1.0
-        return 1 / (1 - float(np.clip(kept, _LEAST_KEPT, _MOST_KEPT)))
+        return 1 / (1 - float(np.clip(kept, CHECKS.least_kept, CHECKS.most_kept)))
 
-    def undetermined(self, poorer: float | None) -> int:
+    def undetermined(self, poorer: float) -> int:
         """Return a component that the terms leave free, or −1.
 
-        `poorer` is the amplification at the lower degree, if its growth is to count.
+        `poorer` is the amplification at the lower degree, or infinite if no growth is to count.
         """
         size, change = self.solved.amplification()
-        free = not size < SINGULAR or (
-            poorer is not None and size > max(_NOTABLE, _GROWTH * poorer)
-        )
+        free = not size < CHECKS.singular or size > max(CHECKS.notable, CHECKS.growth * poorer)
         return int(np.argmax(np.linalg.norm(change, axis=1))) if free else -1
 
     def worst_place(self, weights: Array) -> str:
@@ -94,10 +85,9 @@ class Richer:
         patch = int(np.argmax(weights * system.by_patch(rows)))
         first, stop = system.pattern.rows[patch : patch + 2]
         group, term, point = system.origin_of(first + int(np.argmax(rows[first:stop])))
-        if group is None:
-            return f"the join of two patches, near {space.domain.describe(point)}"
-        named = space.task.groups[group].terms[term]
-        return f"{named.key} ({named.text}), near {space.domain.describe(point)}"
+        named = None if group is None else space.task.groups[group].terms[term]
+        what = f"{named.key} ({named.text})" if named else "the join of two patches"
+        return f"{what}, near {space.domain.describe(point)}"
 
 
 def enriched(fields: Fields) -> Fields:

@@ -5,20 +5,12 @@ import numpy as np
 from pinnlm.geometry import corners, parts
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import refinement
-from pinnlm.patches.spectrum import SLOWEST, Spectrum
+from pinnlm.patches.policy import BOXES, DECAY
+from pinnlm.patches.spectrum import Spectrum
 from pinnlm.problem import features
 from pinnlm.problem.problem import Problem
 from pinnlm.support.arrays import Array
 
-# By the number of coordinates. Beyond the most, two patches cost less than one.
-_FIRST_DEGREES, _MOST_DEGREES = {1: 12, 2: 8, 3: 6}, {1: 24, 2: 20, 3: 14}
-_LEAST_DEGREE = 4  # the fewest that show a rate of decay
-_FINEST = 1e-12  # of a coordinate's size; a narrower patch has too few distinct points
-_AT_CORNER = 1e-13  # of the domain; corners are located to rounding
-_GRADED = 0.05  # of the domain: a patch this narrow at a corner comes from grading
-_REACH = 1 / 8  # of its width: a patch this near to a feature holds some of its tail
-_PROBE_POINTS = 5  # along each axis, to see whether a trimmed patch holds any of the domain
-_MOST_FIRST_WEIGHTS = 300_000  # that features alone may ask for
 _PAIRS_AT_ONCE = 1_000_000
 
 
@@ -33,13 +25,12 @@ class Layout:
         self._components = len(problem.components)
         order = max((sum(jet.orders) for jet in problem.equations.formulas.jets), default=0)
         lost = max(0, order - 2)  # degrees that the equations' derivatives take away
-        self.least_degree = _LEAST_DEGREE + lost
-        self.first_degree = _FIRST_DEGREES[dimensions] + lost
+        self.least_degree = BOXES.least_degree + lost
+        self.first_degree = BOXES.first_degrees[dimensions - 1] + lost
         # A patch costs the cube of its weights, so several fields get lower degrees.
         shrink = self._components ** (-0.6 / dimensions) if dimensions > 1 else 1.0
-        self.most_degree = max(
-            round(_MOST_DEGREES[dimensions] * shrink) + lost, self.first_degree + 2
-        )
+        most = round(BOXES.most_degrees[dimensions - 1] * shrink) + lost
+        self.most_degree = max(most, self.first_degree + 2)
 
     def first(self) -> Partition:
         count = len(self.domain.parts)
@@ -77,22 +68,19 @@ class Layout:
             for plane in self.planes[axis]:
                 partition, _ = partition.split(axis, np.full(len(partition), plane))
         for corner in self._corners:
-            holds = ~(
-                (corner < partition.low - self._slack) | (corner > partition.high + self._slack)
-            ).any(axis=1)
+            low, high = partition.low - self._slack, partition.high + self._slack
+            holds = ~((corner < low) | (corner > high)).any(axis=1)
             cuts = holds[:, None] & (self._sides(partition, corner) == 0)
             partition, _ = refinement.split_at(partition, np.where(cuts, corner, np.nan))
         return self.trimmed(partition, np.ones(len(partition), dtype=bool))
 
     @property
     def _slack(self) -> Array:
-        return _AT_CORNER * self.domain.width
+        return BOXES.at_corner * self.domain.width
 
     def _sides(self, partition: Partition, corner: Array) -> Array:
         """Return 1 or −1 where a patch's high or low end is at a corner's coordinate."""
-        at_low, at_high = (
-            np.abs(ends - corner) < self._slack for ends in (partition.low, partition.high)
-        )
+        at_low, at_high = np.abs(np.array([partition.low, partition.high]) - corner) < self._slack
         return 1 * at_high - at_low
 
     def _at_corners(self, partition: Partition, decay: Spectrum) -> Spectrum:
@@ -100,19 +88,21 @@ class Layout:
         at a corner of the boundary, once a higher degree has been tried there."""
         rates, sides = decay.rates.copy(), decay.sides.copy()
         cut = parts.are_cut(self.domain, partition.labels, partition.low, partition.high)
-        tried = (partition.degrees > self.first_degree).any(axis=1) | (
-            partition.width < _GRADED * self.domain.width
-        ).any(axis=1)
+        tried = (partition.degrees > self.first_degree) | (
+            partition.width < BOXES.graded * self.domain.width
+        )
         for corner in self._corners:
             own = self._sides(partition, corner)
-            found = np.ix_(cut & tried & (np.abs(own).sum(axis=1) == 2), ~np.isnan(corner))
-            rates[found], sides[found] = SLOWEST, own[found]
+            found = np.ix_(
+                cut & tried.any(axis=1) & (np.abs(own).sum(axis=1) == 2), ~np.isnan(corner)
+            )
+            rates[found], sides[found] = DECAY.slowest, own[found]
         return Spectrum(decay.tails, rates, sides)
 
     def resolving(self, partition: Partition) -> Partition:
         """Halve patches until their points see every feature, or until they are too many."""
         weights = self._components * (self.first_degree + 1) ** len(self.free) / 2
-        while len(partition) * weights < _MOST_FIRST_WEIGHTS:
+        while len(partition) * weights < BOXES.first_weights:
             if not (wide := self.too_wide(partition) & self.free).any():
                 break
             partition = self.halved(partition, wide)
@@ -129,7 +119,7 @@ class Layout:
         wide = np.zeros(width.shape, dtype=bool)
         if not (len(cells.low) and len(width)):
             return wide
-        low, high = partition.low - _REACH * width, partition.high + _REACH * width
+        low, high = partition.low - BOXES.reach * width, partition.high + BOXES.reach * width
         around = ((cells.low < high.max(axis=0)) & (cells.high > low.min(axis=0))).all(axis=1)
         lows, highs, widest = (array[around] for array in cells)
         step = max(1, _PAIRS_AT_ONCE // max(1, len(lows)))
@@ -142,7 +132,7 @@ class Layout:
     def finest(self, partition: Partition) -> Array:
         """Return the least width that each patch may get along each axis."""
         reach = np.maximum(np.abs(partition.low), np.abs(partition.high))
-        return _FINEST * np.maximum(reach, _FINEST * self.domain.width)
+        return BOXES.finest * np.maximum(reach, BOXES.finest * self.domain.width)
 
     def refined(
         self, partition: Partition, decay: Spectrum, needs: Array, allowed: float
@@ -165,7 +155,7 @@ class Layout:
         kept = np.ones(len(chosen), dtype=bool)
         low[cut], high[cut], kept[cut] = parts.trim(self.domain, labels[cut], low[cut], high[cut])
         cut = cut[kept[cut]]
-        counts = np.full((len(cut), low.shape[1]), _PROBE_POINTS)
+        counts = np.full((len(cut), low.shape[1]), BOXES.probes)
         probes = parts.inside(self.domain, labels[cut], low[cut], high[cut], counts)
         kept[cut] = np.bincount(probes.boxes, minlength=len(cut)) > 0
         return Partition(low, high, partition.degrees, partition.parts)[np.flatnonzero(kept)]

@@ -7,17 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pinnlm.geometry.partition import Partition
-from pinnlm.optimizers.lm_converging import Goal, Minimum, converge
-from pinnlm.patches.assembly.linearization import SparseLinearization
+from pinnlm.optimizers.lm_converging import Goal, converge
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.rows import Rows
 from pinnlm.patches.assembly.system import PatchSystem
+from pinnlm.patches.policy import CHECKS, SIZES
 from pinnlm.problem.terms import Formulas
 from pinnlm.support.arrays import ROUNDING, Array
-
-_PROBES = 3
-_RESIZE = 4.0  # a field this far from its size is solved for again
-_NEGLIGIBLE = 0.03  # of the error that is aimed at, or that the residual will cause anyway
 
 
 class Fields(NamedTuple):
@@ -34,7 +30,7 @@ class Fields(NamedTuple):
 
     def suits(self, sizes: Array) -> bool:
         """Say whether the model's sizes are near enough to these for its rows' scales to hold."""
-        return bool(np.abs(np.log(sizes / self.model.sizes)).max() < math.log(_RESIZE))
+        return bool(np.abs(np.log(sizes / self.model.sizes)).max() < math.log(SIZES.resize))
 
 
 class Norm:
@@ -74,17 +70,19 @@ class Norm:
 
     def pull(self, weighted: Array) -> Array:
         """Return Kᵀ·weighted."""
-        rows, out = self._rows, np.zeros(self.system.model.size)
-        for network, seeds in zip(
-            self.system.model.networks, weighted * self._weights, strict=True
-        ):
+        rows, out, networks = (
+            self._rows,
+            np.zeros(self.system.model.size),
+            self.system.model.networks,
+        )
+        for network, seeds in zip(networks, weighted * self._weights, strict=True):
             network.add_gradient(seeds, rows.coordinates, rows.patches, out)
         return out
 
     def of_change(self, change: Array) -> float:
         """Return the size of a change of the parameters.
 
-        The neurons are orthogonal, so their weights tell it, unless a boundary cuts the patches.
+        The basis is orthogonal, so the weights tell it, unless a boundary cuts the patches.
         """
         model = self.system.model
         with np.errstate(all="ignore"):
@@ -107,30 +105,18 @@ class Solved:
 
         def negligible(residual: Array) -> float:
             unmet = float(np.linalg.norm(weights * self.system.by_patch(residual)))
-            return _NEGLIGIBLE * max(tolerance, unmet) + 10 * ROUNDING
+            return CHECKS.negligible * max(tolerance, unmet) + 10 * ROUNDING
 
-        goal = Goal(norm.of_change, negligible, most_steps=most_steps)
-        if all(group.formulas.is_linear for group in groups):
-            goal = goal._replace(near=math.inf, most_steps=2)
-        elif self.system.is_data.any():  # a misfit that stays makes the Jacobian's age count
-            goal = goal._replace(near=0.0)
-        goal = goal._replace(precise=len(self.model.problem.coordinates) == 1)
-        self.minimum: Minimum = converge(self.system, guess, goal, self.system.rescale)
-        stuck = not self.minimum.converged and not self.minimum.damping
-        if (
-            stuck
-            and not goal.precise
-            and self.minimum.remaining < goal.near
-            and goal.near == math.inf
-        ):
+        system, is_linear = self.system, all(group.formulas.is_linear for group in groups)
+        goal = Goal(norm.of_change, negligible, precise=len(self.model.problem.coordinates) == 1)
+        goal = goal._replace(most_steps=2 if is_linear else most_steps)
+        if is_linear or system.is_data.any():  # a misfit that stays makes the Jacobian's age count
+            goal = goal._replace(near=math.inf if is_linear else 0.0)
+        found = converge(system, guess, goal, system.rescale)
+        if is_linear and not (goal.precise or found.converged) and found.remaining < math.inf:
             # Rounding in JᵀJ has slowed the corrections, and QR does not form it.
-            self.minimum = converge(
-                self.system,
-                self.minimum.parameters,
-                goal._replace(precise=True),
-                self.system.rescale,
-            )
-        self.parameters = self.model.unknowns.within_bounds(self.minimum.parameters)
+            found = converge(system, found.parameters, goal._replace(precise=True), system.rescale)
+        self.minimum, self.parameters = found, self.model.unknowns.within_bounds(found.parameters)
         self.fields = Fields(self.model, self.parameters)
 
     @cached_property
@@ -146,12 +132,11 @@ class Solved:
         beside a boundary that pins the solution, and large where a narrow patch passes on a flux.
         """
         local, solve = self.minimum.local, self.minimum.solve
-        assert isinstance(local, SparseLinearization)
         if solve is None:
             return self.norm.importance.max(axis=0)
         squares = [
             self.system.by_patch(local.push(solve(self.norm.pull(self.norm.random(number))))) ** 2
-            for number in range(_PROBES)
+            for number in range(CHECKS.probes)
         ]
         return np.sqrt(np.mean(squares, axis=0)) * self.system.patch_weights**2
 
@@ -161,7 +146,6 @@ class Solved:
         Also return that change of the fields, (components, points).
         """
         local, solve = self.minimum.local, self.minimum.solve
-        assert isinstance(local, SparseLinearization)
         change = self.norm.random(0)
         if solve is None:
             return math.inf, change

@@ -1,25 +1,19 @@
-"""From the decay of a network's weights to the next partition.
+"""From the decay of a patch's weights to the next partition.
 
 Where the weights fall quickly with their frequency along an axis, a higher degree gains most.
 Where they fall slowly, the patch is split: in the middle, or towards the end or the corner that
 holds a layer or a singularity.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pinnlm.geometry.partition import Partition
+from pinnlm.patches.policy import ADAPTATION
 from pinnlm.patches.spectrum import Spectrum
 from pinnlm.support.arrays import Array
-
-_MOST_RAISE, _MOST_LOWER = 8, 2  # degrees; a rate is not to be trusted further
-_GRADING = 0.25  # of a patch, cut off towards a singularity; the rest then converges quickly
-_SPLIT_GAIN, _SLOW_GAIN = 100.0, 5.0  # what a split is expected to gain, by the rate of decay
-_HORIZON = 0.3  # of what the worst patch will keep: no other is refined further in a round
-_NEAR_WORST = 0.3  # of the worst need: slow decay below this is taken for a neighbour's doing
-_FEWER = 0.15  # a patch that is w times as wide as its parent gets w to this power of its degree
-_FAR = 4  # times the allowed error: a corner is graded by two levels at once
 
 
 class Plan(NamedTuple):
@@ -53,25 +47,29 @@ def plan(
 
     def raised(level: float) -> tuple[Array, Array]:
         more = np.ceil(np.log(np.maximum(needs / level, 1.0)) / -np.log(decay.rates))
-        wanted = degrees + np.minimum(more, _MOST_RAISE).astype(np.int64)
+        wanted = degrees + np.minimum(more, ADAPTATION.most_raise).astype(np.int64)
         split = (needs > level) & divisible & (slow | (wanted > most))
         return np.where(split, degrees, np.minimum(wanted, np.maximum(degrees, most))), split
 
     new, split = raised(allowed)
-    gains = np.where(split, np.where(slow, _SLOW_GAIN, _SPLIT_GAIN), decay.rates ** (degrees - new))
+    gains = np.where(
+        split,
+        np.where(slow, ADAPTATION.slow_gain, ADAPTATION.split_gain),
+        decay.rates ** (degrees - new),
+    )
     if not (gains > 1).any():
         return None
-    new, split = raised(max(allowed, _HORIZON * (needs / gains)[gains > 1].max()))
-    split &= ~slow | (needs > _NEAR_WORST * needs.max())
+    new, split = raised(max(allowed, ADAPTATION.horizon * (needs / gains)[gains > 1].max()))
+    split &= ~slow | (needs > ADAPTATION.horizon * needs.max())
     sides = decay.sides * slow.any(axis=1, keepdims=True) * np.isfinite(finest)
     at_corner = (split & slow).any(axis=1) & (np.abs(sides).sum(axis=1) > 1)
-    planes = partition.low + width * (0.5 + sides * slow * (0.5 - _GRADING))
+    planes = partition.low + width * (0.5 + sides * slow * (0.5 - ADAPTATION.grading))
     planes[~split | (at_corner[:, None] & (sides != 0))] = np.nan
-    levels = np.where(needs.max(axis=1, keepdims=True) > _FAR * allowed, 2, 1)
+    levels = np.where(needs.max(axis=1, keepdims=True) > ADAPTATION.two_levels * allowed, 2, 1)
     corners = [
         np.where(sides > 0, partition.high, partition.low),
         np.where(sides < 0, partition.low, partition.high),
-        np.where(sides != 0, np.maximum(width * _GRADING**levels, finest / 2), np.inf),
+        np.where(sides != 0, np.maximum(width * ADAPTATION.grading**levels, finest / 2), np.inf),
     ]
     return Plan(new, planes, np.stack(corners, axis=1)[at_corner])
 
@@ -87,16 +85,13 @@ def split_at(partition: Partition, planes: Array) -> tuple[Partition, Array]:
 
 def carried_out(partition: Partition, change: Plan, least: int) -> tuple[Partition, Array]:
     """Return the new partition, and whether each of its patches is new."""
-    partition, widths = (
-        Partition(partition.low, partition.high, change.degrees, partition.parts),
-        partition.width,
-    )
+    widths, partition = partition.width, replace(partition, degrees=change.degrees)
     partition, parents = split_at(partition, change.planes)
     for low, high, widest in change.corners:
         while not np.isnan(planes := _towards(partition, low, high, widest)).all():
             partition, sources = split_at(partition, planes)
             parents = parents[sources]
-    fewer = np.rint(partition.degrees * (partition.width / widths[parents]) ** _FEWER)
+    fewer = np.rint(partition.degrees * (partition.width / widths[parents]) ** ADAPTATION.fewer)
     partition.degrees[:] = np.maximum(fewer, np.minimum(partition.degrees, least))
     return partition, np.bincount(parents)[parents] > 1
 
@@ -108,14 +103,13 @@ def _towards(partition: Partition, low: Array, high: Array, widest: Array) -> Ar
     touching = np.where(flat, closed, (partition.low < high) & (partition.high > low))
     inwards = 1 * (partition.low == low) - (partition.high == low)  # zero: cut at the corner first
     wide = touching.all(axis=1, keepdims=True) & (width > 2 * widest)
-    step = np.where(wide, np.maximum(_GRADING * width, widest), np.nan)
+    step = np.where(wide, np.maximum(ADAPTATION.grading * width, widest), np.nan)
     return low + inwards * step
 
 
 def lowered(degrees: Array, decay: Spectrum, needs: Array, allowed: float, least: int) -> Array:
     """Return the degrees, less those that patches can spare and still keep below `allowed`."""
-    spare = np.log(np.maximum(allowed / (needs + 1e-300), 1.0)) / -np.log(
-        np.minimum(decay.rates, 0.3)
-    )
-    lower = degrees - np.minimum(spare, _MOST_LOWER).astype(np.int64)
+    rates = np.minimum(decay.rates, 0.3)
+    spare = np.log(np.maximum(allowed / (needs + 1e-300), 1.0)) / -np.log(rates)
+    lower = degrees - np.minimum(spare, ADAPTATION.most_lower).astype(np.int64)
     return np.maximum(lower, np.minimum(degrees, least))

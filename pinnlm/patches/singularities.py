@@ -10,15 +10,12 @@ from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.system import PatchSystem
 from pinnlm.patches.basis import chebyshev
 from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.policy import POLES
 from pinnlm.patches.space import Space
 from pinnlm.problem import features
 from pinnlm.support.arrays import Array
 
-# A field is unbounded on a patch this small, where it is this large and still not resolved.
-_TINY, _PEAK, _UNRESOLVED = 1 / 200, 8.0, 1e-2
 AWAY = 0.01  # of the domain: the error is measured at least this far from such a point
-_ROUGH = 1e-2  # of the fields' variation on a patch: a residual this large leaves their shape open
-_NEAR = 10  # widths of a patch, within which a singularity is blamed for its residual
 
 
 class Pole(NamedTuple):
@@ -29,9 +26,9 @@ class Pole(NamedTuple):
 def poles(model: PatchModel, parameters: Array) -> list[Pole]:
     """Return the points at which a field seems to grow without bound."""
     partition, width, found = model.partition, model.problem.domain.width, []
-    if model.problem.domain.unbounded:  # beside its far field, all of a solution is tiny and tall
-        return []
-    if not (tiny := (partition.width < _TINY * width).all(axis=1)).any():
+    tiny = (partition.width < POLES.tiny * width).all(axis=1)
+    # Beside the far field of an unbounded problem, all of a solution is tiny and tall.
+    if model.problem.domain.unbounded or not tiny.any():
         return []
     volumes, centres = partition.width.prod(axis=1), (partition.low + partition.high) / 2
     cut = parts.are_cut(model.problem.domain, partition.labels, partition.low, partition.high)
@@ -41,9 +38,9 @@ def poles(model: PatchModel, parameters: Array) -> list[Pole]:
         high = (frequencies > network.degrees[patches] / 2).any(axis=1)
         whole, tail = (np.sqrt(np.bincount(patches, part)) for part in (squares, squares * high))
         typical = whole @ volumes / volumes.sum()
-        peaks = tiny & (whole > _PEAK * typical) & (tail > _UNRESOLVED * whole)
+        peaks = tiny & (whole > POLES.peak * typical) & (tail > POLES.rough * whole)
         for patch in np.flatnonzero(peaks & cut).tolist():
-            peaks[patch] = _tail_inside(model, parameters, component, patch) > _UNRESOLVED
+            peaks[patch] = _tail_inside(model, parameters, component, patch) > POLES.rough
         while peaks.any():
             found.append(Pole(component, centres[np.argmax(whole * peaks)]))
             peaks &= (np.abs(centres - found[-1].point) > AWAY * width).any(axis=1)
@@ -81,9 +78,8 @@ def notes(model: PatchModel, parameters: Array) -> list[str]:
     domain, places = model.problem.domain, dict[str, list[str]]()
     for component, point in poles(model, parameters):
         rounded = domain.low + domain.width * ((point - domain.low) / domain.width).round(2)
-        places.setdefault(model.problem.components[component].name, []).append(
-            domain.describe(rounded)
-        )
+        name = model.problem.components[component].name
+        places.setdefault(name, []).append(domain.describe(rounded))
     return [
         f"{name} grows without bound near {' and near '.join(dict.fromkeys(points))}. Its error is "
         f"measured from {AWAY:.0%} of the domain away."
@@ -118,14 +114,14 @@ def _is_rough(fields: Fields, residuals: Array) -> Array:
     for network in model.networks:
         patches, positions, frequencies = network.neurons
         variation += np.bincount(patches, parameters[positions] ** 2 * frequencies.any(axis=1))
-    thin = (model.partition.width < _TINY * model.problem.domain.width).any(axis=1)
-    return thin & (residuals > _ROUGH * np.sqrt(variation)) & (residuals > 1e-6)
+    thin = (model.partition.width < POLES.tiny * model.problem.domain.width).any(axis=1)
+    return thin & (residuals > POLES.rough * np.sqrt(variation)) & (residuals > 1e-6)
 
 
 def _is_explained(space: Space, fields: Fields, patches: Array) -> Array:
     """Say which patches lie near a boundary, a condition, or a jump or a pole of the terms."""
     boxes, problem, domain = fields.model.partition[patches], space.problem, space.domain
-    low, high = boxes.low - _NEAR * boxes.width, boxes.high + _NEAR * boxes.width
+    low, high = boxes.low - POLES.near * boxes.width, boxes.high + POLES.near * boxes.width
     explained = ~regions.classify(list(domain.regions.values()), low, high)[0]
     for level in domain.parts.values():
         explained |= np.not_equal(*regions.classify([level], low, high))
@@ -135,5 +131,4 @@ def _is_explained(space: Space, fields: Fields, patches: Array) -> Array:
         if axes := list(piece.fixed):
             at = np.array(list(piece.fixed.values()))
             explained |= ((low[:, axes] <= at) & (at <= high[:, axes])).all(axis=1)
-
     return explained | features.is_singular(problem, low, high)

@@ -9,12 +9,9 @@ from pinnlm.evaluation.model import UnknownBlock
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.rows import Rows
 from pinnlm.patches.assembly.system import PatchSystem
+from pinnlm.patches.policy import SIZES
 from pinnlm.problem.problem import Problem
 from pinnlm.support.arrays import Array, rms
-
-LEAST_SIZE = 1e-4  # of the size that the other fields lead one to expect of a field
-_NOISE = 10  # times its estimated error: a field below this may be nothing else
-RATE = 4.0  # radians over the domain's width, at which a field is taken to vary
 
 
 def slopes(rows: Rows, parameters: Array) -> Iterator[tuple[int, Array, Array]]:
@@ -22,16 +19,10 @@ def slopes(rows: Rows, parameters: Array) -> Iterator[tuple[int, Array, Array]]:
 
     A response, (terms, derivatives, points), is to a field of size one that varies slowly.
     """
-    model = rows.model
-    extent = model.partition.extent
     for component, seeds in rows.seeds(rows.inputs(parameters))[0].items():
-        orders = rows.formulas.derivatives[component][1]
-        rates = np.prod((RATE / extent) ** orders, axis=1)[:, None]
-        yield (
-            component,
-            orders,
-            np.nan_to_num(seeds * rates / model.sizes[component], posinf=0, neginf=0),
-        )
+        orders, size = rows.formulas.derivatives[component][1], rows.model.sizes[component]
+        rates = np.prod((SIZES.rate / rows.model.partition.extent) ** orders, axis=1)[:, None]
+        yield component, orders, np.nan_to_num(seeds * rates / size, posinf=0, neginf=0)
 
 
 class Balance:
@@ -62,17 +53,17 @@ class Balance:
         return np.nan_to_num(np.fmin.reduce(self._ratios(sizes)), posinf=0)
 
     def may_be_zero(self, sizes: Array) -> Array:
-        return sizes < LEAST_SIZE * np.fmax.reduce(self._ratios(sizes))
+        return sizes < SIZES.least * np.fmax.reduce(self._ratios(sizes))
 
     def guessed(self, known: Array) -> Array:
         """Fill in the sizes of fields that are not known yet, which are zero in `known`."""
         alone = (self._responses > 0) & ((self._responses > 0).sum(axis=1, keepdims=True) == 1)
         with np.errstate(all="ignore"):
             driven = np.where(alone, self._sources[:, None] / self._responses, 0.0).max(axis=0)
-        sizes = np.where(known > LEAST_SIZE * driven, known, driven)
+        sizes = np.where(known > SIZES.least * driven, known, driven)
         for _ in sizes:
             expected = self.expected(sizes)
-            sizes = np.where(sizes > LEAST_SIZE * expected, sizes, expected)
+            sizes = np.where(sizes > SIZES.least * expected, sizes, expected)
         return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
@@ -105,11 +96,10 @@ def _settled(system: PatchSystem, parameters: Array, measured: Array) -> Array:
     balance, sizes = Balance(system, parameters * kept), measured * ~doubtful
     for _ in range(doubtful.sum()):
         expected = balance.expected(sizes)
-        ratios = np.where(
-            (sizes == 0) & (expected > 0), measured / np.where(expected > 0, expected, 1), -1
-        )
+        is_due = (sizes == 0) & (expected > 0)
+        ratios = np.where(is_due, measured / np.where(is_due, expected, 1), -1)
         if ratios[k := np.argmax(ratios)] >= 0:
-            sizes[k] = measured[k] if ratios[k] > LEAST_SIZE else expected[k]
+            sizes[k] = measured[k] if ratios[k] > SIZES.least else expected[k]
     return np.where(sizes > 0, sizes, measured)
 
 
@@ -151,4 +141,6 @@ def yardsticks(norms: Array, errors: Array, expected: Array, tolerance: float) -
 
     A field counts as zero within its own error, and within the tolerance of its expected size.
     """
-    return np.where((norms <= _NOISE * errors) & (norms < tolerance * expected), expected, norms)
+    return np.where(
+        (norms <= SIZES.noise * errors) & (norms < tolerance * expected), expected, norms
+    )

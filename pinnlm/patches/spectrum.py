@@ -6,14 +6,10 @@ import numpy as np
 
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.basis.chebyshev import shares
+from pinnlm.patches.policy import DECAY
 from pinnlm.support.arrays import Array
 
 _BAND = 2  # frequencies are taken in pairs, since a symmetric field has only the odd or the even
-_FASTEST, SLOWEST = 0.1, 0.95  # rates of decay that are believed
-_SLOW = 0.58  # a rate from which on a narrower patch gains more than a higher degree
-_UPPER = 0.4  # of the ball, by `shares`: beyond this are the frequencies that locate a singularity
-_ONE_SIDED = 10  # their square at one end of the patch, over that at the other
-_UNEXPLAINED = 1e-3  # of the residual: weights below this say nothing of the direction
 
 
 class Spectrum(NamedTuple):
@@ -25,7 +21,7 @@ class Spectrum(NamedTuple):
 
     @property
     def is_slow(self) -> Array:
-        return self.rates > _SLOW
+        return self.rates > DECAY.slow
 
     def needs(self, indicators: Array, residuals: Array) -> Array:
         """Deal out the indicators' norm to the patches and axes that cause it.
@@ -43,11 +39,10 @@ def spectrum(model: PatchModel, parameters: Array, residuals: Array) -> Spectrum
     count, axes = degrees.shape
     shape = degrees.max(axis=0) + 1
     weights = np.zeros((len(model.networks), count, *shape))
+    finite = np.clip(np.nan_to_num(parameters), -1e50, 1e50)
     for dense, network in zip(weights, model.networks, strict=True):
         patches, positions, frequencies = network.neurons
-        dense[(patches, *frequencies.T)] = np.clip(
-            np.nan_to_num(parameters[positions]), -1e50, 1e50
-        )
+        dense[(patches, *frequencies.T)] = finite[positions]
     squares, over = np.square(weights).sum(axis=0), tuple(range(1, axes + 1))
 
     def share(axis: int, shift: int) -> Array:
@@ -57,9 +52,9 @@ def spectrum(model: PatchModel, parameters: Array, residuals: Array) -> Spectrum
     own = [share(axis, 0) for axis in range(axes)]
     total = sum(own[1:], own[0])
     squares /= np.maximum(total, 1e-100)
-    weights *= total > _UPPER
+    weights *= total > DECAY.upper
     tails, rates, sides = np.empty((3, count, axes))
-    floor = (_UNEXPLAINED * residuals) ** 2 + 1e-36
+    floor = (DECAY.unexplained * residuals) ** 2 + 1e-36
     for axis in range(axes):
         part, others = squares * own[axis], total - own[axis]
         outer, both = (others + share(axis, bands * _BAND) > 1 + 1e-9 for bands in (1, 2))
@@ -68,8 +63,8 @@ def spectrum(model: PatchModel, parameters: Array, residuals: Array) -> Spectrum
         at_ends = np.array([-1.0, 1.0]) ** np.arange(shape[axis])[:, None]
         ends = np.square(np.moveaxis(weights, axis + 2, -1) @ at_ends)
         low, high = ends.reshape(len(weights), count, -1, 2).sum(axis=(0, 2)).T
-        sides[:, axis] = 1 * (high > _ONE_SIDED * low) - (low > _ONE_SIDED * high)
-    return Spectrum(tails, np.clip(rates, _FASTEST, SLOWEST), sides)
+        sides[:, axis] = 1 * (high > DECAY.one_sided * low) - (low > DECAY.one_sided * high)
+    return Spectrum(tails, np.clip(rates, DECAY.fastest, DECAY.slowest), sides)
 
 
 def unresolved(model: PatchModel, parameters: Array, residuals: Array) -> float:

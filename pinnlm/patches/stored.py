@@ -1,4 +1,4 @@
-"""The partition and the weights of networks on patches in a run file."""
+"""The partition and the weights on patches in a run file."""
 
 from dataclasses import replace
 from typing import Any
@@ -23,21 +23,16 @@ def to_tree(model: PatchModel, parameters: Array) -> dict[str, Any]:
         boxes["widening"] = np.array([model.problem.widening])
     if model.modes:
         boxes["eigenvalues"], boxes["modes"] = model.modes
-    return boxes | {
-        "parts": partition.parts,
-        "sizes": model.sizes,
-        "weights": weights,
-        "until": model.until,
-    }
+    more = {"parts": partition.parts, "sizes": model.sizes, "until": model.until}
+    return boxes | more | {"weights": weights}
 
 
 def from_tree(
     tree: dict[str, Any], problem: Problem, unknowns: UnknownBlock
 ) -> tuple[PatchModel, Array]:
     """Return the model, and its weights."""
-    partition = checked(
-        Partition(tree["low"], tree["high"], tree["degrees"], tree.get("parts")), problem
-    )
+    stored = Partition(tree["low"], tree["high"], tree["degrees"], tree.get("parts"))
+    partition = checked(stored, problem)
     sizes = shaped(tree["sizes"], len(problem.components))
     if (until := tree.get("until")) is not None and problem.domain.time is None:
         raise ValueError("it ends at a time, and has none")
@@ -51,30 +46,21 @@ def from_tree(
 
 def checked(partition: Partition, problem: Problem) -> Partition:
     """Return a stored partition, after checking it: the kernels check no bounds."""
-    shape, degrees = (len(partition.low), len(problem.coordinates)), partition.degrees
-    low, high = (
-        shaped(ends, *shape).astype(np.float64) for ends in (partition.low, partition.high)
+    shape, degrees, parts = (
+        (len(partition.low), len(problem.coordinates)),
+        partition.degrees,
+        partition.parts,
     )
-    if not (
-        shape[0] and shape[1] <= AXES and np.isfinite([low, high]).all() and (low < high).all()
-    ):
+    low, high = (shaped(own, *shape).astype(np.float64) for own in (partition.low, partition.high))
+    if not (shape[0] and shape[1] <= AXES and (np.isfinite(high - low) & (low < high)).all()):
         raise ValueError("its patches are no boxes")
-    if ((high - low) / problem.domain.width).prod(axis=1).sum() > (
-        len(problem.domain.parts) or 1
-    ) + 1e-6:
+    count = len(problem.domain.parts)
+    if ((high - low) / problem.domain.width).prod(axis=1).sum() > max(count, 1) + 1e-6:
         raise ValueError("its patches cover more than the domain")
-    if (
-        degrees.shape != shape
-        or degrees.dtype.kind != "i"
-        or degrees.min() < 0
-        or degrees.max() > _MOST_DEGREE
-    ):
+    is_whole = degrees.shape == shape and degrees.dtype.kind == "i"
+    if not (is_whole and 0 <= degrees.min() <= degrees.max() <= _MOST_DEGREE):
         raise ValueError("its degrees are out of range")
-    parts = partition.parts
-    if parts is not None and (
-        parts.shape != shape[:1] or {*parts.tolist()} != {*range(len(problem.domain.parts))}
-    ):
+    if parts is not None and (parts.shape != shape[:1] or {*parts.tolist()} != {*range(count)}):
         raise ValueError("its patches are not those of its parts")
-    return Partition(
-        low, high, degrees.astype(np.int64), None if parts is None else parts.astype(np.int64)
-    )
+    parts = None if parts is None else parts.astype(np.int64)
+    return Partition(low, high, degrees.astype(np.int64), parts)

@@ -3,32 +3,17 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 import numpy as np
 
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches.assembly.system import PatchSystem
 from pinnlm.patches.basis.chebyshev import neuron_counts
+from pinnlm.patches.policy import COSTS
 from pinnlm.support.arrays import Array
 from pinnlm.support.resources import available_memory
 
 DEFAULT_WORK = 4e12  # floating-point operations; about two minutes on two cores
-
-
-@dataclass(frozen=True)
-class Costs:
-    """As measured, in floating-point operations and in bytes."""
-
-    step: float = 5e7  # what a step costs beside its factor and its entries
-    entry: float = 150  # for each entry of its Jacobian
-    cube: float = 20  # a solve and its check, for each cube of a patch's weights
-    # The Jacobian and its factor, for each square of a patch's weights; by the coordinates.
-    square_bytes: tuple[int, ...] = (60, 90, 120)
-    memory_share: float = 0.7  # the rest is left to the run's other arrays, and to other programs
-
-
-COSTS = Costs()
 
 
 class Meter:

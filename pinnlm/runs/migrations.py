@@ -48,7 +48,7 @@ def _solver(old: dict[str, Any], noise: float) -> dict[str, Any]:
         case "Refinement":
             new = {"class": "Steady", "solution": _solution(old)}
         case "Continuation":  # its stage begins again
-            new = {"stage": _solution(old)}
+            new = {"solution": _solution(old), "guess": old.pop("reached")}
         case "Modes":
             new = {"class": "Eigensolver", "solution": _solution(old)}
         case "Marching":  # so does its slab

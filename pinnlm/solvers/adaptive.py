@@ -13,10 +13,10 @@ import numpy as np
 
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import refinement
-from pinnlm.patches.enrichment import SINGULAR
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import Spectrum, spectrum
+from pinnlm.solvers.policy import CONTROL, Control
 from pinnlm.support.arrays import ROUNDING, Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict.error import Assessment
@@ -46,23 +46,6 @@ def solve(
 class Target:
     tolerance: float  # on the relative error
     budget: float = math.inf  # the meter's reading by which to end
-
-
-@dataclass(frozen=True)
-class Policy:
-    """When a solve checks its error, and when it gives up."""
-
-    calibration: float = 0.15  # the error over the indicator, until a check has told
-    checked: float = 1.0  # times the tolerance; a check costs more than a round, so it should pass
-    singular: float = SINGULAR  # an amplification that calls for a check at once
-    accepted: float = 1.0  # times the tolerance
-    margin: float = 0.25  # refinement aims at this much of its goal, to spare one more round
-    patience: int = 8  # rounds in which the indicator must fall...
-    progress: float = 1.5  # ...by this factor
-    unmet: int = 3  # rounds on end that leave a residual which refinement can't mend
-    reserve: float = 4.0  # the work of one more round and its check, in units of the last round's
-    telling: float = 3.0  # a round that gains this much shows the error of the one before...
-    caution: float = 1.5  # ...to within this factor
 
 
 @dataclass(frozen=True)
@@ -107,7 +90,7 @@ class Solution:
     indicators: list[float] = field(default_factory=list)  # of the rounds so far
     best: Round | None = None  # unless it is the last
     checked: Assessment | None = None  # of the last round
-    unmet: int = 0  # see Policy
+    unmet: int = 0  # see Control
     halted: str = ""  # a Stop, if there is no finer partition to take
 
     @property
@@ -118,7 +101,7 @@ class Solution:
     def error(self) -> float:
         return self.checked.error if self.checked else self.calibration * self.last.indicator
 
-    def after(self, new: Round, policy: Policy) -> "Solution":
+    def after(self, new: Round, policy: Control) -> "Solution":
         old, kept, calibration = self.last, self.kept, self.calibration
         if old.is_solved and new.is_solved and new.indicator < old.indicator / policy.telling:
             calibration = policy.caution * new.change / old.indicator
@@ -137,7 +120,7 @@ class Solution:
         moved = replace(self.kept, fields=fields)
         return replace(self, best=moved) if self.best else replace(self, last=moved)
 
-    def is_due(self, policy: Policy, tolerance: float) -> bool:
+    def is_due(self, policy: Control, tolerance: float) -> bool:
         """Say whether the last round should be checked."""
         is_singular = self.last.amplification > policy.singular
         return self.last.is_solved and (is_singular or self.error < policy.checked * tolerance)
@@ -160,7 +143,7 @@ class Solution:
         if (early := history[: -policy.patience]) and min(early) < policy.progress * min(history):
             return Stop.STALLED
         work = scheme.space.meter.work + policy.reserve * self.last.work
-        return Stop.MAX_WORK if history and work > target.budget else None
+        return Stop.MAX_WORK if self.last.work and work > target.budget else None
 
     def assessment(self, scheme: "Scheme", target: Target) -> Assessment:
         """Return what is known of the kept round's error."""
@@ -175,7 +158,7 @@ class Scheme(ABC):
     """What the solve needs to know of a problem."""
 
     space: Space
-    policy = Policy()
+    policy = CONTROL
 
     def start(self, guess: Fields) -> Solution:
         return Solution(Round(guess), self.policy.calibration)

@@ -1,6 +1,6 @@
 """The scheme of a problem that is solved on its whole domain at once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,27 +10,22 @@ from pinnlm.patches.assembly.system import Statement
 from pinnlm.patches.enrichment import Richer
 from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import unresolved
-from pinnlm.solvers.adaptive import Policy, Round, Scheme
+from pinnlm.solvers.adaptive import Round, Scheme
+from pinnlm.solvers.policy import CONTROL, ROUNDS, Control
 from pinnlm.support.arrays import ROUNDING
 from pinnlm.verdict.error import Assessment
-
-_RESIZINGS = 3  # solves of one round, while the fields are far from their sizes
-_NO_GAIN = 3.0  # a shortfall at which the richer solution keeps two thirds of the residual
-_RESOLVED = 1e-5  # a tail this far below the residual is not its cause
-_ROUNDED = 1e-11  # a residual that may be rounding's
-_LIGHTER = 10  # the observations count this much less in a check, so that their pull shows
 
 
 @dataclass
 class BoundaryValue(Scheme):
     space: Space
     statement: Statement
-    policy: Policy = field(default=Policy())
+    policy: Control = CONTROL
 
     def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
         space, work = self.space, self.space.meter.work
         guess = fields = last.fields.on(partition) if partition else last.fields
-        for _ in range(_RESIZINGS):
+        for _ in range(ROUNDS.resizings):
             system = space.system(fields.model, self.statement)
             importance = singularities.importance(system, fields.parameters)
             found = space.solved(system, fields.parameters, tolerance, importance=importance)
@@ -40,7 +35,7 @@ class BoundaryValue(Scheme):
                 break
             fields = found.fields.resized(measured)
         residual = float(np.linalg.norm(found.residuals))
-        tail = unresolved(*found.fields, found.residuals) if residual > _ROUNDED else residual
+        tail = unresolved(*found.fields, found.residuals) if residual > ROUNDS.rounded else residual
         return Round(
             found.fields,
             found.minimum.converged,
@@ -50,14 +45,14 @@ class BoundaryValue(Scheme):
             space.losses(system, found.parameters),
             amplification=found.amplification()[0],
             change=found.norm.of_change(found.parameters - guess.resized(found.model.sizes)[1]),
-            is_resolved=tail < _RESOLVED * residual,
+            is_resolved=tail < ROUNDS.resolved * residual,
             damping=found.minimum.damping,
             work=space.meter.work - work,
         )
 
     def assessed(self, judged: Round, tolerance: float) -> Assessment:
         space, problem, model = self.space, self.space.problem, judged.fields.model
-        statement = space.weighted(self.statement.data_weights / _LIGHTER)
+        statement = space.weighted(self.statement.data_weights / ROUNDS.lighter)
         richer = Richer(space, judged.fields, statement, judged.importance, tolerance)
         norms = sizes.by_field(problem, np.linalg.norm(richer.values, axis=1))
         shortfall, system = richer.shortfall(judged.sensitivities), richer.system
@@ -66,9 +61,11 @@ class BoundaryValue(Scheme):
         if len(problem.fields) > 1:
             norms = sizes.yardsticks(norms, errors, model.sizes, tolerance)
         # Observations can leave a function ill-posed and yet well enough determined.
-        poorer = None if space.task.observations else judged.amplification
+        poorer = np.inf if space.task.observations else judged.amplification
         # If a richer solution lowers no residual that could cause a large error, both may be lost.
-        unmet = min(judged.indicator, 1.0) ** 2 if shortfall > _NO_GAIN and norms.any() else 0.0
+        unmet = (
+            min(judged.indicator, 1.0) ** 2 if shortfall > ROUNDS.no_gain and norms.any() else 0.0
+        )
         least = max(ROUNDING, richer.remaining, unmet)
         return Assessment(
             np.maximum(errors / np.where(norms > 0, norms, 1.0), least),

@@ -13,13 +13,12 @@ from pinnlm.patches import sizes
 from pinnlm.patches.assembly.rows import Rows
 from pinnlm.patches.assembly.system import Statement
 from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.policy import SIZES
 from pinnlm.patches.space import Space
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Group, build_group
+from pinnlm.solvers.policy import HOMOTOPY
 from pinnlm.support.arrays import Array, rms
-
-_NEGLIGIBLE = 0.5  # of an equation's own diffusion: less than this is not worth a stage
-_LEAST_SHARE = 1e-6  # of its mean, where an equation's own diffusion vanishes somewhere
 
 
 def _highest(problem: Problem) -> list[tuple[int, Jet]]:
@@ -56,10 +55,12 @@ def strengths(space: Space, guess: Fields) -> tuple[Array, float]:
             others = max(others, unmet)
         if others and (coefficient * sign >= 0).all():
             found[k] = (
-                sign * others * (space.domain.width[jet.orders.index(top)] / sizes.RATE) ** top
+                sign * others * (space.domain.width[jet.orders.index(top)] / SIZES.rate) ** top
             )
-            weakest = max(np.abs(coefficient).min(), _LEAST_SHARE * np.abs(coefficient).mean())
-            least = min(least, _NEGLIGIBLE * weakest / abs(found[k] or np.inf) or 0.5)
+            weakest = max(
+                np.abs(coefficient).min(), HOMOTOPY.least_share * np.abs(coefficient).mean()
+            )
+            least = min(least, HOMOTOPY.negligible * weakest / abs(found[k] or np.inf) or 0.5)
     return found, least
 
 

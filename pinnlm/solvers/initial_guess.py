@@ -1,6 +1,5 @@
 """The first guess: the smoothest fields that meet the conditions and the observations."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -16,64 +15,44 @@ from pinnlm.patches import sizes
 from pinnlm.patches.assembly import joins
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.policy import SIZES
 from pinnlm.patches.space import Space
 from pinnlm.problem.terms import Group
+from pinnlm.solvers.policy import GUESSES
 from pinnlm.support.arrays import Array
 
 Origin: TypeAlias = tuple[Model, Array]  # a solution to start from, on either kind of network
 
-_SMOOTHING = 0.03  # the weight of the fields' slopes, beside the conditions
-_AIM, _STEPS = 1e-3, 10  # a guess needs no more
-_SEARCHES = 10
 
-
-def first_guess(
-    space: Space,
-    partition: Partition,
-    origin: Origin | None = None,
-    guesses: Mapping[str, float] | None = None,
-) -> Fields:
-    """Return a guess, with sizes to match. A linear problem needs only the sizes.
-
-    `guesses` are the values of unknowns that `origin` was solved for.
-    """
-    fields = _sized(space, space.blank(partition))
-    if origin is not None:
-        fields = _sized(space, _copied(space, origin, fields, guesses or {}))
-    elif not space.task.is_linear or space.task.observations:
-        if any(
-            g.formulas.has_integrals and not g.formulas.is_linear for g in space.problem.conditions
-        ):
+def first_guess(space: Space, partition: Partition) -> Fields:
+    """Return a guess, with sizes to match. A linear problem needs only the sizes."""
+    fields, conditions = _sized(space, space.blank(partition)), space.problem.conditions
+    if not space.task.is_linear or space.task.observations:
+        if any(g.formulas.has_integrals and not g.formulas.is_linear for g in conditions):
             for network in fields.model.networks:  # a condition on a norm has no slope at zero
                 fields.parameters[network.starts] = 1.0
-        fields = _sized(space, _smoothest(space, fields))
-        model, parameters = fields
+        model, parameters = fields = _sized(space, _smoothest(space, fields))
         if not np.isfinite(space.system(model).rescale(parameters).largest):
             # A field that nothing pins is still zero, where a quotient or a log can't start.
             for component, network in enumerate(model.networks):
                 own = parameters[: len(model.components)][model.components == component]
-                parameters[network.starts] += np.abs(own).max() < sizes.LEAST_SIZE
-    _check(space, fields)
-    if space.problem.sought:
-        fields = Fields(*sizes.with_steps(space.system(fields.model), fields.parameters))
-        if origin is None and not space.task.observations:
-            # A term that is far too large sets its rows' scale, so each search goes only so far.
-            system = space.system(fields.model)
-            for _ in range(_SEARCHES):
-                system.rescale(fields.parameters)
-                found = search_decades(system.model, system.residual, fields.parameters)
-                if found is fields.parameters:
-                    break
-                fields = Fields(fields.model, found)
-    return fields
+                parameters[network.starts] += np.abs(own).max() < SIZES.least
+    model, parameters = _checked(space, fields)
+    # A term that is far too large sets its rows' scale, so each search goes only so far.
+    for _ in range(GUESSES.steps if space.problem.sought and not space.task.observations else 0):
+        (system := space.system(model)).rescale(parameters)
+        if (found := search_decades(model, system.residual, parameters)) is parameters:
+            break
+        parameters = found
+    return Fields(model, parameters)
 
 
-def copied(space: Space, origin: Origin, guesses: Mapping[str, float] | None = None) -> Fields:
+def copied(space: Space, origin: Origin) -> Fields:
     """Return a guess from another solution, on its patches if they cover the same domain."""
-    partition = None
-    if isinstance(origin[0], PatchModel):
-        partition = space.layout.adopted(origin[0].partition, origin[0].problem)
-    return first_guess(space, partition or space.layout.first(), origin, guesses)
+    (old, _), layout = origin, space.layout
+    adopted = layout.adopted(old.partition, old.problem) if isinstance(old, PatchModel) else None
+    blank = _sized(space, space.blank(adopted or layout.first()))
+    return _checked(space, _sized(space, _copied(space, origin, blank)))
 
 
 def _sized(space: Space, fields: Fields) -> Fields:
@@ -107,13 +86,15 @@ def _smoothest(space: Space, start: Fields) -> Fields:
             for own, order in zip(space.statement.joins, orders.max(axis=0), strict=True)
         ],
         data_weights=space.statement.data_weights[np.isin(task.owners, kept)[task.is_data]],
-        equation_weight=_SMOOTHING,
+        equation_weight=GUESSES.smoothing,
         penalty=1.0,
     )
-    return space.solved(space.system(start.model, statement), start.parameters, _AIM, _STEPS).fields
+    return space.solved(
+        space.system(start.model, statement), start.parameters, GUESSES.tolerance, GUESSES.steps
+    ).fields
 
 
-def _copied(space: Space, origin: Origin, blank: Fields, known: Mapping[str, float]) -> Fields:
+def _copied(space: Space, origin: Origin, blank: Fields) -> Fields:
     """Take another run's networks, and the values of the unknowns that it has too."""
     (source, weights), model, partition = origin, blank.model, blank.model.partition
     old = source.problem
@@ -127,18 +108,20 @@ def _copied(space: Space, origin: Origin, blank: Fields, known: Mapping[str, flo
     values = source.evaluate(networks, Points(points, parts=sides), weights, space.team)
     parameters = model.interpolated(nodes, np.nan_to_num(values) / model.sizes[:, None])
     found = dict(zip((u.name for u in old.sought), source.unknowns.decode(weights)[0], strict=True))
-    guesses = [found.get(u.name, known.get(u.name, u.initial)) for u in space.problem.sought]
+    guesses = [found.get(u.name, u.initial) for u in space.problem.sought]
     model.unknowns.of(parameters)[:] = np.nan_to_num(
         model.unknowns.encode(np.array(guesses)), neginf=0
     )
     return Fields(model, model.unknowns.within_bounds(parameters))
 
 
-def _check(space: Space, fields: Fields) -> None:
-    """Name the term and the point where the first residual is not finite."""
+def _checked(space: Space, fields: Fields) -> Fields:
+    """Give the unknowns their steps, or name the term and the point that are not finite."""
+    system = space.system(fields.model)
     with np.errstate(all="ignore"):
-        for group, rows, values in space.system(fields.model).term_values(fields.parameters):
+        for group, rows, values in system.term_values(fields.parameters):
             for row, point in np.argwhere(~np.isfinite(values**2))[:1]:
                 term = space.task.groups[group].terms[row]
                 with space.task.config.blamed():
                     raise term.not_finite(space.domain.describe(rows.coordinates[:, point]))
+    return Fields(*sizes.with_steps(system, fields.parameters)) if space.problem.sought else fields

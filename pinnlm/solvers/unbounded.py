@@ -21,6 +21,7 @@ from pinnlm.patches.space import Space
 from pinnlm.problem.problem import Problem
 from pinnlm.solvers.adaptive import Target
 from pinnlm.solvers.initial_guess import Origin
+from pinnlm.solvers.policy import WIDTHS
 from pinnlm.solvers.solver import Solver, Status
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
@@ -28,17 +29,6 @@ from pinnlm.verdict.error import LARGE_ERROR, Assessment
 from pinnlm.verdict.evidence import FitEvidence
 
 Begin: TypeAlias = Callable[[Space, Target, Sequence[Origin]], Solver]
-
-_PROBES = 1500  # points in each octave of distance, at which two solutions are compared
-_QUICK, _STEP, _LEAP = 0.05, 2.0, 8.0  # a change that falls less than this calls for a leap
-_WIDEST = 1e12  # times the first reach
-_WIDEST_UNSOLVED = 64  # a box that is too narrow may have no solution, as a density leaks from it
-_SLOWEST = 0.95  # the ratio of one change to the last, at which the rest is taken to add up
-_NOISE = 3.0  # times the estimated error: a change below this says nothing
-_NO_RATE = 1e-12  # changes below this are rounding's
-_SETTLED = 1e-6  # an output that still changes by more than this gets a warning
-# Of the tolerance, for an integral along a whole line: it weighs what the norm discounts.
-_FAR_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -55,7 +45,11 @@ class Box:
 def share_of_tolerance(problem: Problem) -> float:
     """Return how much of the tolerance the solver on each box gets."""
     is_line = len(problem.coordinates) == len(problem.domain.unbounded) == 1
-    return _FAR_SHARE if is_line and any(o.has_integrals for o in problem.outputs.values()) else 1.0
+    return (
+        WIDTHS.far_share
+        if is_line and any(o.has_integrals for o in problem.outputs.values())
+        else 1.0
+    )
 
 
 @dataclass
@@ -95,18 +89,19 @@ class Widening(Solver):
         """Why to end, or else the factor by which to widen."""
         stop, widening = self.inner.stop() or Stop.STALLED, self.space.problem.widening
         if not self._is_solved:
-            return stop if self.before or widening >= _WIDEST_UNSOLVED else _STEP
+            return stop if self.before or widening >= WIDTHS.unsolved else WIDTHS.step
         error = self._inner_assessment.error
         tolerance = self.target.tolerance / share_of_tolerance(self.space.problem)
         (old, old_output), (new, new_output) = _changes(self.before), _changes(self._boxes)
-        goal = max(tolerance - error, tolerance / 2, _NOISE * error * (stop is Stop.STALLED))
+        goal = max(tolerance - error, tolerance / 2, WIDTHS.noise * error * (stop is Stop.STALLED))
         gains = (
-            _remaining(old_output, new_output, 0.0) > goal and new_output < _SLOWEST * old_output
+            _remaining(old_output, new_output, 0.0) > goal
+            and new_output < WIDTHS.slowest * old_output
         )
         if _remaining(old, new) <= goal and not gains:
             return Stop.SETTLED if error <= tolerance else stop
-        factor = _STEP if new <= max(goal, _QUICK * old) else _LEAP
-        is_lost = widening * factor > _WIDEST or old < new <= _NOISE * tolerance
+        factor = WIDTHS.step if new <= max(goal, WIDTHS.quick * old) else WIDTHS.leap
+        is_lost = widening * factor > WIDTHS.widest or old < new <= WIDTHS.noise * tolerance
         return Stop.STALLED if is_lost else factor
 
     @cached_property
@@ -138,7 +133,7 @@ class Widening(Solver):
                 "the conditions there can be met, and that each mode is a bound one; or, if the "
                 "budget ended, raise it with --resume. 'reach' sets the first box."
             )
-        elif errors.max() <= bound and _SETTLED < output_change < math.inf:
+        elif errors.max() <= bound and WIDTHS.settled < output_change < math.inf:
             pairs = zip(self._boxes, self.before, strict=True)
             now, before = max(pairs, key=lambda pair: pair[0].output_change)
             changes = np.abs(now.outputs - before.outputs)
@@ -179,14 +174,14 @@ def _compared(space: Space, fields: Fields, before: Box | None, tolerance: float
         change = max(_distance(own[:, :n], before.values[:, :n], least) for n in (first, None))
         size = np.abs(own).max()
     # An output may be zero by symmetry.
-    output_change = _distance(outputs[:, None], before.outputs[:, None], _SETTLED * size)
+    output_change = _distance(outputs[:, None], before.outputs[:, None], WIDTHS.settled * size)
     return Box(problem.widening, values, outputs, change, output_change)
 
 
 def _probes(problem: Problem) -> tuple[Points, int]:
     """Return points, octave by octave, and how many of them lie within the first reach."""
     domain, found = problem.domain, []
-    unit = designs.lattice(np.random.default_rng(0), len(domain.low), _PROBES)
+    unit = designs.lattice(np.random.default_rng(0), len(domain.low), WIDTHS.probes)
     for octave in 2.0 ** np.arange(round(math.log2(problem.widening)) + 1):
         low, high = domain.low.copy(), domain.high.copy()
         for axis, far in domain.unbounded.items():
@@ -225,5 +220,5 @@ def _remaining(before: float, now: float, least: float = 1.0) -> float:
 
     It is no less than `least` times the last change.
     """
-    ratio = min(now / before, _SLOWEST) if 0 < before < math.inf else 0.5
-    return now * max(least, ratio / (1 - ratio)) if now > _NO_RATE else now
+    ratio = min(now / before, WIDTHS.slowest) if 0 < before < math.inf else 0.5
+    return now * max(least, ratio / (1 - ratio)) if now > WIDTHS.no_rate else now

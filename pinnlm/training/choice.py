@@ -40,6 +40,6 @@ def on_box(space: Space, target: Target, origins: Sequence[initial_guess.Origin]
         return Marching.start(space, target)
     if space.task.observations:
         return Multistart.start(space, target, origins)
-    if known := origins[0] if origins else forward.marched(space, {}):
+    if known := origins[0] if origins else forward.marched(space):
         return Steady.start(space, target, initial_guess.copied(space, known))
     return Steady.start(space, target, initial_guess.first_guess(space, space.layout.first()))

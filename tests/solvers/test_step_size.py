@@ -10,8 +10,8 @@ from support import space_of
 
 from pinnlm.solvers.adaptive import Target
 from pinnlm.solvers.march.marching import Marching
-from pinnlm.solvers.march.slabs import POLICY
 from pinnlm.solvers.march.step_size import span, time_degree
+from pinnlm.solvers.policy import SLAB_CONTROL
 from pinnlm.support.stops import Stop
 
 
@@ -73,7 +73,7 @@ def test_each_slab_meets_its_own_tolerance():
         shape = np.exp(np.sin(t))
         local = np.linalg.norm(u - shape * (u @ shape) / (shape @ shape)) / np.linalg.norm(u)
         # A slab's error is relative to its size as a power of two, and its estimate is not exact.
-        assert local < 2 * POLICY.accepted * march.tolerance
+        assert local < 2 * SLAB_CONTROL.accepted * march.tolerance
 
 
 def test_a_blow_up_ends_the_march_at_its_time():

@@ -98,7 +98,7 @@ def _solve(solver: Solver, budget: float) -> tuple[Solver, Stop]:
 
 def _compared(solver: Solver, stop: Stop, network: _Network) -> Crosscheck | None:
     is_fitted = isinstance(solver, Polish) and solver.candidate.is_tight
-    is_solved = isinstance(solver, Steady) and solver.solution.indicators
+    is_solved = type(solver) is Steady and solver.solution.indicators
     if not (is_fitted or is_solved or isinstance(solver, Marching)):
         return None  # they have yet to take on the problem itself
     space, (solution,), found = solver.space, solver.fields(), solver.assessment()

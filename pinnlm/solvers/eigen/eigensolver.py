@@ -10,15 +10,15 @@ from pinnlm.patches.assembly import collocation
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
 from pinnlm.solvers.adaptive import Solution, Target, solve
-from pinnlm.solvers.eigen.modes import CLUSTER, Modes
+from pinnlm.solvers.eigen.modes import Modes
 from pinnlm.solvers.eigen.pencil import outlook
 from pinnlm.solvers.eigen.shifts import Search
+from pinnlm.solvers.policy import SPECTRA
 from pinnlm.solvers.solver import Solver, Status
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict.error import Assessment
 
-_LAYER_WIDTHS = 6  # of a mode that a boundary binds, which a patch there can hold
 _MISSED = "A second search found other modes, so some may be missing; try 'near'."
 
 
@@ -36,7 +36,7 @@ class Eigensolver(Solver):
         while True:
             model = replace(space.blank(partition).model, eigenvalue=0.0)
             direction, scale, floor, layers = outlook(space.system(model))
-            wide = partition.width * layers[:, None] > _LAYER_WIDTHS
+            wide = partition.width * layers[:, None] > SPECTRA.layer_widths
             wide |= model.size < 4 * (asked.count + 1)  # a mode takes a few weights
             if not (wide.any() and space.has_room(finer := space.layout.halved(partition, wide))):
                 break
@@ -79,7 +79,7 @@ class Eigensolver(Solver):
         order = np.argsort(search.direction * kept.eigenvalues.real[: search.count], kind="stable")
         model, values, vectors = kept.fields.model, kept.eigenvalues.real[order], kept.modes[order]
         points = collocation.interior(space.domain, model.partition)[0].points
-        resolution = 1e-12 + min(self.solution.calibration * kept.indicator, CLUSTER)
+        resolution = 1e-12 + min(self.solution.calibration * kept.indicator, SPECTRA.loose)
         resolution *= np.abs([*values, search.scale]).max()
 
         def square(vector: Array) -> float:

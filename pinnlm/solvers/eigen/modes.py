@@ -10,25 +10,20 @@ from pinnlm.patches import coverage, singularities, sizes
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.enrichment import MORE_DEGREES
 from pinnlm.patches.least_squares import Fields
+from pinnlm.patches.policy import CHECKS
 from pinnlm.patches.space import Space
-from pinnlm.solvers.adaptive import Policy, Round, Scheme
+from pinnlm.solvers.adaptive import Round, Scheme
 from pinnlm.solvers.eigen.pencil import Found, Pencil
-from pinnlm.solvers.eigen.shifts import LOOSE, Search
+from pinnlm.solvers.eigen.shifts import Search
+from pinnlm.solvers.policy import SPECTRA
 from pinnlm.support.arrays import ROUNDING, Array
 from pinnlm.verdict.error import Assessment
-
-CLUSTER = 1e-3  # of their distance from the shift: closer eigenvalues may share their modes
-_SEARCHED = 6000  # weights; up to here a lower mode is looked for again at the end
-_CROWDED = 1e-6  # a larger error, where the spare modes cluster round the last, may be far larger
-_SHORTFALL = 2.0  # the error, over the difference from the richer solution
-_ITERATION_SHARE = 0.03  # of the error that matters, which the eigenvalue iteration may leave
 
 
 @dataclass
 class Modes(Scheme):
     space: Space
     search: Search
-    policy = Policy(calibration=0.03, checked=2.0)  # the indicator sums over all modes
     _richer: tuple[Round, Pencil] | None = None
 
     def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
@@ -39,9 +34,9 @@ class Modes(Scheme):
             model, start = self._moved(last, partition)
             shift = search.shift_for(last.eigenvalues.real)
         pencil = Pencil(space, model, shift, search.scale)
-        expected = min(LOOSE, self.policy.calibration * min(last.indicator, 1.0) ** 1.5)
+        expected = min(SPECTRA.loose, self.policy.calibration * min(last.indicator, 1.0) ** 1.5)
         values, vectors, _ = search.modes(
-            pencil, _ITERATION_SHARE * max(tolerance, expected), start
+            pencil, CHECKS.negligible * max(tolerance, expected), start
         )
         wanted, model = vectors[: search.count], replace(model, eigenvalue=float(values[0].real))
         unmet = [pencil.unmet(*pair) for pair in zip(wanted, values.real, strict=False)]
@@ -85,14 +80,16 @@ class Modes(Scheme):
         start = np.array(
             [model.embedded(v, pencil.system.model.partition)[1] for v in judged.modes]
         )
-        richer = self.search.modes(pencil, _ITERATION_SHARE * max(tolerance, 1e-13), start)
+        richer = self.search.modes(pencil, CHECKS.negligible * max(tolerance, 1e-13), start)
         error, distances = _difference(pencil, start, values, richer), np.abs(values - pencil.shift)
         doubts = singularities.doubts(self.space, judged.fields, 0 * judged.residuals)
         doubts += coverage.doubts(self.space.task.groups, coverage.missed(pencil.system))
-        is_crowded = np.ptp(judged.eigenvalues.real[count - 1 :]) < 10 * CLUSTER * distances.max()
-        if (np.abs(values.imag) > CLUSTER * distances).any():
+        is_crowded = (
+            np.ptp(judged.eigenvalues.real[count - 1 :]) < 10 * SPECTRA.loose * distances.max()
+        )
+        if (np.abs(values.imag) > SPECTRA.loose * distances).any():
             doubts.append("Some of the eigenvalues are complex, and only real ones can be found.")
-        elif is_crowded and error > _CROWDED:
+        elif is_crowded and error > SPECTRA.crowded:
             doubts.append(
                 "Some eigenvalues lie too close together, as seen from the first, to be told "
                 "apart. Ask for fewer, and find the others with 'near'."
@@ -105,12 +102,13 @@ class Modes(Scheme):
         """Search from nothing at the higher degree, and return the value of a mode that is new."""
         search, pencil, model = self.search, self._enriched(judged), judged.fields.model
         values = np.sort(judged.eigenvalues.real[: search.count])
-        anew = np.sort(search.modes(pencil, LOOSE).values.real[: search.count])
+        anew = np.sort(search.modes(pencil, SPECTRA.loose).values.real[: search.count])
         if (
-            np.abs(anew - values) > 10 * max(LOOSE, error) * np.abs(values - pencil.shift).max()
+            np.abs(anew - values)
+            > 10 * max(SPECTRA.loose, error) * np.abs(values - pencil.shift).max()
         ).any():
             return float(anew[0 if search.direction > 0 else -1])
-        if model.size <= _SEARCHED:
+        if model.size <= SPECTRA.searched:
             return search.lower_mode(self.space, model, judged.eigenvalues.real)
         return None
 
@@ -123,7 +121,9 @@ def _difference(pencil: Pencil, vectors: Array, values: Array, richer: Found) ->
         return math.inf
     for vector, value in zip(vectors, values, strict=False):
         gaps = np.abs(richer.values - value) / max(abs(value), abs(value - pencil.shift))
-        cluster, own = seen[gaps <= gaps.min() + CLUSTER], pencil.measure(vector)
+        cluster, own = seen[gaps <= gaps.min() + SPECTRA.loose], pencil.measure(vector)
         apart = np.linalg.norm(own - np.linalg.lstsq(cluster.T, own)[0] @ cluster)
-        error = max(error, _SHORTFALL * gaps.min(), _SHORTFALL * apart / np.linalg.norm(own))
+        error = max(
+            error, SPECTRA.shortfall * gaps.min(), SPECTRA.shortfall * apart / np.linalg.norm(own)
+        )
     return float(error)

@@ -12,15 +12,14 @@ import numpy as np
 
 from pinnlm.expressions.functions import EIGENVALUE
 from pinnlm.optimizers.eigenpairs import largest
-from pinnlm.patches.assembly.linearization import SparseLinearization
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.system import PatchSystem
+from pinnlm.patches.policy import COSTS
 from pinnlm.patches.space import Space
 from pinnlm.support.arrays import Array
 
-_FAR = 1e6  # times the spectrum's scale: the step in λ that gives B without cancellation
+_STEP = 1e6  # times the spectrum's scale: the step in λ that gives B without cancellation
 _SOLVES = 2  # of each product; the second makes up for the rounding of the factor
-_PRODUCT_WORK = 60  # of one product, for each entry of the Jacobian
 
 
 class Found(NamedTuple):
@@ -31,7 +30,7 @@ class Found(NamedTuple):
 
 class Pencil:
     def __init__(self, space: Space, model: PatchModel, shift: float, scale: float) -> None:
-        self._meter, self.shift, self._step = space.meter, shift, _FAR * (scale + abs(shift))
+        self._meter, self.shift, self._step = space.meter, shift, _STEP * (scale + abs(shift))
         self.system = space.system(replace(model, eigenvalue=shift))
         self.solved = space.solved(self.system, np.zeros(model.size), 1.0)  # for its factor
 
@@ -44,7 +43,6 @@ class Pencil:
     def _solved(self, vector: Array) -> tuple[Array, Array]:
         """Return the operator's image, and the residual that its least squares leave."""
         local, solve = self.solved.minimum.local, self.solved.minimum.solve
-        assert isinstance(local, SparseLinearization)
         left = (local.push(vector) - self.residual(vector, self.shift + self._step)) / self._step
         if solve is None:
             return vector * np.nan, left * np.nan
@@ -71,7 +69,7 @@ class Pencil:
             )
             start = np.array([self._applied(vector) for vector in noise])
         pairs = largest(self._applied, self.measure, start, tolerances, most_steps)
-        self._meter.work += _PRODUCT_WORK * pairs.products * float(self.system.pattern.starts[-1])
+        self._meter.work += COSTS.product * pairs.products * float(self.system.pattern.starts[-1])
         return Found(self.shift + 1 / pairs.values, pairs.vectors, pairs.misses)
 
 
@@ -90,11 +88,13 @@ def outlook(system: PatchSystem) -> Outlook:
     direction, scale, floor, rates, stiffness = 0.0, 1.0, 0.0, np.zeros(system.model.patches), 0.0
     for group, rows, _ in system.term_values(zeros):
         inputs = rows.inputs(zeros)
-        plain, shifted = (rows.seeds(inputs | {EIGENVALUE.name: value})[0] for value in (0.0, _FAR))
+        plain, shifted = (
+            rows.seeds(inputs | {EIGENVALUE.name: value})[0] for value in (0.0, _STEP)
+        )
         for component, (_, indices) in rows.formulas.derivatives.items():
             orders, normals = indices.sum(axis=1), rows.points.normals
             for a, s in zip(
-                plain[component], (shifted[component] - plain[component]) / _FAR, strict=True
+                plain[component], (shifted[component] - plain[component]) / _STEP, strict=True
             ):
                 p, q = (int(orders[c.any(axis=1)].max(initial=-1)) for c in (a, s))
                 along = normals.T @ indices.T if normals is not None and p == 1 else 1.0

@@ -8,12 +8,8 @@ import numpy as np
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.space import Space
 from pinnlm.solvers.eigen.pencil import Found, Pencil
+from pinnlm.solvers.policy import SPECTRA
 from pinnlm.support.arrays import Array
-
-LOOSE = 1e-3  # the tolerance that tells which modes there are
-_SPARE = 2  # modes beyond the wanted ones, which speed those up and show where they end
-_RUNG, _RUNGS, _RUNG_STEPS = 6.0, 4, 15  # between the shifts that look for a lower mode; of each
-_MOST_MOVES = 12  # of the first shift
 
 
 @dataclass(frozen=True)
@@ -28,8 +24,10 @@ class Search:
 
     def modes(self, pencil: Pencil, tolerance: float, start: Array | None = None) -> Found:
         """Return the wanted modes, and then the spare ones."""
-        spare = max(tolerance, LOOSE if self.near is None else 0.0)  # it may be a wanted one
-        found = pencil.nearest(np.repeat([tolerance, spare], [self.count, _SPARE]), start)
+        spare = max(
+            tolerance, SPECTRA.loose if self.near is None else 0.0
+        )  # it may be a wanted one
+        found = pencil.nearest(np.repeat([tolerance, spare], [self.count, SPECTRA.spare]), start)
         values = found.values.real
         ranks = self.direction * values if self.near is None else np.abs(values - self.near)
         order = np.argsort(ranks, kind="stable")
@@ -38,12 +36,12 @@ class Search:
     def first_shift(self, space: Space, model: PatchModel) -> float:
         start = self.direction * self.floor if self.near is None else self.near
         shift = start - self.direction * self.scale / math.e  # no round number, nor an eigenvalue
-        for _ in range(_MOST_MOVES):
-            found = self.modes(Pencil(space, model, shift, self.scale), LOOSE)
+        for _ in range(SPECTRA.moves):
+            found = self.modes(Pencil(space, model, shift, self.scale), SPECTRA.loose)
             if not np.isfinite(values := found.values.real).all():
                 break
             moved = self.shift_for(values)
-            if found.misses.max() > LOOSE and abs(moved - shift) > np.ptp(values):
+            if found.misses.max() > SPECTRA.loose and abs(moved - shift) > np.ptp(values):
                 shift = moved  # it was too far away to tell the modes apart
             elif (lower := self.lower_mode(space, model, values)) is not None:
                 shift = lower - self.direction * abs(lower - values[0]) / 10
@@ -65,11 +63,14 @@ class Search:
         """Look for a lower eigenvalue, from shifts that lie ever further down. Any is clearly
         nearer to one of these shifts than the lowest known value is."""
         distance = max(float(np.ptp(values)), self.scale)
-        end = max(distance * _RUNG**_RUNGS, _RUNG * (self.direction * values[0] - self.floor))
+        end = max(
+            distance * SPECTRA.rung**SPECTRA.rungs,
+            SPECTRA.rung * (self.direction * values[0] - self.floor),
+        )
         while distance < end and self.near is None:
             pencil = Pencil(space, model, values[0] - self.direction * distance, self.scale)
-            found = pencil.nearest(np.array([10 * LOOSE]), None, _RUNG_STEPS)
+            found = pencil.nearest(np.array([10 * SPECTRA.loose]), None, SPECTRA.rung_steps)
             if abs(found.values[0] - pencil.shift) < 0.9 * distance and found.misses[0] < 0.1:
                 return float(found.values[0].real)
-            distance *= _RUNG
+            distance *= SPECTRA.rung
         return None

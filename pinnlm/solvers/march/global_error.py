@@ -9,16 +9,9 @@ from pinnlm.patches.enrichment import Richer
 from pinnlm.patches.space import Space
 from pinnlm.problem.checks import has_all_conditions
 from pinnlm.solvers.adaptive import Round
+from pinnlm.solvers.policy import GROWTH
 from pinnlm.support.arrays import ROUNDING, Array
 from pinnlm.verdict.error import Assessment
-
-LOST = 0.05  # a relative error from which on the two solutions go their own ways
-_SHORTFALL = 1.5  # the error over the difference; the companion has an error too
-_AT_THE_END = 0.3  # the last values are read most, and a growing error is largest there
-_DOUBTED_SLABS = 3  # a spot that is rough for fewer slabs was only resolved late
-_GROWN = 100  # times the early errors: the last ones have grown, and not just added up
-_YOUNG = 1e-6  # of the interval
-_GOOD = 0.01  # an error that would not show in a figure
 
 
 @dataclass
@@ -54,7 +47,7 @@ class GlobalError:
 
     @property
     def is_lost(self) -> bool:
-        return bool(self.errors and self.errors[-1] > LOST)
+        return bool(self.errors and self.errors[-1] > GROWTH.lost)
 
     def add(self, slab: Round, richer: Richer, tolerance: float) -> None:
         space = self.space
@@ -68,7 +61,7 @@ class GlobalError:
             sizes.by_field(problem, np.linalg.norm(by_patch * plain, axis=1))
             for by_patch in (richer.solved.norm.by_patch(richer.values), richer.differences())
         )
-        errors = np.maximum(_SHORTFALL * errors, richer.remaining * norms)
+        errors = np.maximum(GROWTH.shortfall * errors, richer.remaining * norms)
         self.latest = norms if self.is_lost else np.minimum(errors, 1e50)
         expected = model.sizes * (len(problem.fields) > 1)
         self.squares = self.squares + length * np.square([self.latest, norms, expected])
@@ -80,18 +73,18 @@ class GlobalError:
             self.harm, self.place = unmet, richer.worst_place(weights)
         if self.probes:  # an ODE's conditions can simply be counted
             counted = not space.layout.free.any() and has_all_conditions(problem)
-            self.undetermined = richer.undetermined(None if counted else slab.amplification)
+            self.undetermined = richer.undetermined(np.inf if counted else slab.amplification)
         doubts = singularities.doubts(space, slab.fields, slab.residuals)
         self.doubted = self.doubted + 1 if doubts else 0
-        if self.doubted >= _DOUBTED_SLABS or space.layout.too_wide(partition).any():
+        if self.doubted >= GROWTH.doubted or space.layout.too_wide(partition).any():
             self.doubts = self.doubts or doubts
         self._note_unenforced(coverage.missed(system))
         was_lost = self.is_lost
         self.ends.append(float(partition.high[0, space.time]))
         relative = float((errors / np.maximum(self._yardsticks(tolerance), model.sizes)).max())
         # The first, short slabs after a jump have large errors, which diffusion then damps.
-        is_young = self._elapsed < _YOUNG * space.domain.width[space.time]
-        self.errors.append(1.0 if was_lost else min(relative, LOST if is_young else 1.0))
+        is_young = self._elapsed < GROWTH.young * space.domain.width[space.time]
+        self.errors.append(1.0 if was_lost else min(relative, GROWTH.lost if is_young else 1.0))
 
     def _note_unenforced(self, missed: list[int]) -> None:
         """A condition for all times needs points on every slab, and any other on one at least."""
@@ -111,7 +104,8 @@ class GlobalError:
     def _relative(self, tolerance: float) -> Array:
         overall = np.sqrt(self.squares[0] / self._elapsed)
         return np.maximum(
-            np.maximum(overall, _AT_THE_END * self.latest) / self._yardsticks(tolerance), ROUNDING
+            np.maximum(overall, GROWTH.at_the_end * self.latest) / self._yardsticks(tolerance),
+            ROUNDING,
         )
 
     def size(self, tolerance: float) -> float:
@@ -123,9 +117,9 @@ class GlobalError:
             return self.size(tolerance)
         start = self.space.domain.low[self.space.time]
         width = self.space.domain.width[self.space.time]
-        reached = (self.ends[int(np.argmax(np.array(self.errors) > LOST))] - start) / width
+        reached = (self.ends[int(np.argmax(np.array(self.errors) > GROWTH.lost))] - start) / width
         least = max(tolerance * 1e-2, ROUNDING)
-        return least * float(np.exp(min(np.log(LOST / least) / reached, 100.0)))
+        return least * float(np.exp(min(np.log(GROWTH.lost / least) / reached, 100.0)))
 
     @property
     def mean_losses(self) -> Array:
@@ -145,8 +139,8 @@ class GlobalError:
             return Assessment(np.ones(self.squares.shape[1]), 0.0, 1.0, doubts=doubts)
         errors = self._relative(tolerance)
         early = np.median(self.errors[: len(self.errors) // 10 + 1])
-        levels = [level for level in sorted({tolerance, _GOOD}) if self.errors[-1] > level]
-        if levels and errors.max() > tolerance and self.errors[-1] > _GROWN * early:
+        levels = [level for level in sorted({tolerance, GROWTH.good}) if self.errors[-1] > level]
+        if levels and errors.max() > tolerance and self.errors[-1] > GROWTH.grown * early:
             reach = (f"{level:g} up to t = {self._good_until(level):.4g}" for level in levels)
             (doubts if self.is_lost else notes).append(
                 "Small errors grow along the interval, as they do in chaos; so does rounding. "

@@ -18,29 +18,13 @@ from pinnlm.patches.space import Space
 from pinnlm.solvers import initial_guess
 from pinnlm.solvers.adaptive import Round, Solution, Target, solve
 from pinnlm.solvers.march.global_error import GlobalError
-from pinnlm.solvers.march.slabs import POLICY, Slab
+from pinnlm.solvers.march.slabs import Slab
 from pinnlm.solvers.march.step_size import Needs, span
+from pinnlm.solvers.policy import GROWTH, PACE, PASSES, SLAB_CONTROL, SLABS
 from pinnlm.solvers.solver import Solver, Status
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict.error import Assessment
-
-# Of the tolerance, for each slab, as their errors add up; by the coordinates, as digits get dearer.
-_FIRST_SHARES = {1: 0.03, 2: 0.06, 3: 0.2}
-_TIGHTEST, _LOOSEST = 3e-15, 1e-3  # local tolerances: rounding, and the least that means anything
-_ALIKE = 1e-8  # the local tolerance beyond the time up to which a chaotic solution is good
-# Of its peak: how far a decaying field keeps all its digits in a first pass. An ODE's cost little.
-_DEPTH, _ODE_DEPTH = 1e-2, 1e-10
-_MARGIN = 0.2  # a new pass aims at this much of the tolerance
-_WORTH_A_PASS = 3.0  # the factor by which a pass must have gained, for another to follow
-_MOST_DOUBTED = 10  # slabs on end with a singularity that the problem does not explain
-_HEAD_START, _LOOSENING = 0.05, 2.0  # of the budget; and the factor by which a late march loosens
-_WORTH_TIGHTENING = 0.03  # of the error so far: a local tolerance below this gains nothing
-_MOST_SLABS = 30  # that are foreseen during the head start
-_LATE = 4  # with no digit left to give up, a quarter of the budget spent and four ahead end a march
-_OVERRUN, _HOPELESS = 1.5, 300  # times the default budget: spent, and foreseen
-_AT_REST = 1e-6  # of its first guess: the size of the fields until something stirs them
-_LEAST_CALIBRATION = 0.01  # that one slab hands on to the next
 
 
 @dataclass
@@ -53,7 +37,7 @@ class Marching(Solver):
     peaks: Array
     error: GlobalError
     first_tolerance: float
-    calibration: float = POLICY.calibration
+    calibration: float = SLAB_CONTROL.calibration
     slab: Solution | None = None  # the tries of the next slab
     last: Fields | None = None  # the latest slab, and its richer companion
     companion: Fields | None = None
@@ -71,14 +55,20 @@ class Marching(Solver):
         patches, domain = space.layout.first(), space.domain
         sizes = initial_guess.first_guess(space, patches).model.sizes
         start, width = float(domain.low[space.time]), float(domain.width[space.time])
-        error, local = GlobalError.empty(space), _FIRST_SHARES[len(domain.low)] * target.tolerance
-        floors, peaks = _AT_REST * sizes, 0 * sizes
+        error, local = (
+            GlobalError.empty(space),
+            PASSES.shares[len(domain.low) - 1] * target.tolerance,
+        )
+        floors, peaks = SLABS.at_rest * sizes, 0 * sizes
         return cls(space, target, patches, start, width, floors, sizes, peaks, error, local)
 
     @property
     def tolerance(self) -> float:
         """That of each slab."""
-        return max(_TIGHTEST, min(self.first_tolerance * self.tightened * self.loosened, _LOOSEST))
+        return max(
+            PASSES.tightest,
+            min(self.first_tolerance * self.tightened * self.loosened, PASSES.loosest),
+        )
 
     @property
     def _error(self) -> float:
@@ -91,7 +81,7 @@ class Marching(Solver):
     def advance(self) -> "Marching":
         """Try the next slab once, and move on if that is accepted."""
         if not self._left or (
-            self.error.is_lost and self.tolerance > _TIGHTEST and self.loosened == 1
+            self.error.is_lost and self.tolerance > PASSES.tightest and self.loosened == 1
         ):
             return self._again().advance()
         start = self.slab or self._first_try()
@@ -104,7 +94,7 @@ class Marching(Solver):
         stop, self.length = slab.stop(scheme, target), _length(self.space, slab.last)
         if stop is Stop.SETTLED or slab.halted == Stop.STALLED:  # no other try would be better
             self._accept(scheme, slab)
-        elif stop in (Stop.MAX_WORK, Stop.MEMORY) and self.tolerance < _LOOSEST:
+        elif stop in (Stop.MAX_WORK, Stop.MEMORY) and self.tolerance < PASSES.loosest:
             self._loosen(stop is Stop.MEMORY, slab.error if slab.last.is_solved else 0.0)
             self.slab = Solution(slab.last, slab.calibration)
         elif stop is Stop.MEMORY:
@@ -118,17 +108,19 @@ class Marching(Solver):
         is_lost = self.error.is_lost
         return Slab(
             self.space,
-            max(self.tolerance, _ALIKE * is_lost),
+            max(self.tolerance, PASSES.alike * is_lost),
             self.last,
             self.last if is_lost else self.companion,
             self._least_sizes,
-            lambda slab: self.tolerance >= _LOOSEST or self._strain(slab) <= 1,
+            lambda slab: self.tolerance >= PASSES.loosest or self._strain(slab) <= 1,
             self.error.probes,
         )
 
     def _least_sizes(self, measured: Array) -> Array:
         """A field that has decayed is measured against no less than a share of its peak."""
-        depth = self.tightened * (_DEPTH if self.space.layout.free.any() else _ODE_DEPTH)
+        depth = self.tightened * (
+            PASSES.depth if self.space.layout.free.any() else PASSES.ode_depth
+        )
         sizes = np.maximum(measured, depth * self.peaks)
         return self.floors if (sizes <= self.floors).all() and not self.peaks.any() else sizes
 
@@ -136,10 +128,10 @@ class Marching(Solver):
         """Return a start for the next slab, at a tolerance that suits the budget."""
         space, scheme = self.space, self._scheme()
         slab = span(space, self.patches, self.time, self.length, scheme.tolerance)
-        matters = self.tolerance > _WORTH_TIGHTENING * (self.error.errors or [0.0])[-1]
-        if self._strain(slab) < 1 / _LOOSENING and matters and not self.short_of_memory:
-            self.loosened = max(1.0, self.loosened / _LOOSENING)
-        if self.last and self.tolerance < _LOOSEST and (refusal := scheme.refusal(slab)):
+        matters = self.tolerance > PACE.futile * (self.error.errors or [0.0])[-1]
+        if self._strain(slab) < 1 / PACE.loosening and matters and not self.short_of_memory:
+            self.loosened = max(1.0, self.loosened / PACE.loosening)
+        if self.last and self.tolerance < PASSES.loosest and (refusal := scheme.refusal(slab)):
             self._loosen(refusal is Stop.MEMORY, 0.0)
             slab = span(space, self.last.model.partition, self.time, self.length, self.tolerance)
         return Solution(Round(space.blank(slab), sizes=self.sizes), self.calibration)
@@ -147,7 +139,7 @@ class Marching(Solver):
     def _accept(self, scheme: Slab, slab: Solution) -> None:
         last = slab.last
         measured = slab.after_check(slab.checked or scheme.assessed(last, 0.0)).calibration
-        measured = min(max(measured, _LEAST_CALIBRATION), 1e12)
+        measured = min(max(measured, SLABS.least_calibration), 1e12)
         self.calibration = max(measured, math.sqrt(measured * self.calibration))
         self.patches, factor = Needs(self.space, last).following(
             scheme.tolerance / self.calibration
@@ -158,12 +150,12 @@ class Marching(Solver):
         self.done.append(last.fields)
         if self.peaks.any() or (self.sizes > self.floors).any():
             self.peaks = np.maximum(self.peaks, self.sizes)
-        if self.error.doubted > _MOST_DOUBTED:
+        if self.error.doubted > GROWTH.most_doubted:
             self.halted = Stop.STALLED
 
     def _loosen(self, is_for_memory: bool, expected: float) -> None:
         """Give up digits rather than the end of the interval."""
-        self.loosened *= max(_LOOSENING, math.sqrt(expected / self.tolerance))
+        self.loosened *= max(PACE.loosening, math.sqrt(expected / self.tolerance))
         self.short_of_memory |= is_for_memory
 
     def _strain(self, slab: Partition) -> float:
@@ -173,9 +165,11 @@ class Marching(Solver):
         """
         spent, budget = self.space.meter.work - self.began, self.target.budget - self.began
         due = max(1.0, self._left / float(slab.width[0, self.space.time]))
-        due = due if spent > _HEAD_START * budget else min(due, _MOST_SLABS)
+        due = due if spent > PACE.head_start * budget else min(due, PACE.most_slabs)
         return (
-            due * work.foreseen(slab, len(self.sizes)) / max(budget - spent, _HEAD_START * budget)
+            due
+            * work.foreseen(slab, len(self.sizes))
+            / max(budget - spent, PACE.head_start * budget)
         )
 
     def _again(self) -> "Marching":
@@ -183,7 +177,7 @@ class Marching(Solver):
         fresh = Marching.start(self.space, self.target)
         tolerance = (
             self.tolerance
-            * _MARGIN
+            * PASSES.margin
             * self.target.tolerance
             / self.error.foreseen(self.target.tolerance)
         )
@@ -206,18 +200,23 @@ class Marching(Solver):
             if self.halted:
                 return Stop(self.halted)
             foreseen = self._left / self.length * spent / max(1, len(self.error.ends))
-            is_late = self.tolerance >= _LOOSEST and min(spent * _LATE, foreseen / _LATE) > budget
-            if is_late or total > _OVERRUN * budget:
+            is_late = (
+                self.tolerance >= PASSES.loosest
+                and min(spent * PACE.late, foreseen / PACE.late) > budget
+            )
+            if is_late or total > PACE.overrun * budget:
                 return Stop.MAX_WORK
-            return Stop.STALLED if min(spent, foreseen / _HOPELESS) > work.DEFAULT_WORK else None
+            return (
+                Stop.STALLED if min(spent, foreseen / PACE.hopeless) > work.DEFAULT_WORK else None
+            )
         if (error := self._error) <= self.target.tolerance:
             return Stop.SETTLED
         if self.short_of_memory:
             return Stop.MEMORY
         if total + 2 * spent > budget or self.loosened * (budget < math.inf) > 1:
             return Stop.MAX_WORK
-        gained = not self.earlier_verdict or error < self.earlier_verdict.error / _WORTH_A_PASS
-        return None if gained and self.tolerance > _TIGHTEST else Stop.STALLED
+        gained = not self.earlier_verdict or error < self.earlier_verdict.error / PASSES.gain
+        return None if gained and self.tolerance > PASSES.tightest else Stop.STALLED
 
     def status(self) -> Status:
         error, domain = self.error, self.space.domain

@@ -12,19 +12,12 @@ from pinnlm.patches.enrichment import Richer
 from pinnlm.patches.least_squares import Fields, Solved
 from pinnlm.patches.space import Space
 from pinnlm.solvers import initial_guess
-from pinnlm.solvers.adaptive import Policy, Round, Scheme
+from pinnlm.solvers.adaptive import Round, Scheme
 from pinnlm.solvers.march.step_size import Needs, span
+from pinnlm.solvers.policy import SLAB_CONTROL, SLABS
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict.error import Assessment
-
-_STEPS = 8  # of LM; a slab that needs more is too long
-_FAILED_FACTOR = 0.35  # on the length of such a slab
-_SHAPED = 1e-3  # an indicator below this means that the fields have their sizes
-_HIGHEST = 0.1  # of its highest patch: the least size of a field that fills little of the slab
-_TRIES = 60  # a jump in the first values takes about twenty
-# A rejected slab costs as much as one that is kept, so a near miss is accepted.
-POLICY = Policy(0.2, 1.5, math.inf, 2.0, patience=_TRIES, unmet=_TRIES, telling=math.inf)
 
 
 @dataclass
@@ -36,14 +29,18 @@ class Slab(Scheme):
     least_sizes: Callable[[Array], Array]  # the sizes to use, for those that are measured
     is_affordable: Callable[[Partition], bool]
     is_probed: bool  # whether its amplification is wanted
-    policy = POLICY
+    policy = SLAB_CONTROL
     _richer: tuple[Round, Richer] | None = None
 
     def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
         partition = partition or last.fields.model.partition
         guess = last.fields.on(partition) if last.is_solved else self._continued(partition)
         found = self._solved(guess.resized(last.sizes))
-        if found.is_solved and found.indicator < _SHAPED and not found.fields.suits(found.sizes):
+        if (
+            found.is_solved
+            and found.indicator < SLABS.shaped
+            and not found.fields.suits(found.sizes)
+        ):
             found = self._solved(found.fields.resized(found.sizes))
         return found
 
@@ -64,7 +61,7 @@ class Slab(Scheme):
         part = model.partition.width[0, space.time] / space.domain.width[space.time]
         importance = np.sqrt(system.shares * np.minimum(part + system.shares, 1.0))
         importance = np.tile(importance, (len(model.sizes), 1))
-        found = space.solved(system, guess.parameters, self.tolerance, _STEPS, importance)
+        found = space.solved(system, guess.parameters, self.tolerance, SLABS.steps, importance)
         if not found.minimum.converged:
             return Round(guess, sizes=model.sizes)
         return Round(
@@ -91,7 +88,9 @@ class Slab(Scheme):
 
     def refined(self, last: Round, goal: float) -> Partition | None:
         slab, time = last.fields.model.partition, self.space.time
-        proposal = Needs(self.space, last).retry(goal) if last.is_solved else (slab, _FAILED_FACTOR)
+        proposal = (
+            Needs(self.space, last).retry(goal) if last.is_solved else (slab, SLABS.failed_factor)
+        )
         if proposal is None:
             return None
         start, length = float(slab.low[0, time]), float(slab.width[0, time])
@@ -107,4 +106,4 @@ class Slab(Scheme):
 def _sizes(found: Solved) -> Array:
     by_patch = found.norm.by_patch(found.norm.networks(found.parameters)) / found.norm.importance
     highest = sizes.by_field(found.model.problem, found.model.sizes * by_patch.max(axis=1))
-    return np.maximum(sizes.measured(found.system, found.parameters), _HIGHEST * highest)
+    return np.maximum(sizes.measured(found.system, found.parameters), SLABS.highest * highest)

@@ -6,15 +6,7 @@ from pinnlm.geometry.partition import Partition
 from pinnlm.patches import coarsening, refinement
 from pinnlm.patches.space import Space
 from pinnlm.solvers.adaptive import Round
-
-_SHARE = 0.25  # of the goal, for time and for space each
-_LEAST_FACTOR, _MOST_FACTOR = 0.1, 2.5  # on the length, from one slab to the next
-# An error in space upsets a slab's first moments, and so shows in time too, and conversely. A need
-# below this much of the patch's other one counts so little.
-_ECHO, _ECHO_WEIGHT = 0.3, 0.01
-_SPOILED = 1e-3  # of the worst need: no other is met more finely before that one has fallen
-_ROUGH = 10  # times the goal: slow decay in time below this may be left over from the last slab
-_HYSTERESIS = 0.3  # a patch gives up a degree only if it then stays this far below its share
+from pinnlm.solvers.policy import SLAB_CONTROL, SLABS
 
 
 def time_degree(space: Space, tolerance: float) -> int:
@@ -54,18 +46,21 @@ class Needs:
         self._slab = solved.fields.model.partition
         (decay, needs), self._degree = solved.needs(), self._slab.degrees[0, time]
         in_time, in_space = needs[:, time], np.linalg.norm(needs[:, self._layout.free], axis=1)
-        slow, own = decay.is_slow[:, time], np.where(in_time < _ECHO * in_space, _ECHO_WEIGHT, 1.0)
+        slow, own = (
+            decay.is_slow[:, time],
+            np.where(in_time < SLABS.echo * in_space, SLABS.echo_weight, 1.0),
+        )
         self._smooth, self._rough = (np.linalg.norm(in_time * mask) for mask in (~slow * own, slow))
         self._decay, self._in_space = decay, np.linalg.norm(in_space)
-        self._needs = needs * ~(decay.is_slow & (needs < _ECHO * in_time[:, None]))
+        self._needs = needs * ~(decay.is_slow & (needs < SLABS.echo * in_time[:, None]))
 
     def retry(self, goal: float) -> tuple[Partition, float] | None:
         """Propose a better try at the same time, if there is one."""
         factor = min(self._factor(goal), 1.0)
-        if self._rough > max(_ROUGH * goal, _ECHO**2 * self._in_space):
+        if self._rough > max(SLABS.rough * goal, SLABS.echo**2 * self._in_space):
             # Beside a singularity, the error falls far more slowly than the degree would have it.
-            factor = min(factor, max(float(np.sqrt(goal / self._rough)), _LEAST_FACTOR))
-        allowed = max(self._allowed(goal), _SPOILED * self._smooth)
+            factor = min(factor, max(float(np.sqrt(goal / self._rough)), SLABS.least_factor))
+        allowed = max(self._allowed(goal), SLABS.spoiled * self._smooth)
         finer = self._layout.refined(self._slab, self._decay, self._needs, allowed)
         return (finer or self._slab, factor) if finer or factor < 1 else None
 
@@ -74,7 +69,7 @@ class Needs:
         layout, slab, allowed = self._layout, self._slab, self._allowed(goal)
         if not layout.free.any():
             return slab, self._factor(goal)
-        spare = _HYSTERESIS * allowed
+        spare = SLABS.hysteresis * allowed
         lower = refinement.lowered(
             slab.degrees, self._decay, self._needs, spare, layout.least_degree
         )
@@ -89,8 +84,12 @@ class Needs:
         )
 
     def _factor(self, goal: float) -> float:
-        excess = self._smooth / max(_SHARE * goal, _SPOILED * self._in_space) + 1e-300
-        return float(np.clip(excess ** (-1 / self._degree), _LEAST_FACTOR, _MOST_FACTOR))
+        excess = (
+            self._smooth / max(SLAB_CONTROL.margin * goal, SLABS.spoiled * self._in_space) + 1e-300
+        )
+        return float(np.clip(excess ** (-1 / self._degree), SLABS.least_factor, SLABS.most_factor))
 
     def _allowed(self, goal: float) -> float:
-        return _SHARE * goal / np.sqrt(max(1, len(self._slab) * self._layout.free.sum()))
+        return (
+            SLAB_CONTROL.margin * goal / np.sqrt(max(1, len(self._slab) * self._layout.free.sum()))
+        )

@@ -1,0 +1,88 @@
+"""The thresholds of the method on patches, each with its reason."""
+
+from typing import NamedTuple
+
+
+class Boxes(NamedTuple):
+    """The limits of a partition. A tuple goes by the number of coordinates."""
+
+    first_degrees: tuple[int, ...] = (12, 8, 6)
+    most_degrees: tuple[int, ...] = (24, 20, 14)  # beyond, two patches cost less than one
+    least_degree: int = 4  # the fewest that show a rate of decay
+    finest: float = 1e-12  # of a coordinate's size; a narrower patch has too few distinct points
+    at_corner: float = 1e-13  # of the domain; corners are located to rounding
+    graded: float = 0.05  # of the domain: a patch this narrow at a corner comes from grading
+    reach: float = 1 / 8  # of its width: a patch this near to a feature holds some of its tail
+    probes: int = 5  # along each axis, to see whether a trimmed patch holds any of the domain
+    first_weights: int = 300_000  # the most that features alone may ask for
+
+
+class Decay(NamedTuple):
+    """How to read the fall of a patch's weights with their frequency."""
+
+    fastest: float = 0.1  # the rates between this and the next are believed
+    slowest: float = 0.95
+    slow: float = 0.58  # from this rate on, a narrower patch gains more than a higher degree
+    upper: float = 0.4  # of the ball of frequencies: those beyond locate a singularity
+    one_sided: float = 10  # their square at that end of the patch, over that at the other
+    unexplained: float = 1e-3  # of the residual: weights below this say nothing of the direction
+
+
+class Adaptation(NamedTuple):
+    """How far one round refines or coarsens."""
+
+    most_raise: int = 8  # degrees; a rate is not to be trusted further
+    most_lower: int = 2  # the same downwards; a merged patch has as many to spare
+    grading: float = 0.25  # of a patch, cut off towards a singularity; the rest converges quickly
+    split_gain: float = 100  # what a split is expected to gain
+    slow_gain: float = 5  # the same where the decay is slow
+    horizon: float = 0.3  # of the worst patch's need: a smaller one may be that patch's doing
+    fewer: float = 0.15  # a patch w times as wide as its parent gets w to this power of its degree
+    two_levels: float = 4  # times the allowed error: a corner is graded by two levels at once
+
+
+class Checks(NamedTuple):
+    """How a solution's error is found."""
+
+    negligible: float = 0.03  # of the error that matters: what an inner iteration may leave
+    probes: int = 3  # random solves, which give a sensitivity's order of magnitude
+    steps: int = 3  # of the richer solution; a difference that needs more is large anyway
+    least_kept: float = 0.25  # the share of the error that the richer solution keeps, at least
+    most_kept: float = 0.8
+    growth: float = 3  # a well-posed problem's amplification grows less with the degree...
+    notable: float = 1e3  # ...once it has this size
+    singular: float = 1e13  # an amplification that only rounding bounds
+
+
+class Sizes(NamedTuple):
+    resize: float = 4  # a field this far from its size is solved for again
+    least: float = 1e-4  # of the size that the other fields lead one to expect of a field
+    noise: float = 10  # times its estimated error: a field below this may be nothing else
+    rate: float = 4  # radians over the domain's width, at which a field is taken to vary
+
+
+class Poles(NamedTuple):
+    tiny: float = 1 / 200  # of the domain: only a patch this small can hold a singularity
+    peak: float = 8  # times its typical size: a field that is this large there may be unbounded
+    rough: float = 1e-2  # of a patch's variation: a tail or residual that leaves its shape open
+    near: float = 10  # widths of a patch, within which a singularity is blamed for its residual
+
+
+class Costs(NamedTuple):
+    """As measured, in floating-point operations and in bytes."""
+
+    step: float = 5e7  # what a step costs beside its factor and its entries
+    entry: float = 150  # for each entry of its Jacobian
+    product: float = 60  # the same of one product in an eigenvalue iteration
+    cube: float = 20  # a solve and its check, for each cube of a patch's weights
+    square_bytes: tuple[int, ...] = (60, 90, 120)  # for each square of them; by the coordinates
+    memory_share: float = 0.7  # the rest is left to the run's other arrays, and to other programs
+
+
+BOXES = Boxes()
+DECAY = Decay()
+ADAPTATION = Adaptation()
+CHECKS = Checks()
+SIZES = Sizes()
+POLES = Poles()
+COSTS = Costs()
