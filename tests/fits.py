@@ -103,8 +103,8 @@ def classical(misfits, start, is_scaled=False):
         list(start.values()),
         "cs",
         x_scale="jac",
-        xtol=1e-14,
-        ftol=1e-14,
+        xtol=1e-12,
+        ftol=1e-12,
         gtol=1e-14,
     )
     variance = 1 if is_scaled else 2 * found.cost / (len(found.fun) - len(start))

@@ -1,5 +1,6 @@
 """Solves that must converge, for the tests that hold the language against closed forms."""
 
+from bounds import assert_as_promised
 from support import CONFIGS, config_of
 
 import pinnlm
@@ -22,5 +23,4 @@ def outputs(run):
 
 
 def assert_accurate(text):
-    result = solved(text).result
-    assert result.error < min(1e-8, 10 * result.estimated_error + 1e-11)
+    assert_as_promised(solved(text).result)

@@ -4,10 +4,11 @@ import shutil
 
 import numpy as np
 import pytest
+from bounds import ERROR, assert_as_promised, near, promised
+from fits import assert_agrees, classical
 from openpyxl import load_workbook
 from PIL import Image
 from scipy.integrate import solve_ivp
-from scipy.optimize import least_squares
 from support import CONFIGS, RATE, on_patches, write_config
 
 import pinnlm
@@ -24,27 +25,23 @@ def solved(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "bound"),
-    [
-        ("wake", 4e-10),
-        ("front", 3e-9),
-        pytest.param("drum", 2e-6, marks=SLOW),
-        pytest.param("hole", 2e-7, marks=SLOW),
-    ],
+    "name", ["wake", "front", pytest.param("drum", marks=SLOW), pytest.param("hole", marks=SLOW)]
 )
-def test_an_example_meets_its_closed_form(name, bound):
-    assert solved(name).result.error < bound
+def test_an_example_meets_its_closed_form(name):
+    run = solved(name)
+    assert_as_promised(run.result, run.config.tolerance)
 
 
 def test_the_levels_of_a_morse_well():
     n = np.arange(4) + 0.5
-    assert solved("morse").eigenvalues == pytest.approx(8 * n - n**2 / 2, rel=5e-12)
+    assert solved("morse").eigenvalues == pytest.approx(8 * n - n**2 / 2, rel=ERROR)
 
 
 @SLOW
 def test_the_levels_of_a_triangle():
     levels = 16 * np.pi**2 / 9 * np.array([3, 7, 7, 12])
-    assert solved("dot").eigenvalues == pytest.approx(levels, rel=5e-10)
+    run = solved("dot")
+    assert run.eigenvalues == pytest.approx(levels, rel=promised(run.config.tolerance))
 
 
 def test_the_enzyme_agrees_with_a_classical_solver():
@@ -55,15 +52,14 @@ def test_the_enzyme_agrees_with_a_classical_solver():
 
     times = [0.02, 1, 10]
     peer = solve_ivp(rates, (0, 10), [1, 0, 0], "DOP853", times, rtol=1e-12, atol=1e-13)
-    assert np.abs(solved("enzyme").evaluate("P", t=times) - peer.y[2]).max() < 1e-13
+    assert solved("enzyme").evaluate("P", t=times) == near(peer.y[2])
 
 
 def test_the_doses_agree_with_a_fit_of_their_closed_form():
     run = solved("doses")
     samples = [run.experiment(label).observations[0] for label in measurements.SUBJECTS]
 
-    def misfits(numbers):
-        ka, ke, *volumes = numbers
+    def misfits(ka, ke, *volumes):
         found = []
         for (dose, _), volume, own in zip(
             measurements.SUBJECTS.values(), volumes, samples, strict=True
@@ -72,17 +68,16 @@ def test_the_doses_agree_with_a_fit_of_their_closed_form():
             found.append(np.log(dose / volume * shape / own.values))
         return np.concatenate(found)
 
-    peer = least_squares(misfits, [1, 0.1, 30, 30, 30, 30], ftol=1e-14, xtol=1e-14)
-    errors = np.sqrt(np.diag(np.linalg.inv(peer.jac.T @ peer.jac)) * 2 * peer.cost / (48 - 6))
-    ours = run.result.unknowns.values()
-    assert [e.value for e in ours] == pytest.approx(peer.x, rel=1e-6)
-    assert [e.standard_error for e in ours] == pytest.approx(errors, rel=1e-3)
+    start = dict(zip(run.result.unknowns, [1, 0.1, 30, 30, 30, 30], strict=True))
+    assert_agrees(run.result, classical(misfits, start))
 
 
 def test_the_band_of_the_rate_law_holds_the_truth():
     concentrations = np.linspace(0, 5, 101)
     values, errors = solved("rate_law").function("r", concentrations)
-    assert np.mean(np.abs(values - measurements.rate(concentrations)) < 2 * errors) > 0.85
+    # One draw's errors are alike along the function, so the share that the band covers is chance.
+    scores = (values - measurements.rate(concentrations)) / errors
+    assert np.sqrt(np.mean(scores**2)) < 2
     assert np.median(errors) < 0.02
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bounds import promised
 from fits import SHIFT, decay_of, fitted, study
 from support import interrupt_at
 
@@ -57,7 +58,9 @@ def test_a_fit_that_ran_out_of_iterations_resumes_to_the_optimum(whole, tmp_path
     # A short budget has no room for further guesses, so the path may differ from the unbroken one.
     result = fitted(data, path, resume=True).result
     assert result.iterations > 1 and result.stop_reason == whole.result.stop_reason
-    within = 2 * 3 * SHIFT  # two fits; an end has the value's shift, and twice that of its error
+    # With an unknown function, the aim is 1e-4 of the misfit of each of the 24 measurements.
+    shift = promised(1e-4) * np.sqrt(24) if whole.config.functions else SHIFT
+    within = 2 * 3 * shift  # two fits; an end has the value's shift, and twice that of its error
     for name, expected in whole.result.unknowns.items():
         found = result.unknowns[name]
         ends = pytest.approx((expected.low, expected.high), abs=within * expected.standard_error)

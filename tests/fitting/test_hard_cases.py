@@ -46,7 +46,9 @@ def test_a_nonlinear_oscillator_ends_where_shooting_from_the_truth_does(
 
     def shot(*values):
         start = np.array(first, dtype=np.result_type(*values, float))  # for complex steps
-        found = solve_ivp(rates, (0, 30), start, "DOP853", t, args=values, rtol=1e-11, atol=1e-12)
+        found = solve_ivp(
+            rates, (0, 30), start, "DOP853", t, args=values, rtol=AIM / 10, atol=AIM / 100
+        )
         return found.y[0]
 
     values = shot(*truth) + noise(0.04 * first[0], len(t))

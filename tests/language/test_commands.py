@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from bounds import promised
 from support import CONFIGS
 
 import pinnlm
@@ -64,7 +65,7 @@ def test_a_grid_between_moving_ends_is_one_of_positions(cli):
     ]["value"]
     found = cli("eval", "o.h5", "--grid", "x=3", "--grid", "t=4:", "--quantity", "x + c_x + k*c")[1]
     assert column(found, 0) == pytest.approx([0, thickness / 2, thickness])
-    assert column(found)[-1] == pytest.approx(thickness, abs=1e-5)
+    assert column(found)[-1] == pytest.approx(thickness, abs=promised(1e-6, derivatives=1))
     assert "oxide-solution.png" in cli("plot", "o.h5")[1]
 
 

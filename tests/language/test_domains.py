@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from bounds import ERROR, SLOPE_ERROR, assert_as_promised
 from solutions import assert_accurate, example, outputs, solved
 from support import config_of
 
@@ -48,7 +49,7 @@ def test_the_error_is_small_and_within_its_estimate(text):
 
 def test_an_integral_to_infinity():
     run = example("screening")
-    assert outputs(run)["charge"] == pytest.approx(2 * math.sinh(2), rel=1e-8)
+    assert outputs(run)["charge"] == pytest.approx(2 * math.sinh(2), rel=ERROR)
     with pytest.raises(pinnlm.InputError, match=r"raise reach\.x"):
         run.evaluate("phi", x=1e6)
 
@@ -60,7 +61,7 @@ def test_a_high_moment_of_a_density():
         equations: ["diff(v*f, v) + 3*f_vv = 0"]
         conditions: {boundary: f = 0, overall: integral(f) = 1}
         outputs: {fourth: integral(v**4*f)}""")
-    assert outputs(run)["fourth"] == pytest.approx(27, rel=1e-8)
+    assert outputs(run)["fourth"] == pytest.approx(27, rel=ERROR)
 
 
 def test_a_solution_that_depends_on_the_cut_is_not_converged():
@@ -71,12 +72,12 @@ def test_a_solution_that_depends_on_the_cut_is_not_converged():
 
 def test_a_parameter_is_no_direction():
     run = example("fin")
-    assert run.result.error < 1e-8
-    assert outputs(run)["efficiency_at_2"] == pytest.approx(math.tanh(2) / 2, rel=1e-8)
+    assert_as_promised(run.result)
+    assert outputs(run)["efficiency_at_2"] == pytest.approx(math.tanh(2) / 2, rel=ERROR)
 
 
 def test_a_moving_end_takes_positions_and_keeps_its_balance():
     run = solved(WITH_REFERENCES["an end that moves"])
-    assert run.evaluate("u_t", x=1.5, t=0.8) == pytest.approx(math.exp(0.3), rel=1e-7)
-    assert run.evaluate("u(x=1.2, t=0.5)") == pytest.approx(math.exp(0.3) - 1, rel=1e-8)
-    assert run.evaluate("integral(u)", t=1) == pytest.approx(math.exp(2) - 3, rel=1e-8)
+    assert run.evaluate("u_t", x=1.5, t=0.8) == pytest.approx(math.exp(0.3), rel=SLOPE_ERROR)
+    assert run.evaluate("u(x=1.2, t=0.5)") == pytest.approx(math.exp(0.3) - 1, rel=ERROR)
+    assert run.evaluate("integral(u)", t=1) == pytest.approx(math.exp(2) - 3, rel=ERROR)

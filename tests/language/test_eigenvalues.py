@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, special
+from bounds import ERROR, near
+from scipy import special
 from solutions import example, solved
 from support import config_of
 
@@ -58,26 +59,26 @@ def test_eigenvalues(domain, equation, conditions, near, expected):
     run = solved(
         f"{{domain: {domain}, fields: [u], eigenvalues: {asked}, equations: [{equation}], conditions: {conditions}}}"
     )
-    assert run.eigenvalues == pytest.approx(expected, rel=1e-8, abs=1e-10)
+    assert run.eigenvalues == pytest.approx(expected, rel=ERROR, abs=ERROR)
 
 
 def test_the_modes_of_a_disc_are_orthonormal():
     run = example("membrane")
     zeros = [special.jn_zeros(order, 1)[0] for order in (0, 1, 1)]
-    assert run.eigenvalues == pytest.approx(np.square(zeros), rel=1e-10)
+    assert run.eigenvalues == pytest.approx(np.square(zeros), rel=ERROR)
     assert run.evaluate("u", x=0, y=0) == pytest.approx(
-        1 / (math.sqrt(math.pi) * special.j1(zeros[0])), rel=1e-8
+        1 / (math.sqrt(math.pi) * special.j1(zeros[0])), rel=ERROR
     )
-    radii, angles = np.linspace(0, 1, 201)[:, None], np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    nodes, weights = special.roots_sh_legendre(20)
+    radii, angles = nodes[:, None], np.linspace(0, 2 * np.pi, 32, endpoint=False)
     one, other = (
         run.mode(k).evaluate("u", x=radii * np.cos(angles), y=radii * np.sin(angles))
         for k in (2, 3)
     )
     products = [
-        integrate.simpson((f * radii).mean(axis=1), dx=1 / 200) * 2 * np.pi
-        for f in (one**2, other**2, one * other)
+        weights @ (f * radii).mean(axis=1) * 2 * np.pi for f in (one**2, other**2, one * other)
     ]
-    assert products == pytest.approx([1, 1, 0], abs=1e-7)
+    assert products == near([1, 1, 0], 2 * ERROR)  # each of two factors has its error
 
 
 def test_complex_eigenvalues_are_not_converged():

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from bounds import ERROR, SLOPE_ERROR, assert_as_promised
 from scipy import integrate
 from solutions import assert_accurate, example, outputs, solved
 
@@ -47,8 +48,8 @@ def test_the_error_is_small_and_within_its_estimate(text):
 
 def test_tractions_on_an_ellipse():
     run = example("plate")
-    assert run.result.error < 1e-12
-    assert outputs(run)["energy"] == pytest.approx(math.pi / 400, rel=1e-12)
+    assert_as_promised(run.result)
+    assert outputs(run)["energy"] == pytest.approx(math.pi / 400, rel=SLOPE_ERROR)
 
 
 def test_a_delay_in_a_pde():
@@ -58,7 +59,7 @@ def test_a_delay_in_a_pde():
         equations: [u_t = u_xx + u - u(t=t - 1)]
         conditions: {history: u = sin(x), boundary: u = 0}""")
     assert run.evaluate("u", x=1, t=[1, 2, 3]) == pytest.approx(
-        math.sin(1) * np.array([0, -1 / 2, -1 / 6]), abs=1e-9
+        math.sin(1) * np.array([0, -1 / 2, -1 / 6]), abs=ERROR
     )
 
 
@@ -78,7 +79,7 @@ def test_a_population_that_swings_is_followed_as_by_the_method_of_steps():
     run = solved(
         "{domain: {t: [0, 30]}, fields: [y], equations: [y_t = 1.8*y*(1 - y(t=t - 1))], conditions: {history: y = 0.1}}"
     )
-    assert run.evaluate("y", t=30) == pytest.approx(value, rel=1e-8)
+    assert run.evaluate("y", t=30) == pytest.approx(value, abs=ERROR)  # y swings about 1
 
 
 def test_a_norm_picks_a_solution_that_is_not_zero():
@@ -88,7 +89,7 @@ def test_a_norm_picks_a_solution_that_is_not_zero():
         fields: [u]
         equations: [-u_xx = mu*u]
         conditions: {boundary: u = 0, overall: integral(u**2) = pi/2}""")
-    assert abs(run.evaluate("mu*u", x=1)) == pytest.approx(math.sin(1), rel=1e-8)
+    assert abs(run.evaluate("mu*u", x=1)) == pytest.approx(math.sin(1), rel=ERROR)
 
 
 def test_a_delay_is_fitted_and_its_error_bar_reaches_the_outputs():

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from bounds import ROUNDING
 from matplotlib.path import Path as Outline
 from scipy import interpolate, special
 from support import config_of, problem_of
@@ -13,6 +14,7 @@ from pinnlm.expressions.interpolation import Interpolant
 
 PLANE, SPACE = "x: [-2, 2], y: [-2, 2]", "x: [-1, 1], y: [-1, 1], z: [-1, 1]"
 ELLIPSE, BALL = "x**2/4 + y**2 < 1", "x**2 + y**2 + z**2 < 0.81"
+QUADRATURE = 1e-10  # each of up to a hundred boxes is integrated to 1e-12 of the whole
 ZIGZAG = "{polygon: [[-2, -1], [0, -1], [0, 0], [1, 0], [1, 1], [-1, 1], [-1, 0], [-2, 0]]}"
 
 
@@ -51,7 +53,7 @@ def blank(domain, more=""):
 def test_integrals(domain, region, text, expected):
     problem = blank(domain, f"region: {{edge: {region}}}, outputs: {{value: '{text}'}}")
     assert Reader(problem).outputs()[0] == pytest.approx(
-        expected, rel=1e-8 if "y=0" in text or "log" in text else 1e-10
+        expected, rel=1e-8 if "y=0" in text or "log" in text else QUADRATURE
     )
 
 
@@ -104,7 +106,7 @@ def test_a_polygon_comes_from_a_table(tmp_path):
         PLANE,
         f"region: {{hole: {{polygon: {{file: '{file}'}}, outside: true}}}}, outputs: {{area: integral(1)}}",
     )
-    assert Reader(problem).outputs()[0] == pytest.approx(15.25, rel=1e-12)
+    assert Reader(problem).outputs()[0] == pytest.approx(15.25, rel=QUADRATURE)
 
 
 KNOTS, VALUES = np.array([0, 1, 2.5, 3, 5]), np.array([1, 3, 2, 2.5, 0])
@@ -117,7 +119,7 @@ def test_tables_interpolate_as_scipy_does(method):
         np.linspace(-1, 6, 57) + 0.01,
     )
     expected = interpolate.interp1d(KNOTS, VALUES, method)(np.clip(at, 0, 5))
-    assert table(at[None], (0,)) == pytest.approx(expected, abs=1e-13)
+    assert table(at[None], (0,)) == pytest.approx(expected, abs=ROUNDING)
     low, high = table.bounds(at[None, :-9], at[None, 9:], (0,))
     windows = np.lib.stride_tricks.sliding_window_view(expected, 10)
     assert (low <= windows.min(axis=1) + 1e-6).all() and (high >= windows.max(axis=1) - 1e-6).all()

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from bounds import assert_as_promised, promised
 from solutions import assert_accurate, example, outputs
 
 WITH_REFERENCES = {
@@ -55,6 +56,8 @@ def test_the_error_is_small_and_within_its_estimate(text):
 
 def test_a_curved_interface_with_a_contact_resistance():
     run = example("coating", tolerance=1e-4)
-    assert run.result.error < 1e-4
-    assert outputs(run)["heat_lost"] == pytest.approx(2 * math.pi, rel=1e-4)
-    assert run.evaluate("integral(k*T_n, on=core)") == pytest.approx(-2 * math.pi, rel=1e-4)
+    assert_as_promised(run.result, 1e-4)
+    assert outputs(run)["heat_lost"] == pytest.approx(2 * math.pi, rel=promised(1e-4))
+    assert run.evaluate("integral(k*T_n, on=core)") == pytest.approx(
+        -2 * math.pi, rel=promised(1e-4)
+    )

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from bounds import ERROR, promised
 from solutions import assert_accurate, example, outputs, solved
 from support import config_of
 
@@ -49,7 +50,7 @@ def test_a_dosing_schedule():
         )
 
     expected = {"exposure": (300 - 30 * level(24)) / 6, "trough": level(16)}
-    assert outputs(example("infusion")) == pytest.approx(expected, rel=1e-12)
+    assert outputs(example("infusion")) == pytest.approx(expected, rel=ERROR)
 
 
 def test_one_short_pulse_in_a_long_table_is_not_missed():
@@ -63,7 +64,7 @@ def test_one_short_pulse_in_a_long_table_is_not_missed():
         "{domain: {t: [0, 1]}, fields: [c], equations: [c_t = rate(t)], conditions: {t = 0: c = 0}}",
         functions={"rate": rate},
     )
-    assert run.evaluate("c", t=1) == pytest.approx(1, rel=1e-11)
+    assert run.evaluate("c", t=1) == pytest.approx(1, rel=ERROR)
 
 
 def test_a_solution_that_leaves_its_table_is_not_converged():
@@ -90,6 +91,8 @@ def test_a_single_network_takes_tables_parameters_and_outputs():
         constants: {mean: integral(u)}
         outputs: {mean: mean(m=2)}""",
         network={"hidden": [6, 6]},
-        optimizer={"max_iterations": 25},
+        tolerance=1e-4,
     )
-    assert run.model.patches is None and outputs(run)["mean"] == pytest.approx(0.5, rel=1e-3)
+    assert run.model.patches is None and outputs(run)["mean"] == pytest.approx(
+        0.5, rel=promised(1e-4)
+    )

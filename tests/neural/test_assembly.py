@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bounds import ROUNDING
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import dense_jacobian, trainer_of
@@ -91,7 +92,7 @@ def test_matrix_free_gradient_is_the_papers():
     plain_residual = np.sqrt(n) * system.residual(parameters)
     plain_jacobian = np.sqrt(n) * dense_jacobian(system, parameters)
     gradient = 2 * system.gradient(parameters)[1]
-    np.testing.assert_allclose(gradient, 2 / n * plain_jacobian.T @ plain_residual, atol=1e-13)
+    np.testing.assert_allclose(gradient, 2 / n * plain_jacobian.T @ plain_residual, atol=ROUNDING)
 
     def loss(at):
         return system.plain_losses(system.residual(at)).sum()

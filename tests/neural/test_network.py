@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from bounds import ROUNDING
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -82,7 +83,7 @@ def test_jacobian_is_the_papers_appendix():
     for index, expected in appendix(network.layers(weights), points.T).items():
         seeds = np.zeros((4, 150))
         seeds[channels.index(index)] = 1.0
-        np.testing.assert_allclose(rows_of(sweeps, weights, seeds), expected, atol=1e-13)
+        np.testing.assert_allclose(rows_of(sweeps, weights, seeds), expected, atol=ROUNDING)
 
 
 def plain_network(network, weights, points):
@@ -154,6 +155,7 @@ def test_activations_are_exact_to_rounding(number, value, slope):
     inputs = np.concatenate([np.linspace(-300, 300, 20_001), tiny, [np.nan]])
     values, slopes = np.empty((2, len(inputs)))
     activate(number, inputs, values, slopes, len(inputs))
-    np.testing.assert_allclose(values, value(inputs), rtol=0, atol=1e-15)
-    np.testing.assert_allclose(slopes, slope(inputs), rtol=0, atol=1e-15)
-    np.testing.assert_allclose(values[20_001:-1], value(tiny), rtol=1e-15)
+    ulps = 8 * np.finfo(float).eps  # a few for the kernel, and as many for the platform's library
+    np.testing.assert_allclose(values, value(inputs), rtol=0, atol=ulps)
+    np.testing.assert_allclose(slopes, slope(inputs), rtol=0, atol=ulps)
+    np.testing.assert_allclose(values[20_001:-1], value(tiny), rtol=ulps)

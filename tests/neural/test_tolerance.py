@@ -1,6 +1,7 @@
 """`tolerance`, on a single network."""
 
 import pytest
+from bounds import assert_as_promised
 from support import DECAY
 
 import pinnlm
@@ -23,7 +24,7 @@ def test_a_run_ends_on_its_tolerance_and_goes_on_to_a_smaller_one(tmp_path):
     loose, tight = (solved(tolerance, tmp_path / "run.h5") for tolerance in (1e-2, 1e-6))
     for result, tolerance in ((loose.result, 1e-2), (tight.result, 1e-6)):
         assert result.converged and result.stop_reason is Stop.CONVERGED
-        assert result.error < tolerance
+        assert_as_promised(result, tolerance)
     assert loose.result.iterations < tight.result.iterations
     assert tight.parameters.tobytes() == solved(1e-6).parameters.tobytes()
 

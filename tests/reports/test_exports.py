@@ -11,6 +11,7 @@ import meshio
 import numpy as np
 import pytest
 import xarray
+from bounds import ERROR, ROUNDING, SLOPE_ERROR, near, promised
 from numpy.testing import assert_allclose, assert_array_equal
 from support import SWING, config_of, midway
 
@@ -56,6 +57,7 @@ CONFIGS = {
         collocation: {points: 20}
         optimizer: {max_iterations: 1}""",
 }
+TIPS = 100  # an error is a mean, and may be so much larger in a thin tip of a patch that holes cut
 DART = 0.13645  # the polygon's area, by the shoelace formula
 
 
@@ -106,13 +108,13 @@ def series(path):
 def test_a_mesh_follows_round_holes_and_the_corners_of_a_polygon(export):
     mesh = meshio.read(export("holes", "a.vtu", "x=31", "y=16", quantities=["u", "u_x**2/2"]))
     x, y, _ = mesh.points.T
-    assert_allclose(mesh.point_data["u"], x * y, rtol=0, atol=1e-7)
-    assert_allclose(mesh.point_data["u_x**2/2"], y**2 / 2, rtol=0, atol=1e-5)
+    assert mesh.point_data["u"] == near(x * y, TIPS * ERROR)
+    assert mesh.point_data["u_x**2/2"] == near(y**2 / 2, TIPS * SLOPE_ERROR)
     assert sizes(mesh).min() > 0
     assert sizes(mesh).sum() == pytest.approx(2 - np.pi * (0.09 + 0.015**2) - DART, abs=3e-3)
     x, y, _ = rim(mesh)
-    on_round = np.abs(np.hypot(x - 0.5, y - 0.5) - 0.3) < 1e-14
-    on_tiny = np.abs(np.hypot(x - 1.013, y - 0.217) - 0.015) < 1e-14
+    on_round = np.abs(np.hypot(x - 0.5, y - 0.5) - 0.3) < ROUNDING
+    on_tiny = np.abs(np.hypot(x - 1.013, y - 0.217) - 0.015) < ROUNDING
     on_box = x * (2 - x) * y * (1 - y) == 0
     assert (on_round | on_tiny | on_box | (x > 1.19)).all()
     assert on_tiny.sum() >= 24  # although the hole is smaller than a cell, and holds no node
@@ -120,29 +122,29 @@ def test_a_mesh_follows_round_holes_and_the_corners_of_a_polygon(export):
 
 def test_straight_edges_are_cut_exactly(export):
     mesh = meshio.read(export("holes", "a.vtu", "x=1.1:7:40", "y=6"))
-    assert sizes(mesh).sum() == pytest.approx(0.9 - DART, abs=1e-15)
+    assert sizes(mesh).sum() == pytest.approx(0.9 - DART, abs=ROUNDING)
 
 
 def test_a_volume_is_closed_and_a_plane_or_a_line_lies_where_it_cuts(export):
     mesh = meshio.read(export("ball", "a.vtu", "x=13", "y=12", "z=11"))
     x, y, z = mesh.points.T
-    assert_allclose(mesh.point_data["u"], x + y * z, rtol=0, atol=2e-9)
+    assert mesh.point_data["u"] == near(x + y * z)
     assert sizes(mesh).min() > 0 and sizes(mesh).sum() == pytest.approx(4 * np.pi / 3, rel=0.02)
-    assert_allclose(np.linalg.norm(rim(mesh), axis=0), 1, rtol=1e-15)
+    assert_allclose(np.linalg.norm(rim(mesh), axis=0), 1, rtol=ROUNDING)
     plane = meshio.read(export("ball", "a.vtu", "y=0.6:"))
     assert set(plane.points[:, 1]) == {0.6}
     assert sizes(plane, [0, 2]).sum() == pytest.approx(np.pi * 0.64, rel=1e-4)
     line = meshio.read(export("ball", "a.vtu", "x=0:", "y=0.6:", "z=4"))
-    assert_allclose(rim(line), [[0, 0], [0.6, 0.6], [-0.8, 0.8]], rtol=0, atol=1e-15)
+    assert_allclose(rim(line), [[0, 0], [0.6, 0.6], [-0.8, 0.8]], rtol=0, atol=ROUNDING)
 
 
 def test_each_part_has_its_own_side_of_a_jump(export):
     mesh = meshio.read(export("inlay", "a.vtu", "x=21", "y=21"))
     cells, part, (x, y, _) = mesh.cells[0].data, mesh.cell_data["part"][0], mesh.points.T
-    assert sizes(mesh).sum() == pytest.approx(4, abs=8e-15)
+    assert sizes(mesh).sum() == pytest.approx(4, abs=ROUNDING)
     assert sizes(mesh)[part == 0].sum() == pytest.approx(np.pi / 4, rel=0.01)
     expected = np.where(part[:, None] == 0, 5 + x[cells], y[cells])
-    assert_allclose(mesh.point_data["T"][cells], expected, rtol=0, atol=5e-13)
+    assert mesh.point_data["T"][cells] == near(expected)
 
 
 @pytest.mark.parametrize("name", ["out/a&ä.vtu", "out/a&ä.pvd"])
@@ -154,29 +156,27 @@ def test_time_makes_a_series(export, name):
         x = mesh.points[:, 0]
         assert mesh.cells[0].type == "line" and (x.min(), x.max()) == (0, 2)
         found = mesh.point_data["re(ψ)"] + 1j * mesh.point_data["im(ψ)"]
-        assert_allclose(found, x**2 + 1j * x * t, rtol=0, atol=1e-11)
+        assert found == near(x**2 + 1j * x * t)
 
 
 def test_one_time_or_time_alone_makes_one_file(export):
     mesh = meshio.read(export("wave", "a.VTU", "t=0.5:"), "vtu")
-    assert_allclose(mesh.point_data["file"], mesh.points[:, 0], rtol=0, atol=5e-12)
+    assert mesh.point_data["file"] == near(mesh.points[:, 0])
     mesh = meshio.read(export("front", "b.vtu", "x=0.5:", quantities=["s"]))
-    assert_allclose(mesh.point_data["s"], 1 + mesh.points[:, 0], rtol=0, atol=2e-15)
+    assert mesh.point_data["s"] == near(1 + mesh.points[:, 0])
     assert sorted(map(str, Path().iterdir())) == ["a.VTU", "b.vtu"]
 
 
 def test_a_mesh_ends_where_the_moving_end_is(export):
     for t, mesh in series(export("front", "a.pvd", "x=5", "t=3")).items():
-        assert_allclose(mesh.points[:, 0], np.linspace(0, 1 + t, 5), rtol=0, atol=4e-15)
-        assert_allclose(mesh.point_data["u"], mesh.points[:, 0], rtol=0, atol=4e-15)
+        assert mesh.points[:, 0] == near(np.linspace(0, 1 + t, 5))
+        assert mesh.point_data["u"] == near(mesh.points[:, 0])
     frames = series(export("front", "b.pvd", "x=1.2:1.8:2", "t=3"))
     assert list(frames) == [0.5, 1]
-    assert_allclose(
-        [m.points[:, 0] for m in frames.values()], [[1.2, 1.5], [1.2, 1.8]], rtol=0, atol=4e-15
-    )
+    assert np.concatenate([m.points[:, 0] for m in frames.values()]) == near([1.2, 1.5, 1.2, 1.8])
     found = np.load(export("front", "a.npz", "x=0.1:1.9:4", "t=3"))
     x, t = np.meshgrid(found["x"], found["t"], indexing="ij")
-    assert_allclose(found["u"], np.where(x < 1 + t, x, np.nan), rtol=0, atol=4e-15)
+    assert found["u"] == near(np.where(x < 1 + t, x, np.nan))
 
 
 def test_a_fourth_coordinate_must_be_fixed_for_a_mesh(cli, solved, export):
@@ -200,14 +200,14 @@ def test_a_tables_points_become_vertices_or_rows(export):
     rows = xarray.load_dataset(export("wave", "a.nc", more=more))
     assert rows["file"].dims == ("point",) and set(rows.coords) == {"x", "t"}
     for found in (mesh.point_data, rows, np.load(export("wave", "a.npz", more=more))):
-        assert_allclose(found["file"], [1, 1, 2], rtol=0, atol=3e-12)
+        assert np.asarray(found["file"]) == near([1, 1, 2])
 
 
 def test_netcdf_has_coordinates_attributes_and_blanks(export, solved):
     data = xarray.load_dataset(export("holes", "a.nc", "x=0:0.95:20", quantities=["u", "u_x**2/2"]))
     assert dict(data.sizes) == {"x": 20, "y": 201}
     exact = (data.x * data.y).where(np.hypot(data.x - 0.5, data.y - 0.5) > 0.3 - 1e-9)
-    assert_allclose(data["u"], exact, rtol=0, atol=2e-7)
+    assert data["u"].values == near(exact.values, TIPS * ERROR)
     assert data["u_x**2_over_2"].attrs["long_name"] == "u_x**2/2"
     assert (data.title, data.equations, data.converged) == ("holes", "u = x*y", "true")
     assert data.estimated_error == pinnlm.open_run(solved("holes")).result.estimated_error
@@ -218,8 +218,8 @@ def test_any_name_and_complex_values_survive(export):
     arrays = np.load(export("wave", "a.npz", "x=3", "t=2", quantities=texts))
     x, t = np.meshgrid(arrays["x"], arrays["t"], indexing="ij")
     assert arrays.files == ["x", "t", "ψ", "file", "x_2", *texts[3:]]
-    assert_allclose(arrays["ψ"], x**2 + 1j * x * t, rtol=0, atol=1e-11)
-    assert_allclose(arrays["-file/2"], -x * t, rtol=0, atol=5e-12)
+    assert arrays["ψ"] == near(x**2 + 1j * x * t)
+    assert arrays["-file/2"] == near(-x * t)
     data = xarray.load_dataset(export("wave", "a.nc", "x=3", "t=2", quantities=texts))
     by_text = {array.long_name: array for array in data.data_vars.values()}
     assert_array_equal(data["re(ψ)"] + 1j * data["im(ψ)"], arrays["ψ"])
@@ -232,7 +232,7 @@ def test_the_default_grid_ends_where_a_march_did(cli):
     assert cli("eval", "a.h5", "-o", "a.npz")[0] == 0
     found = np.load("a.npz")
     assert found["t"][-1] == run.model.until < 40
-    assert_allclose(found["u"], np.cos(found["t"]), rtol=0, atol=1e-8)
+    assert found["u"] == near(np.cos(found["t"]), promised(SWING["tolerance"]))
     status, _, err = cli("eval", "a.h5", "-o", "a.vtu", "--grid", "t=3")
     assert status == 2 and "has reached t = " in err
 

@@ -7,6 +7,7 @@ import meshio
 import numpy as np
 import pytest
 import xarray
+from bounds import ERROR, ROUNDING, SLOPE_ERROR, near
 from numpy.testing import assert_allclose, assert_array_equal
 from support import LAYER, config_of
 
@@ -85,8 +86,8 @@ def test_each_format_has_the_standard_errors_of_a_straight_line(printed):
     table = printed("line", *options)
     assert list(table) == ["t", "u", "se(u)", "u_t/2", "se(u_t/2)"]
     errors = numbers(table["se(u)"])
-    assert_allclose(errors, 0.1 * np.sqrt(1 / 5 + (TIMES - 2) ** 2 / 10), rtol=0, atol=3e-9)
-    assert_allclose(numbers(table["se(u_t/2)"]), 0.05 / np.sqrt(10), rtol=0, atol=3e-9)
+    assert errors == near(0.1 * np.sqrt(1 / 5 + (TIMES - 2) ** 2 / 10))
+    assert numbers(table["se(u_t/2)"]) == near(0.05 / np.sqrt(10), SLOPE_ERROR)
     readers = {
         "nc": xarray.load_dataset,
         "npz": np.load,
@@ -101,11 +102,11 @@ def test_csv_has_all_experiments_or_the_chosen_one(printed):
     table = printed("batches", "--grid", "t=2", "--quantity", "u - first/2")
     assert list(table) == ["batch", "t", "u - first/2"]
     assert table["batch"] == ["-1", "-1", "'=ä, b", "'=ä, b"]
-    assert_allclose(numbers(table["u - first/2"]), [1.5, 9.5, 3.5, 11.5], rtol=0, atol=3e-9)
+    assert numbers(table["u - first/2"]) == near([1.5, 9.5, 3.5, 11.5])
     Path("at.csv").write_text("t\n1\n")
     table = printed("batches", "--points", "at.csv", "--experiment", LABELS[1])
     assert list(table) == ["t", "u"]
-    assert_allclose(numbers(table["u"]), [9], rtol=0, atol=3e-9)
+    assert numbers(table["u"]) == near([9])
 
 
 def test_arrays_have_an_axis_of_experiments(printed):
@@ -116,8 +117,8 @@ def test_arrays_have_an_axis_of_experiments(printed):
     assert arrays["batch"].tolist() == LABELS
     assert_array_equal(arrays["u"], data["u"])
     own = data.sel(batch=LABELS[1])
-    assert_allclose(own["u"], 7 + 2 * TIMES, rtol=0, atol=3e-9)
-    assert_allclose(own["se(u)"], 0.1 * TIMES / np.sqrt(60), rtol=0, atol=1e-8)
+    assert own["u"].values == near(7 + 2 * TIMES)
+    assert own["se(u)"].values == near(0.1 * TIMES / np.sqrt(60))
     printed("batches", "--experiment=-1", "-o", "a.nc")
     assert xarray.load_dataset("a.nc").experiment == "-1"
 
@@ -126,18 +127,18 @@ def test_an_unknown_function_over_its_argument(printed, solved):
     table = printed("rate", "--grid", "u=5", "--bands")
     assert list(table) == ["u", "f(u)", "se(f(u))"]
     u = numbers(table["u"])
-    assert_allclose(u, np.linspace(0.2, 1, 5), rtol=1e-15)
+    assert_allclose(u, np.linspace(0.2, 1, 5), rtol=ROUNDING)
     values, errors = pinnlm.open_run(solved("rate")).function("f", u)
     assert_allclose(values, u**2, rtol=0, atol=0.05)
-    assert_allclose(numbers(table["f(u)"]), values, rtol=0, atol=2e-15)
-    assert_allclose(numbers(table["se(f(u))"]), errors, rtol=1e-10)
+    assert_allclose(numbers(table["f(u)"]), values, rtol=0, atol=ROUNDING)
+    assert_allclose(numbers(table["se(f(u))"]), errors, rtol=ERROR)
     table = printed("rate", "--grid", "u=0.6:", "--quantity", "half/u")
-    assert_allclose(numbers(table["half/u"]), values[2] / 1.2, rtol=0, atol=2e-15)
+    assert_allclose(numbers(table["half/u"]), values[2] / 1.2, rtol=0, atol=ROUNDING)
     Path("at.csv").write_text("u\n0.6\n")
     table = printed("rate", "--points", "at.csv", "--quantity", "f")
-    assert_allclose(numbers(table["f"]), values[2], rtol=0, atol=2e-15)
+    assert_allclose(numbers(table["f"]), values[2], rtol=0, atol=ROUNDING)
     printed("rate", "--quantity", "f", "-o", "a.nc")
-    assert_allclose(xarray.load_dataset("a.nc")["f"][::25], values, rtol=0, atol=2e-15)
+    assert_allclose(xarray.load_dataset("a.nc")["f"][::25], values, rtol=0, atol=ROUNDING)
 
 
 def test_an_unknown_function_along_the_solution(printed):

@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
+from bounds import ERROR
 from support import CONFIGS, DECAY, DRIFT, LAYER, ROOT, midway
 
 import pinnlm
@@ -72,7 +73,7 @@ def test_the_page_of_a_fit_stands_alone_and_its_config_repeats_the_run(cli):
     Path("again.yaml").write_text(page.config, "utf-8")
     again = pinnlm.solve(pinnlm.load("again.yaml"), threads=1)
     first = pinnlm.open_run("results/cooling.h5").result.unknowns["tau"].value
-    assert again.result.unknowns["tau"].value == pytest.approx(first, rel=1e-12)
+    assert again.result.unknowns["tau"].value == pytest.approx(first, rel=ERROR)
     assert value == round(first, 2)
 
 

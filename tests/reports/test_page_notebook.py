@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bounds import near, promised
 from support import DRIFT
 
 import pinnlm
@@ -60,7 +61,7 @@ def test_the_figure_is_the_solution_or_a_cut_through_it(drift):
     assert drift.plot().axes[0].get_title() == "u"
     figure = drift.plot("u_x", at={"t": [1, 2]})
     for (x, slope), t in zip(curves(figure), (1, 2), strict=True):
-        assert slope == pytest.approx(np.cos(x - t), abs=1e-3)
+        assert slope == near(np.cos(x - t), promised(DRIFT["tolerance"], derivatives=1))
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert drift.plot(kind="loss").axes[0].get_yscale() == "log"
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bounds import ROUNDING
 from numpy.testing import assert_allclose
 
 import pinnlm
@@ -95,11 +96,11 @@ def test_slices_and_errors_overlay_the_methods(heat, figures):
     assert titles(figures["slices"]) == ["t = 0.5", "t = 1", "t = 1.5"]
     values, errors = figures["slices"].axes[1], figures["errors"].axes[1]
     x, exact = line(values, "reference")
-    assert_allclose(exact, np.sin(np.pi * x) / np.e, atol=1e-14)
+    assert_allclose(exact, np.sin(np.pi * x) / np.e, atol=ROUNDING)
     for run in heat:
         u = run.evaluate("u", x=x, t=1)
-        assert_allclose(line(values, run.result.method)[1], u, atol=1e-14)
-        assert_allclose(line(errors, run.result.method)[1], np.abs(u - exact), atol=1e-14)
+        assert_allclose(line(values, run.result.method)[1], u, atol=ROUNDING)
+        assert_allclose(line(errors, run.result.method)[1], np.abs(u - exact), atol=ROUNDING)
     assert errors.get_yscale() == "log"
 
 
@@ -158,14 +159,14 @@ def test_a_scattered_reference_is_scored_at_its_own_points(heat):
     t, x = dots.get_offsets().T
     assert len(t) == 500
     assert_allclose(dots.get_array(), np.sin(np.pi * x) * np.exp(-t))
-    assert_allclose(line(figures["misfit"].axes[0], "lm"), [values["u"], miss], atol=1e-14)
+    assert_allclose(line(figures["misfit"].axes[0], "lm"), [values["u"], miss], atol=ROUNDING)
 
 
 def test_one_coordinate_without_a_reference_gets_curves_and_the_residual(decay):
     figures = draw([varied(decay, {"stop_reason": Stop.CHECKPOINT})])
     assert list(figures) == ["loss", "solution", "residual"]
     t, residual = line(figures["residual"].axes[0], "lm (partial)")
-    assert_allclose(residual, np.abs(decay.evaluate("y_t + y", t=t)), atol=1e-14)
+    assert_allclose(residual, np.abs(decay.evaluate("y_t + y", t=t)), atol=ROUNDING)
 
 
 def test_a_ball_is_masked_in_planes_and_a_field_of_one_coordinate_is_a_curve():
@@ -198,7 +199,7 @@ def test_a_complex_field_shows_its_size_and_parts():
     assert [axes.get_ylabel() for axes in panels] == ["abs(y)", "re(y)", "im(y)"]
     for axes, part in zip(panels, (np.ones_like, np.cos, np.sin), strict=True):
         t, values = line(axes, "reference")
-        assert_allclose(values, part(t), atol=1e-14)
+        assert_allclose(values, part(t), atol=ROUNDING)
 
 
 def test_many_runs_stay_apart_and_seeds_share_a_line(heat):

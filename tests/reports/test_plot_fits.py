@@ -5,6 +5,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from bounds import near
+from fits import SHIFT
 from numpy.testing import assert_allclose
 from PIL import Image
 from scipy import stats
@@ -83,10 +85,10 @@ def outline(band):
 def test_an_experiment_has_its_line_its_band_and_its_data(lines, label):
     (axes,) = lines.plot(experiment=label).axes
     (t, u), data = (line.get_data() for line in axes.lines)
-    assert_allclose(u, SLOPES[label] * t, rtol=0, atol=1e-8)
+    assert u == near(SLOPES[label] * t)
     assert_allclose(data, [T, MEASURED[label]])
     t, edge = outline(axes.collections[0])
-    assert_allclose(np.abs(edge - SLOPES[label] * t), REACH * t, rtol=0, atol=1e-8)
+    assert_allclose(np.abs(edge - SLOPES[label] * t), REACH * t, rtol=0, atol=SHIFT * REACH * T[-1])
     assert axes.get_xlim()[1] > T[-1]  # or the frame would cut the last measurement
 
 
@@ -99,13 +101,13 @@ def test_each_experiments_estimate_has_its_interval(lines):
     (axes,) = lines.plot(kind="estimates").axes
     ends = np.array(axes.collections[0].get_segments())[..., 1]
     expected = [[slope - REACH, slope + REACH] for slope in SLOPES.values()]
-    assert_allclose(ends, expected, rtol=0, atol=1e-8)
+    assert_allclose(ends, expected, rtol=0, atol=SHIFT * REACH)
 
 
 def test_misfits_are_in_units_of_the_noise(lines):
     in_time, by_experiment, histogram, _ = lines.plot(kind="misfit").axes
     scaled = np.concatenate([*MISFITS.values()]) / NOISE
-    assert_allclose(in_time.lines[0].get_data(), [[*T, *T], scaled], rtol=0, atol=1e-7)
+    assert_allclose(in_time.lines[0].get_data(), [[*T, *T], scaled], rtol=0, atol=SHIFT)
     assert by_experiment.lines[0].get_xdata().tolist() == [0] * 4 + [1] * 4
     assert sum(bar.get_height() for bar in histogram.patches) == 8
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from bounds import promised
 from numpy.testing import assert_allclose
 from support import DRIFT, LAYER, SWING, midway
 
@@ -117,7 +118,7 @@ def test_a_march_that_ended_early_is_cut_within_its_time_and_blank_beyond():
     assert (np.ma.getmaskarray(values) == (times > until)).all()
     for axes, share in zip(figures["slices"].axes, (0.25, 0.5, 0.75), strict=True):
         x, u = axes.lines[0].get_data()
-        assert_allclose(u, np.sin(x - share * until), atol=10 * DRIFT["tolerance"])
+        assert_allclose(u, np.sin(x - share * until), atol=promised(DRIFT["tolerance"]))
     with pytest.raises(InputError, match=r"--at: t = 7\.9 is beyond the time reached"):
         draw(run, at=["t=7.9"])
 

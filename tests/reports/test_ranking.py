@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from fits import DEVIANCE
 from support import write_config
 
 import pinnlm
@@ -53,8 +54,10 @@ def test_models_are_ranked_by_aic_and_each_counts_once(runs):
     (table,) = rank([*runs, changed(runs[0])])
     odds = np.exp(-excess_of_line() / 2)
     assert column(table, "model") == [NAME, "line"]
-    assert column(table, "delta_aic") == pytest.approx([0, excess_of_line()], abs=1e-7)
-    assert column(table, "akaike_weight") == pytest.approx(np.array([1, odds]) / (1 + odds))
+    assert column(table, "delta_aic") == pytest.approx([0, excess_of_line()], abs=2 * DEVIANCE)
+    assert column(table, "akaike_weight") == pytest.approx(
+        np.array([1, odds]) / (1 + odds), abs=DEVIANCE
+    )
 
 
 def test_a_run_that_did_not_converge_is_not_ranked(runs):
@@ -94,4 +97,4 @@ def test_a_sweep_ranks_its_models_and_programs_get_each_run_once(cli):
     assert status == 0 and [row.split("  ")[0] for row in rows] == ["u_t = a + 2*b*t", "u_t = a"]
     records = json.loads(cli("compare", Path("results"), "--json")[1])
     found = sorted((r["rank"], r["fit.parameters"], r["delta_aic"]) for r in records)
-    assert found == [(1, 2, 0), (2, 1, pytest.approx(excess_of_line(), abs=1e-7))]
+    assert found == [(1, 2, 0), (2, 1, pytest.approx(excess_of_line(), abs=2 * DEVIANCE))]

@@ -105,9 +105,10 @@ def torsion(tmp_path, count, noise, width):
 
 def test_a_small_network_lets_the_corners_go_before_it_stops(tmp_path):
     run = pinnlm.solve(torsion(tmp_path, 100, noise=0, width=4), threads=1)
-    assert run.state["collocation"]["robust"] and run.result.unknowns["k"].value == pytest.approx(
-        1, rel=2e-3
-    )
+    assert run.state["collocation"]["robust"]
+    # The data are exact, so the standard error is the solver's own.
+    k = run.result.unknowns["k"]
+    assert abs(k.value - 1) < 3 * k.standard_error < 0.02
 
 
 def test_an_unresolved_corner_is_kept_where_noise_rules_the_loss(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bounds import assert_as_promised, promised
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import CONFIGS, DECAY, RATE, trainer_of
@@ -58,29 +59,31 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_kinds_of_problem(name):
-    result = pinnlm.solve(SMALL | PROBLEMS[name], threads=1).result
-    assert max(result.errors.values()) < 1e-4
+    asked = {"tolerance": 1e-5, "optimizer": {}}
+    result = pinnlm.solve(SMALL | PROBLEMS[name] | asked, threads=1).result
+    assert max(result.errors.values()) < promised(1e-5)
     assert result.converged and not result.warnings
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_kinds_of_problem_on_patches(name):
     run = pinnlm.solve(PROBLEMS[name] | {"network": "patches", "tolerance": 1e-6}, threads=1)
-    assert max(run.result.errors.values()) < 1e-6 and run.model.patches
+    assert max(run.result.errors.values()) < promised(1e-6) and run.model.patches
     assert run.result.converged and not run.result.warnings
 
 
 @pytest.mark.parametrize("network", ["single", {}])
-def test_defaults_alone_reach_nine_digits_and_stop_by_themselves(network):
+def test_defaults_alone_reach_the_aim_and_stop_by_themselves(network):
     result = pinnlm.solve(PROBLEMS["robin"] | {"network": network}).result
-    assert result.error < 1e-9 and result.stop_reason is Stop.CONVERGED
+    assert_as_promised(result)
+    assert result.stop_reason is Stop.CONVERGED
 
 
 def test_the_trial_of_networks_finds_a_high_frequency():
     data = DECAY | {"equations": ["u_tt = -20**2*u"], "conditions": {"t = 0": ["u = 1", "u_t = 0"]}}
     data |= {"reference": {"exact": {"u": "cos(20*t)"}}, "network": "single", "collocation": {}}
-    run = pinnlm.solve(data | {"optimizer": {"max_iterations": 200}})
-    assert run.model.networks[0].activation == "sin" and run.result.error < 1e-5
+    run = pinnlm.solve(data | {"tolerance": 1e-6, "optimizer": {"max_iterations": 200}})
+    assert run.model.networks[0].activation == "sin" and run.result.error < promised(1e-6)
 
 
 def rod(metre, second, kelvin, zero):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bounds import ROUNDING, near
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -42,11 +43,11 @@ def random_matrix(seed, elements, shared):
 def test_products_and_solves_match_the_dense_ones(seed, elements, shared, ridge):
     matrix, dense, rng = random_matrix(seed, elements, shared)
     vector, diagonal = rng.normal(size=dense.shape[1]), rng.random(dense.shape[1])
-    np.testing.assert_allclose(matrix.push(vector), dense @ vector, atol=1e-13)
-    np.testing.assert_allclose(matrix.pull(dense @ vector), dense.T @ dense @ vector, atol=1e-12)
+    assert matrix.push(vector) == near(dense @ vector, ROUNDING)
+    assert matrix.pull(dense @ vector) == near(dense.T @ dense @ vector, ROUNDING)
     found = Factor(matrix, diagonal, Team(1), ridge).solve(vector)
-    expected = np.linalg.solve(dense.T @ dense + np.diag(diagonal), vector)
-    np.testing.assert_allclose(found, expected, atol=1e-13)
+    gram = dense.T @ dense + np.diag(diagonal)
+    assert found == near(np.linalg.solve(gram, vector), ROUNDING * np.linalg.cond(gram))
 
 
 @pytest.mark.parametrize("threads", [2, 3])

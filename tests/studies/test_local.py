@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from bounds import promised
 from support import SWING, write_config
 from sweeps import BASE, OnFirstProgress, assert_as_unbroken, study, sweep, wait_until
 
@@ -37,7 +38,7 @@ def test_a_sweep_on_patches_varies_the_tolerance_and_extends_by_it(capsys):
     assert "1 finished, 1 extend" in err and set(Path("out").iterdir()) == set(before)
     (loose,) = (run.result for run in before.values() if run.config.tolerance == 1e-2)
     extended = min(json.loads(out), key=lambda row: row["error"])
-    assert extended["error"] < 1e-10 and extended["iterations"] > loose.iterations
+    assert extended["error"] < promised(1e-10) and extended["iterations"] > loose.iterations
 
 
 def test_a_sweep_trains_skips_extends_and_protects(capsys):

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
+from bounds import OPTIMISM, UNSEEN
 from manufactured import manufactured
 
 import pinnlm
-
-OPTIMISM = 10  # the most that a converged run's error may be, in units of its estimate
-ROUNDING = 1e-11
 
 
 def outcome(seed):
@@ -18,15 +16,15 @@ def outcome(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_few_are_not_misled(seed):
     converged, error, estimate = outcome(seed)
-    assert error <= OPTIMISM * estimate + ROUNDING if converged else error > 1e-4
+    assert error <= OPTIMISM * estimate + UNSEEN if converged else error > 1e-4
 
 
 @pytest.mark.accuracy
 def test_three_hundred():
     converged, error, estimate = np.array([outcome(seed) for seed in range(300)]).T
     converged = converged > 0
-    misled = np.flatnonzero(converged & (error > OPTIMISM * estimate + ROUNDING))
-    ratios = (estimate / error)[converged & (error > ROUNDING)]
+    misled = np.flatnonzero(converged & (error > OPTIMISM * estimate + UNSEEN))
+    ratios = (estimate / error)[converged & (error > UNSEEN)]
     sharp, trusted = np.mean(np.abs(np.log10(ratios)) <= 1), converged[error < 1e-4]
     print(
         f"\n{converged.sum()} converged, {len(misled)} misled; the estimate is within ten times in "
