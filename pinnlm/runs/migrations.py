@@ -3,6 +3,8 @@
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 # Format 1 kept the training state flat. Its entries, old → new, by the part that they now are in:
 _PARTS = {
     "clock": "iteration seconds stage stage_iteration stage_seconds stop",
@@ -50,6 +52,8 @@ def _solver(old: dict[str, Any], noise: float) -> dict[str, Any]:
         case "Continuation":  # its stage begins again
             new = {"solution": _solution(old), "guess": old.pop("reached")}
         case "Modes":
+            if not len(old["indicators"]["items"]):  # it was about to start over
+                old.pop("checked", None)
             new = {"class": "Eigensolver", "solution": _solution(old)}
         case "Marching":  # so does its slab
             new = old.pop("stepper") | {"class": "Marching"}
@@ -78,7 +82,9 @@ def _solution(phase: dict[str, Any]) -> dict[str, Any]:
 
 def _round(old: dict[str, Any]) -> dict[str, Any]:
     if old["class"] == "ModeRound":
-        old = old["round"] | {"eigenvalues": old["values"], "modes": old["vectors"]}
+        values, is_found = old["values"], len(old["values"]) and np.isfinite(old["values"]).all()
+        old = old["round"] | {"eigenvalues": values, "modes": old["vectors"]}
+        old["solved"] = bool(is_found)
     return {"is_solved" if key == "solved" else key: value for key, value in old.items()}
 
 

@@ -26,6 +26,8 @@ from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict.error import Assessment
 
+_WANTS = Stop.MAX_WORK, Stop.MEMORY  # which a looser tolerance may mend
+
 
 @dataclass
 class Marching(Solver):
@@ -94,7 +96,7 @@ class Marching(Solver):
         stop, self.length = slab.stop(scheme, target), _length(self.space, slab.last)
         if stop is Stop.SETTLED or slab.halted == Stop.STALLED:  # no other try would be better
             self._accept(scheme, slab)
-        elif stop in (Stop.MAX_WORK, Stop.MEMORY) and self.tolerance < PASSES.loosest:
+        elif stop in _WANTS and self.tolerance < PASSES.loosest:
             self._loosen(stop is Stop.MEMORY, slab.error if slab.last.is_solved else 0.0)
             self.slab = Solution(slab.last, slab.calibration)
         elif stop is Stop.MEMORY:
@@ -131,14 +133,15 @@ class Marching(Solver):
         matters = self.tolerance > PACE.futile * (self.error.errors or [0.0])[-1]
         if self._strain(slab) < 1 / PACE.loosening and matters and not self.short_of_memory:
             self.loosened = max(1.0, self.loosened / PACE.loosening)
-        if self.last and self.tolerance < PASSES.loosest and (refusal := scheme.refusal(slab)):
+        refusal = scheme.refusal(slab)
+        if self.last and self.tolerance < PASSES.loosest and refusal in _WANTS:
             self._loosen(refusal is Stop.MEMORY, 0.0)
             slab = span(space, self.last.model.partition, self.time, self.length, self.tolerance)
         return Solution(Round(space.blank(slab), sizes=self.sizes), self.calibration)
 
     def _accept(self, scheme: Slab, slab: Solution) -> None:
         last = slab.last
-        measured = slab.after_check(slab.checked or scheme.assessed(last, 0.0)).calibration
+        measured = slab.after_check(scheme.assessed(last, 0.0)).calibration
         measured = min(max(measured, SLABS.least_calibration), 1e12)
         self.calibration = max(measured, math.sqrt(measured * self.calibration))
         self.patches, factor = Needs(self.space, last).following(
@@ -164,7 +167,7 @@ class Marching(Solver):
         The first slabs are often far shorter than later ones, so at first few are foreseen.
         """
         spent, budget = self.space.meter.work - self.began, self.target.budget - self.began
-        due = max(1.0, self._left / float(slab.width[0, self.space.time]))
+        due = max(1.0, self._left / (float(slab.width[0, self.space.time]) or self.length))
         due = due if spent > PACE.head_start * budget else min(due, PACE.most_slabs)
         return (
             due
