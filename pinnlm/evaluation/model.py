@@ -52,6 +52,11 @@ class UnknownBlock:
             ratio = np.log(np.maximum(values / self._initial, 0.0))
             return np.where(self._log, ratio, (values - self._initial) / self.steps)
 
+    def placed(self, parameters: Array, values: Array) -> Array:
+        """Return parameters whose unknowns have these values, as far as their bounds allow."""
+        raw = np.nan_to_num(self.encode(values), neginf=0)
+        return self.within_bounds(np.append(parameters[: len(parameters) - self.size], raw))
+
     def within_bounds(self, parameters: Array) -> Array:
         parameters = parameters.copy()
         if self.size:

@@ -2,39 +2,27 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from pinnlm.evaluation.model import UnknownBlock, pooled_block
+from pinnlm.inference.policy import STARTS
 from pinnlm.patches.least_squares import Fields
 from pinnlm.problem.pooling import Pool
 from pinnlm.support.arrays import Array
 
-_TIE = 0.05  # in −2·log-likelihood: the search tells optima apart no better
+_empty = partial(np.empty, 0)
 
 
-def _empty() -> Array:
-    return np.empty(0)
+def tie(deviance: float) -> float:
+    """The deviance holds the logarithm of the noise, so its size tells of its own error."""
+    return STARTS.tie + 1e-4 * abs(deviance) if math.isfinite(deviance) else 0.0
 
 
-@dataclass
-class Record:
-    """Where each start has led."""
-
-    values: Array = field(default_factory=_empty)  # (starts, unknowns)
-    deviances: Array = field(default_factory=_empty)
-
-    def with_start(self, values: Array, deviance: float) -> "Record":
-        rows = np.append(self.values, values).reshape(len(self.deviances) + 1, len(values))
-        return Record(rows, np.append(self.deviances, deviance))
-
-    def tie(self, deviance: float) -> float:
-        """The deviance holds the logarithm of the noise, so its size tells of its own error."""
-        return _TIE + 1e-4 * abs(deviance) if math.isfinite(deviance) else 0.0
-
-    def agreeing(self, deviance: float) -> int:
-        """Count the starts that fit as well as this."""
-        return int((self.deviances < deviance + self.tie(deviance)).sum())
+def agreeing(deviances: Array, deviance: float) -> int:
+    """Count the starts that fit as well as this."""
+    return int((deviances < deviance + tie(deviance)).sum())
 
 
 @dataclass
@@ -62,10 +50,6 @@ class Candidate:
 
     def with_values(self, pool: Pool, values: Array) -> "Candidate":
         """Return the same fields with other pooled unknowns, within their bounds."""
-        block = self.block(pool)
-        raw = block.within_bounds(np.nan_to_num(block.encode(values), neginf=0))
-        fields = (
-            Fields(model, np.append(own[: model.size - len(places)], raw[places]))
-            for (model, own), places in zip(self.fields, pool.places, strict=True)
-        )
+        pairs = zip(self.fields, pool.places, strict=True)
+        fields = (Fields(m, m.unknowns.placed(own, values[places])) for (m, own), places in pairs)
         return replace(self, fields=tuple(fields))

@@ -2,81 +2,74 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
-from pinnlm.evaluation.model import pooled_block
 from pinnlm.inference import relaxation
 from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.likelihood import Likelihood
-from pinnlm.inference.projection import FIRST_STEPS, Reduced
+from pinnlm.inference.policy import STEPS
+from pinnlm.inference.projection import Reduced
 from pinnlm.optimizers.interface import square
-from pinnlm.optimizers.trust_region import Quadratic, compressed
-from pinnlm.patches.assembly.system import Statement
-from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.space import Space
+from pinnlm.optimizers.trust_region import Quadratic, TrustRegion, compressed
 from pinnlm.support.arrays import Array
 
-# Steps are measured in e-folds on a log scale, and otherwise against the unknown's own size.
-_FIRST_RADIUS, _WIDEST, _NARROWEST = 1.0, 5.0, 1e-6
-_OVERRUN = 1.5  # of the budget: a descent that began within it may go on so long
-_GOOD, _BAD = 0.6, 0.25  # of the expected gain: the radius grows, or shrinks
-_FAR = 3.0  # loose equations are scaled anew after such a way
-_FREE = 1e-3  # of one measurement's loss: the cost of a unit step, so that none is free
-_LOOSE_FREE = 3e-3  # the same of the whole loss, while unknowns could drift with loose equations
-_SURE = 1e-5  # of the same: a gain this small is below the loss's own error, and is not tested
-_SLOW, _SLOW_STEPS = 0.7, 4  # sure gains that fall more slowly, so many times, end the descent
-_DORMANT = 6.0  # a log-scale unknown that could grow by this factor alone has no effect yet
-_SETTLED = 1e-3  # the share of a change of the noise levels that counts as a gain
+End = Literal["optimum", "moving", "stuck"]  # "moving" has run out of steps or of room
 
 
 class Descent:
-    """Starts from a candidate, with its level, its noise and its smoothness.
+    """Moves `now`, its own copy of a candidate, on that one's patches and at its level.
 
-    `pull`, (position, target, weight), draws one pooled parameter towards a value. Those at the
-    positions in `held` stay as they are.
+    `pull`, (position, target, weight), draws one pooled parameter towards a value.
     """
 
-    def __init__(self, likelihood: Likelihood, start: Candidate, steps: int = FIRST_STEPS) -> None:
-        self.likelihood, space = likelihood, likelihood.space
-        self.pool = space.task.pool
-        self.noise, self.deviations, self.is_tight = start.noise, start.deviations, start.is_tight
-        self.unit = likelihood.unit(start.noise, start.level)
-        weights = likelihood.data_weights(start.noise, start.level)
-        self.parts = [
-            Reduced.start(own, fields, _statement(own, data, start), steps)
+    def __init__(self, likelihood: Likelihood, start: Candidate, steps: int = STEPS.first) -> None:
+        self.likelihood, self.pool, self.now = likelihood, likelihood.pool, replace(start)
+        space, weights = likelihood.space, likelihood.data_weights(start.noise, start.level)
+        parts = [
+            Reduced.start(own, fields, relaxation.statement(own, data, start), steps)
             for own, fields, data in zip(space.experiments, start.fields, weights, strict=True)
         ]
-        self.unit *= float(self.parts[0].system.statement.data_weights[0] / weights[0][0])
-        self.block = pooled_block(self.pool, [fields.model for fields in start.fields])
+        self._take(parts)
+        first = parts[0].system.statement.data_weights[0]
+        self.unit = float(first / likelihood.weights(start.noise)[0][0])
+        self.block = start.block(self.pool)
         self.pull: tuple[int, float, float] | None = None
-        self.held: list[int] = []
-        self.is_done = False  # whether the last run came to an optimum
-        self.is_moving = False  # whether it ran out of steps or of room instead
         # Once the equations hold, their rows have only the patches' own error left, which must not
         # bend the unknowns. They count only where a spare condition may constrain those.
         self._data_only = start.is_tight and (bool(self.pool.spans) or not space.task.may_constrain)
-        self._priors = [(k, *u.prior) for k, u in enumerate(self.pool.unknowns) if u.prior]
         self._is_log = np.array([unknown.log for unknown in self.pool.sought], dtype=bool)
 
-    def raw(self, parts: list[Reduced] | None = None) -> Array:
-        """Return the pooled parameters."""
-        return self.pool.gathered(
-            [p.system.model.unknowns.of(p.parameters) for p in parts or self.parts]
-        )
+    def _take(self, parts: list[Reduced]) -> None:
+        self.parts, self.now.fields = parts, tuple(part.fields for part in parts)
+        self.raw = self._pooled(parts)
+        vars(self).pop("rows", None)
+
+    def _pooled(self, parts: list[Reduced]) -> Array:
+        return self.pool.gathered([p.system.model.unknowns.of(p.parameters) for p in parts])
+
+    def restarted(self, **changes: Any) -> "Descent":
+        """Return a descent from here, with these changes to the candidate and rows scaled anew."""
+        return Descent(self.likelihood, replace(self.now, **changes))
 
     @property
-    def fields(self) -> tuple[Fields, ...]:
-        return tuple(part.fields for part in self.parts)
+    def is_solved(self) -> bool:
+        return all(part.is_solved for part in self.parts)
 
-    def change_from(self, fields: Sequence[Fields]) -> float:
-        pairs = zip(self.parts, fields, strict=True)
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.rows).all())
+
+    def change_from(self, other: Candidate) -> float:
+        pairs = zip(self.parts, other.fields, strict=True)
         return max(part.norm.of_change(part.parameters - old.parameters) for part, old in pairs)
 
     def scales(self) -> Array:
-        """Return the change of each parameter that counts as a step of one."""
-        values = self.block.decode(self.raw())[0]
+        """Return the change of each parameter that counts as one: an e-fold, or its own size."""
+        values = self.block.decode(self.raw)[0]
         guesses = np.abs([u.initial for u in self.pool.sought])
         sizes = np.maximum(np.abs(values), np.where(guesses > 0, guesses, self.block.steps))
         for span in self.pool.spans:
@@ -85,20 +78,16 @@ class Descent:
 
     def misfits(self) -> Array:
         """Return each quantity's root mean square misfit."""
-        squares = [
-            np.array([square(p.residual[r]) for r in p.system.data_rows]) for p in self.parts
-        ]
-        likelihood = self.likelihood
-        return self.noise * np.sqrt(likelihood.summed(squares) / likelihood.counts) / self.unit
+        squares = self.likelihood.summed([part.squares() for part in self.parts])
+        return self.now.noise * np.sqrt(squares / self.likelihood.counts) / self.unit
 
-    def prior_rows(self, raw: Array) -> Array:
+    def priors(self, raw: Array | None = None) -> Array:
         """Return [Jacobian | residual] of the priors, of the series' smoothness and of the pull."""
+        raw, deviations = self.raw if raw is None else raw, self.now.deviations
         values, slopes = self.block.decode(raw)
-        held = np.flatnonzero(np.isfinite(self.deviations))
-        found = [(k, slopes[k] / sd, (values[k] - mean) / sd) for k, mean, sd in self._priors]
-        found += zip(
-            held, 1 / self.deviations[held], raw[held] / self.deviations[held], strict=True
-        )
+        found = [(k, slopes[k] / sd, (values[k] - at) / sd) for k, at, sd in self.likelihood.priors]
+        held = np.flatnonzero(np.isfinite(deviations))
+        found += zip(held, 1 / deviations[held], raw[held] / deviations[held], strict=True)
         if self.pull:
             position, target, weight = self.pull
             found.append((position, weight, weight * (raw[position] - target)))
@@ -107,19 +96,17 @@ class Descent:
             row[position], row[-1] = slope, residual
         return rows
 
-    def loss(self, parts: list[Reduced] | None = None) -> float:
-        total = 0.0
-        for part in parts or self.parts:
-            if self._data_only and not part.is_solved and parts:
-                return math.inf
-            rows = np.concatenate(part.system.data_rows) if self._data_only else slice(None)
-            total += square(part.residual[rows])
-        return total / self.unit**2 + square(self.prior_rows(self.raw(parts))[:, -1])
+    def loss(self, trial: list[Reduced] | None = None) -> float:
+        if trial and self._data_only and not all(part.is_solved for part in trial):
+            return math.inf
+        parts = trial or self.parts
+        total = sum(square(p.residual[p.on_data] if self._data_only else p.residual) for p in parts)
+        return total / self.unit**2 + square(self.priors(self._pooled(parts))[:, -1])
 
     @property
     def typical(self) -> float:
         """The loss of one measurement. Data that are exact have less than their noise allows."""
-        return max(self.loss() / self.likelihood.counts.sum(), 1.0 if self.is_tight else 1e-12)
+        return max(self.loss() / self.likelihood.count, 1.0 if self.now.is_tight else 1e-12)
 
     @cached_property
     def rows(self) -> Array:
@@ -135,101 +122,74 @@ class Descent:
             found[-1][:, np.append(places, -1)] = own / self.unit
         return np.vstack(found)
 
-    def quadratic(self, cost: float | None = None) -> Quadratic:
+    def quadratic(self, cost: float, held: Sequence[int] = ()) -> Quadratic:
         """Return the model of the loss, in which a step of one costs `cost` measurements' loss."""
-        raw = self.raw()
-        cost = cost or (_FREE if self.is_tight else _LOOSE_FREE * self.likelihood.counts.sum())
-        rows = np.vstack([self.rows, self.prior_rows(raw)])
-        rows[:, self.held] = 0.0
-        bounds = [self.block.least - raw, self.block.most - raw]
+        rows = np.vstack([self.rows, self.priors()])
+        rows[:, list(held)] = 0.0
+        bounds = [self.block.least - self.raw, self.block.most - self.raw]
         return Quadratic(rows, self.scales(), cost * self.typical, bounds)
 
-    def run(self, tolerance: float, most_steps: int, finds_noise: bool = False) -> "Descent":
+    def run(
+        self, tolerance: float, steps: int, held: Sequence[int] = (), finds_noise: bool = False
+    ) -> End:
         """Descend until a step would gain less than `tolerance` of one measurement's loss.
 
-        With `finds_noise`, the noise levels follow the misfits.
+        The parameters in `held` stay. With `finds_noise`, the noise levels follow the misfits.
         """
-        radius, before, slow, self.is_done = _FIRST_RADIUS, math.inf, 0, False
-        origin, scales, self.is_moving = self.raw(), self.scales(), False
-        for number in range(most_steps):
-            if not self.is_tight and np.abs((self.raw() - origin) / scales).max(initial=0.0) > _FAR:
-                self.is_moving = True
+        likelihood, is_tight, region = self.likelihood, self.now.is_tight, TrustRegion()
+        cost = STEPS.cost if is_tight else STEPS.loose_cost * likelihood.count
+        origin, reach, gain, slow = self.raw, STEPS.far * self.scales(), math.inf, 0
+        for number in range(steps):
+            if not is_tight and (np.abs(self.raw - origin) > reach).any():
                 break
             shift = self._reweigh() if finds_noise else 0.0
-            if not np.isfinite(self.rows).all():
-                break
-            model, loss, typical = self.quadratic(), self.loss(), self.typical
-            gain = model.gain(model.step(math.inf)) / typical + _SETTLED * shift**2
-            slow = slow + 1 if _SLOW * before < gain < 10 * _SURE else 0
-            is_done, before = gain < tolerance or slow >= _SLOW_STEPS, gain
-            if (is_done or not number) and self._woken(model, loss):
+            if not self.is_finite:
+                return "stuck"
+            model, typical = self.quadratic(cost, held), self.typical
+            before, gain = gain, model.most_gain / typical + STEPS.gain * shift**2
+            slow = slow + 1 if STEPS.slow * before < gain < 10 * STEPS.sure else 0
+            is_done = gain < tolerance or slow >= STEPS.slow_steps
+            if (is_done or not number) and not self.pull and (trial := self._off_plateau(model)):
+                self._take(trial)
                 continue
             if is_done:
-                self.is_done = True
-                break
-            if self.likelihood.space.meter.work > _OVERRUN * self.likelihood.target.budget:
-                break
-            while radius > _NARROWEST:
-                step = model.step(radius)
-                trial, expected, length = self._moved(step), model.gain(step), model.length(step)
-                gained = loss - self.loss(trial)
-                if gained > 0 or (gain < _SURE and gained > -_SURE * typical):
-                    ratio = gained / max(expected, 1e-300) if gain > _SURE else 1.0
-                    if ratio > _GOOD:
-                        radius = min(_WIDEST, max(radius, 2 * length))
-                    elif ratio < _BAD:
-                        radius = length / 2
-                    self._take(trial)
-                    break
-                radius = length / 4
-            else:
-                self.is_done = gain < 1e3 * _SURE
-                break
-        else:
-            self.is_moving = True
-        return self
+                return "optimum"
+            if likelihood.work > STEPS.overrun * likelihood.target.budget:
+                return "stuck"
+            error = STEPS.sure * typical if gain < STEPS.sure else 0.0
+            if not (trial := region.step(model, self._tried, error)):
+                return "optimum" if gain < 1e3 * STEPS.sure else "stuck"
+            self._take(trial)
+        return "moving"
 
-    def _moved(self, step: Array) -> list[Reduced]:
-        return [p.moved(step[own]) for p, own in zip(self.parts, self.pool.places, strict=True)]
+    def _tried(self, step: Array, follows: bool = True) -> tuple[list[Reduced], float]:
+        """Return the experiments after a step, and what that gains."""
+        pairs = zip(self.parts, self.pool.places, strict=True)
+        trial = [part.moved(step[places], follows) for part, places in pairs]
+        return trial, self.loss() - self.loss(trial)
 
-    def _take(self, parts: list[Reduced]) -> None:
-        self.parts = parts
-        vars(self).pop("rows", None)
-
-    def _woken(self, model: Quadratic, loss: float) -> bool:
-        """Raise log-scale unknowns that are decades too small, where steps have no effect."""
-        factors = np.where(self._is_log, model.alone(), 0.0)
-        for position in np.flatnonzero(factors > _DORMANT).tolist() if not self.pull else ():
+    def _off_plateau(self, model: Quadratic) -> list[Reduced] | None:
+        """Raise a log-scale unknown that is decades too small, where steps have no effect."""
+        factors, gains = model.alone()
+        for k in np.flatnonzero(self._is_log & (factors > STEPS.flat) & (gains > self.typical)):
             step = np.zeros(len(factors))
-            step[position] = min(math.log(factors[position] / 2), model.bounds[1][position])
-            if model.gain_alone(position) > self.typical:
-                trial = [
-                    p.moved(step[own], follows=False)
-                    for p, own in zip(self.parts, self.pool.places, strict=True)
-                ]
-                if self.loss(trial) < loss - model.gain_alone(position) / 30:
-                    self._take(trial)
-                    return True
-        return False
+            step[k] = min(math.log(factors[k] / 2), model.bounds[1][k])
+            trial, gained = self._tried(step, follows=False)
+            if gained > gains[k] / 30:
+                return trial
+        return None
 
     def _reweigh(self) -> float:
         """Take the misfits as the noise. Return how far that shifts their relative weights."""
-        old, weights = self.noise, self.likelihood.owners
-        self.noise = self.likelihood.estimated(self.misfits())
-        ratios = old / self.noise
+        likelihood, old = self.likelihood, self.now.noise
+        self.now.noise = likelihood.estimated(self.misfits())
+        ratios = old / self.now.noise
         # The unit follows the heaviest quantity, so that the level does not rise.
-        common = ratios[self.likelihood.is_measured].max()
+        common = ratios[likelihood.is_measured].max()
         if np.ptp(ratios) > 0:
-            for part, owners in zip(self.parts, weights, strict=True):
+            for part, owners in zip(self.parts, likelihood.owners, strict=True):
                 part.scale_data(ratios[owners] / common)
         self.unit /= common
         self._take(self.parts)
-        has_priors = self._priors or self.pool.spans or self.pull
-        logs = np.append(np.log(ratios[self.likelihood.is_measured]), [0.0] * bool(has_priors))
-        return float(np.ptp(logs))
-
-
-def _statement(space: Space, data_weights: Array, start: Candidate) -> Statement:
-    if start.is_tight:
-        return space.weighted(data_weights)
-    return relaxation.statement(space, data_weights, start.by_highest)
+        logs = np.log(ratios[likelihood.is_measured])
+        return float(np.ptp(np.append(logs, 0.0) if len(self.priors()) else logs))

@@ -12,17 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from pinnlm.geometry.places import Points
+from pinnlm.inference.policy import NOISE
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.space import Space
 from pinnlm.problem.task import Task
 from pinnlm.solvers.adaptive import Target
 from pinnlm.support.arrays import Array, rms
-
-_ROUGH = 0.05  # of a quantity's size: its noise, while the fit is too poor to tell
-_LEAST_NOISE = 1e-3  # of the noisiest quantity's, each relative to its size; a close fit is chance
-_EXACT = 0.1  # of the aim: a smaller misfit is the solver's own
-_NOISE_SHARE = 1e-4  # of the data's relative noise: the default tolerance with an unknown function
-_MET = 1e-7  # of its size: how closely a constraint is held, at most
 
 
 def limited(space: Space, target: Target, noise: float) -> Target:
@@ -33,7 +28,7 @@ def limited(space: Space, target: Target, noise: float) -> Target:
     """
     if not space.problem.series or space.task.config.tolerance:
         return target
-    return replace(target, tolerance=max(target.tolerance, _NOISE_SHARE * min(noise, 1.0)))
+    return replace(target, tolerance=max(target.tolerance, NOISE.tolerance * min(noise, 1.0)))
 
 
 class Likelihood:
@@ -44,6 +39,8 @@ class Likelihood:
 
     def __init__(self, space: Space, target: Target, first: PatchModel) -> None:
         self.space, self.target, self._tasks = space, target, space.task.experiments
+        self.pool = space.task.pool
+        self.priors = [(k, *u.prior) for k, u in enumerate(self.pool.unknowns) if u.prior]
         firsts = [int(np.argmax(own.is_data)) for own in self._tasks]
         self.owners = [np.empty(len(own.data_sizes), dtype=np.int64) for own in self._tasks]
         for quantity, members in enumerate(space.task.quantities):
@@ -55,11 +52,16 @@ class Likelihood:
         ]
         self._sigmas = [own.sigmas[own.is_data] for own in self._tasks]
         self.counts = self.summed(self._counts)
+        self.count = float(self.counts.sum())
         self.sizes = self._rms([own.data_sizes for own in self._tasks])
         self.given = 1 / self._rms([1 / sigmas for sigmas in self._sigmas])  # or NaN
         self.is_measured = self.summed([own.is_measured for own in self._tasks]) > 0
         self.is_estimated = np.isnan(self.given)
         self.sizes[~self.is_measured] = _constraint_sizes(space, first)
+
+    @property
+    def work(self) -> float:
+        return self.space.meter.work
 
     def summed(self, by_term: list[Array]) -> Array:
         return np.bincount(np.concatenate(self.owners), np.concatenate(by_term))
@@ -71,22 +73,23 @@ class Likelihood:
 
     def rough(self) -> Array:
         """Return noise levels under which each quantity counts by its own size."""
-        return np.fmax(_ROUGH * self.sizes, self.given)
+        return np.fmax(NOISE.rough * self.sizes, self.given)
 
     def relative(self, misfits: Array) -> float:
         """Return the largest misfit of a measured quantity, over that quantity's size."""
         return float((misfits / self.sizes)[self.is_measured].max())
 
+    def share(self, fraction: float, misfits: Array) -> float:
+        """Return a relative change of the fields that is this much of the misfit, or negligible."""
+        return fraction * self.relative(misfits) + self.target.tolerance
+
     def estimated(self, misfits: Array) -> Array:
         """Return the levels of greatest likelihood, given each root mean square misfit."""
         relative = np.nan_to_num(misfits / self.sizes, nan=1.0, posinf=1.0)
         most = relative[self.is_measured].max()
-        least = max(_LEAST_NOISE * most, _EXACT * self.target.tolerance)
-        floors = np.where(
-            self.is_measured,
-            least,
-            max(_MET, _EXACT * limited(self.space, self.target, most).tolerance),
-        )
+        least = max(NOISE.least * most, NOISE.exact * self.target.tolerance)
+        held = max(NOISE.constraint, NOISE.exact * limited(self.space, self.target, most).tolerance)
+        floors = np.where(self.is_measured, least, held)
         return np.where(self.is_estimated, np.maximum(relative, floors) * self.sizes, self.given)
 
     def weights(self, noise: Array) -> list[Array]:
@@ -96,17 +99,19 @@ class Likelihood:
             for counts, owners, sigmas in zip(self._counts, self.owners, self._sigmas, strict=True)
         ]
 
-    def unit(self, noise: Array, level: float) -> float:
-        return level / max(map(Task.level_of, self._tasks, self.weights(noise)))
-
     def data_weights(self, noise: Array, level: float) -> list[Array]:
-        unit = self.unit(noise, level)
-        return [unit * weights for weights in self.weights(noise)]
+        """Return the same times the unit that gives them this level."""
+        weights = self.weights(noise)
+        unit = level / max(map(Task.level_of, self._tasks, weights))
+        return [unit * own for own in weights]
+
+    def chi_square(self, misfits: Array, noise: Array) -> float:
+        return float(self.counts @ np.square(misfits / noise))
 
     def deviance(self, misfits: Array) -> float:
         """Return −2·log-likelihood, but for a constant."""
         noise = self.estimated(misfits)
-        return float(self.counts @ ((misfits / noise) ** 2 + 2 * np.log(noise / self.sizes)))
+        return self.chi_square(misfits, noise) + 2 * float(self.counts @ np.log(noise / self.sizes))
 
 
 def _constraint_sizes(space: Space, model: PatchModel) -> list[float]:

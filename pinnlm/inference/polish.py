@@ -1,4 +1,4 @@
-"""The second phase of a fit: take the best optimum to the accuracy that is aimed at.
+"""The end of a fit: take the best optimum to the tolerance.
 
 The observations' level falls until their pull on the equations no longer matters. Then each
 experiment is refined as a forward problem is, and the unknowns are fitted again on those patches.
@@ -9,11 +9,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pinnlm.inference import profiles, stages
-from pinnlm.inference.candidate import Candidate, Record
+from pinnlm.inference import stages
+from pinnlm.inference.candidate import Candidate, agreeing
 from pinnlm.inference.descent import Descent
 from pinnlm.inference.likelihood import Likelihood, limited
+from pinnlm.inference.policy import STAGES
 from pinnlm.inference.posterior import Posterior
+from pinnlm.inference.profiles import profiles
 from pinnlm.patches.enrichment import enriched
 from pinnlm.patches.least_squares import Fields
 from pinnlm.solvers.adaptive import Solution, Target, solve
@@ -23,13 +25,8 @@ from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict import arguments, uncertainty
 from pinnlm.verdict.error import LARGE_ERROR, Assessment
-from pinnlm.verdict.evidence import FitEvidence, Search
+from pinnlm.verdict.evidence import FitEvidence, Record
 
-_SLACK = 0.03  # of the aim: what the data's pull may add to the error
-_LARGEST_FALL = 30.0  # of the level, at a time; the patches must follow
-_UNMOVED = 1e-3  # a change of the fields that leaves their error as it was
-_LIGHTER = 2.0  # the observations' level in the check is lower by this factor
-_DESCENTS = 5  # each of which may call for finer patches
 _LOOSE = "The search ended before the equations held, so this is no solution of them."
 _UNFINISHED = "The unknowns were still on their way to an optimum."
 _UNCONFIRMED = (
@@ -56,20 +53,19 @@ class Polish(Solver):
         return now, Likelihood(self.space, self._target, now.fields[0].model)
 
     @property
-    def _is_pulled(self) -> bool:
-        now, is_low = self.candidate, self.candidate.level <= stages.LEAST_LEVEL
-        is_slack = now.slack > _SLACK * self._target.tolerance
-        return math.isfinite(now.deviance) and is_slack and not is_low
+    def _excess(self) -> float:
+        """How many times too far the data pull the fields, if a lower level can help."""
+        now = self.candidate
+        can_fall = math.isfinite(now.deviance) and now.level > STAGES.least_level
+        return now.slack / (STAGES.slack * self._target.tolerance) if can_fall else 0.0
 
     def advance(self) -> Solver:
         now, likelihood = self._now()
-        if self._is_pulled:
-            fall = 2 * math.sqrt(now.slack / (_SLACK * self._target.tolerance))
-            fall = min(fall, _LARGEST_FALL) if self.space.task.is_open else fall
-            now = stages.tightened(likelihood, now, max(now.level / fall, stages.LEAST_LEVEL))
-            self.candidate, self.solutions, self.is_fitted = now, (), False
+        self.is_fitted = False
+        if self._excess > 1:
+            self.candidate, self.solutions = stages.tightened(likelihood, now, self._excess), ()
         elif not self.solutions or None in self._stops():
-            self.solutions, self.is_fitted = _refined(likelihood, now, self.solutions), False
+            self.solutions = _refined(likelihood, now, self.solutions)
         else:
             self._fit(likelihood, now)
         return self
@@ -77,16 +73,16 @@ class Polish(Solver):
     def _fit(self, likelihood: Likelihood, before: Candidate) -> None:
         descent = Descent(likelihood, before)
         if not self.descents and len(before.shapes):  # the first patches may have hidden detail
-            before = stages.descended(descent, before, stages.TIGHT_GAIN)
-        misfit = max(likelihood.relative(before.misfits), 1e-300)
+            stages.descended(descent)
+        misfit = max(likelihood.relative(descent.now.misfits), 1e-300)
         # A gain of g measurements' loss moves the fields by about √(g/measurements) of the misfit.
-        gain = min(_SLACK * self._target.tolerance / misfit, 1e-3) ** 2
-        self.candidate = after = stages.descended(descent, before, max(gain, 1e-20))
-        self.is_fitted, self.descents = True, self.descents + 1
-        if descent.change_from(self.fields()) > _UNMOVED:
-            self.solutions = _refined(likelihood, after, ())
+        gain = min(STAGES.slack * self._target.tolerance / misfit, 1e-3) ** 2
+        stages.descended(descent, max(gain, 1e-20))
+        self.candidate, self.is_fitted, self.descents = descent.now, True, self.descents + 1
+        if descent.change_from(before) > STAGES.unmoved:
+            self.solutions = _refined(likelihood, descent.now, ())
         else:
-            self.solutions = tuple(map(Solution.with_fields, self.solutions, after.fields))
+            self.solutions = tuple(map(Solution.with_fields, self.solutions, descent.now.fields))
 
     def _stops(self) -> list[Stop | None]:
         scheme = BoundaryValue(self.space, self.space.statement)
@@ -95,10 +91,10 @@ class Polish(Solver):
     def stop(self) -> Stop | None:
         if not math.isfinite(self.candidate.deviance):
             return Stop.STALLED if self.candidate.is_tight else Stop.MAX_WORK
-        if self._is_pulled or not self.solutions:
+        if self._excess > 1 or not self.solutions:
             return Stop.MAX_WORK if self.space.meter.work > self.target.budget else None
         stops = self._stops()
-        if None in stops or not (self.is_fitted or self.descents >= _DESCENTS):
+        if None in stops or not (self.is_fitted or self.descents >= STAGES.attempts):
             return None
         stop = next((stop for stop in stops if stop is not Stop.SETTLED), Stop.SETTLED)
         # A fit that has lost its way looks like a problem without a solution.
@@ -116,7 +112,7 @@ class Polish(Solver):
 
     def assessment(self) -> Assessment:
         """Return the worst experiment's, with the error that is left in the unknowns."""
-        (now, likelihood), record = self._now(), self.record
+        (now, likelihood), starts = self._now(), self.record.deviances
         solutions = self.solutions or _refined(likelihood, now, ())
         pairs = zip(solutions, _schemes(likelihood, now), strict=True)
         found = [solution.assessment(scheme, self._target) for solution, scheme in pairs]
@@ -124,9 +120,8 @@ class Polish(Solver):
         worst, label = found[number], now.fields[number].model.problem.label
         doubts = list(dict.fromkeys(doubt for own in found for doubt in own.doubts))
         doubts += [_LOOSE] if not now.is_tight else [_UNFINISHED] * (not now.is_optimum)
-        starts = len(record.deviances)
-        if self.is_poor and starts > 2 and record.agreeing(record.deviances.min()) <= 1:
-            doubts.append(_UNCONFIRMED.format(starts))
+        if self.is_poor and len(starts) > 2 and agreeing(starts, starts.min()) <= 1:
+            doubts.append(_UNCONFIRMED.format(len(starts)))
         change, moves = _remaining(likelihood, now)
         unmet = np.nan_to_num(now.misfits / likelihood.sizes) if len(now.misfits) else np.ones(1)
         return replace(
@@ -140,24 +135,23 @@ class Polish(Solver):
 
     def fit_evidence(self, found: Assessment) -> FitEvidence | None:
         best, likelihood = self._now()
-        if not (best.is_tight and np.isfinite((descent := Descent(likelihood, best)).rows).all()):
+        if not (best.is_tight and (descent := Descent(likelihood, best)).is_finite):
             return None
-        posterior, intervals = Posterior(descent), profiles.Profiles({}, [])
+        posterior = Posterior(descent)
         scatter = posterior.scatter()
-        if found.error < LARGE_ERROR and not found.doubts:
-            noise = best.noise * np.sqrt(np.maximum(posterior.variances, 1e-6))
-            spreads = np.where(scatter.tangled, 0.0, np.linalg.norm(scatter.factor, axis=0))
-            factor = uncertainty.quantile(scatter.freedom)
-            intervals = profiles.profiles(likelihood, replace(best, noise=noise), spreads, factor)
-        search = Search(best.values(descent.pool), self.record.values, self.record.deviances)
-        return FitEvidence(scatter, *intervals, posterior.smoothing(best.shapes), search)
+        evidence = FitEvidence(scatter, smoothing=posterior.smoothing(), search=self.record)
+        if not found.error < LARGE_ERROR or found.doubts:
+            return evidence
+        best.noise = best.noise * np.sqrt(np.maximum(posterior.variances, 1e-6))
+        spreads = np.where(scatter.tangled, 0.0, np.linalg.norm(scatter.factor, axis=0))
+        ends, unsure = profiles(likelihood, best, spreads, uncertainty.quantile(scatter.freedom))
+        return evidence._replace(profiles=ends, unsure=unsure)
 
 
 def _schemes(likelihood: Likelihood, now: Candidate) -> list[BoundaryValue]:
-    pairs = zip(
-        likelihood.space.experiments, likelihood.data_weights(now.noise, now.level), strict=True
-    )
-    return [BoundaryValue(space, space.weighted(weights)) for space, weights in pairs]
+    weights = likelihood.data_weights(now.noise, now.level)
+    pairs = zip(likelihood.space.experiments, weights, strict=True)
+    return [BoundaryValue(space, space.weighted(own)) for space, own in pairs]
 
 
 def _refined(
@@ -170,14 +164,14 @@ def _refined(
 
 
 def _remaining(likelihood: Likelihood, now: Candidate) -> tuple[float, Array]:
-    """Return how far a richer fit would move the fields, and each unknown in its own units.
+    """Return how far a higher degree and a lower level would move the fields, and each unknown.
 
     What the data can't determine within its own size is no error of the solver's.
     """
     richer = tuple(map(enriched, now.fields))
-    descent = Descent(likelihood, replace(now, fields=richer, level=now.level / _LIGHTER))
+    descent = Descent(likelihood, replace(now, fields=richer, level=now.level / 2))
     count = descent.pool.count
-    if not np.isfinite(descent.rows).all():
+    if not descent.is_finite:
         return 1.0, np.full(count, np.nan)
     step = descent.quadratic(1.0).step(1.0)
     change = 0.0
@@ -185,4 +179,4 @@ def _remaining(likelihood: Likelihood, now: Candidate) -> tuple[float, Array]:
         whole = part.following(step[places])
         part.system.model.unknowns.of(whole)[:] = 0.0
         change = max(change, part.norm.of_change(whole))
-    return change, np.abs(step * descent.block.decode(descent.raw())[1])[:count]
+    return change, np.abs(step * descent.block.decode(descent.raw)[1])[:count]

@@ -8,6 +8,7 @@ import numpy as np
 
 from pinnlm.inference import smoothing
 from pinnlm.inference.descent import Descent
+from pinnlm.inference.policy import INTERVALS
 from pinnlm.inference.projection import Reduced
 from pinnlm.optimizers.trust_region import compressed
 from pinnlm.support.arrays import Array
@@ -15,17 +16,13 @@ from pinnlm.verdict.covariance import Covariance, estimated, profile
 from pinnlm.verdict.evidence import Scatter
 from pinnlm.verdict.results import Smoothing
 
-_FIRST_DRAWS, _MOST_DRAWS = 4, 256  # of the noise, to find what the data determine of the fields
-_FREE = 1e-3  # of the noise: a field that follows it less than this is held by the equations
-_KEPT_RESPONSES, _NEGLIGIBLE = 48, 1e-4  # beyond so many, those this much below the rest are cut
-
 
 class Posterior:
     """`descent` stands at the optimum, and its rows are finite."""
 
     def __init__(self, descent: Descent) -> None:
         self._descent, likelihood, pool = descent, descent.likelihood, descent.pool
-        self._priors = descent.prior_rows(descent.raw())
+        self._priors = descent.priors()
         self._covariance = Covariance(np.vstack([descent.rows, self._priors])[:, :-1])
         self._covariance.tangled[pool.count :] = False
         self._free = list(map(_free_patterns, descent.parts))
@@ -36,7 +33,7 @@ class Posterior:
             leverages.append(np.add(by_unknowns, [np.square(rows).sum() for rows in free]))
         self.leverages, counts = likelihood.summed(leverages), likelihood.counts
         is_estimated = likelihood.is_estimated & likelihood.is_measured
-        squares = np.square(descent.misfits() / descent.noise) * counts
+        squares = np.square(descent.misfits() / descent.now.noise) * counts
         found, self.freedom = estimated(squares, counts, self.leverages, is_estimated)
         self.variances = np.where(is_estimated, found, 1.0)  # of each quantity's rows
 
@@ -46,11 +43,8 @@ class Posterior:
         terms, owners = np.flatnonzero(task.is_data).tolist(), descent.likelihood.owners[number]
         for term, rows, quantity in zip(terms, part.system.data_rows, owners, strict=True):
             found.append(np.full(len(rows), self.variances[quantity]))
-            if (
-                (source := task.source(term))
-                and source.sigma is None
-                and source.error_model == "additive"
-            ):
+            source = task.source(term)
+            if source and source.sigma is None and source.error_model == "additive":
                 found[-1] *= profile(part.residual[rows] ** 2, task.measured(term)[1])
         return np.concatenate(found)
 
@@ -61,34 +55,21 @@ class Posterior:
         rows = np.vstack([rows, self._priors])[:, :-1]
         factor = covariance.factor(rows, np.concatenate([[1.0], *variances]))
         responses = []
-        for part, free, own, places in zip(
-            descent.parts, self._free, variances, descent.pool.places, strict=True
-        ):
-            patterns = np.vstack(free)
+        for number, (part, own) in enumerate(zip(descent.parts, variances, strict=True)):
+            patterns = np.vstack(self._free[number])
             patterns = patterns @ compressed(np.sqrt(own)[:, None] * patterns).T
-            moved = part.absorbed(part.on_data(descent.unit * patterns.T))[0]
-            responses.append(
-                _leading(part, np.vstack([part.following(compressed(factor[:, places])), moved]))
-            )
+            by_unknowns = part.following(compressed(factor[:, descent.pool.places[number]]))
+            by_weights = part.response(descent.unit * patterns.T)[0]
+            responses.append(_leading(part, np.vstack([by_unknowns, by_weights])))
         return Scatter(factor, covariance.tangled, self.freedom, responses, self.leverages)
 
-    def smoothing(self, shapes: Array) -> list[Smoothing]:
-        descent, pool, found = self._descent, self._descent.pool, []
-        triples = zip(
-            pool.problem.series, pool.spans, smoothing.unpacked(pool, shapes), strict=True
-        )
-        for function, span, shape in triples:
+    def smoothing(self) -> list[Smoothing]:
+        pool, now, found = self._descent.pool, self._descent.now, []
+        for function, span, shape in zip(pool.problem.series, pool.spans, now.shapes, strict=True):
             # The data determine a coefficient by as much as they have narrowed its prior.
-            kept = np.square(self._covariance.inverse[:, span] / descent.deviations[span]).sum()
-            amplitude = shape.amplitude * descent.block.steps[span[0]]
-            found.append(
-                Smoothing(
-                    name=function.name,
-                    lengths=shape.spans(function),
-                    amplitude=amplitude,
-                    parameters=len(span) - kept,
-                )
-            )
+            kept = np.square(self._covariance.inverse[:, span] / now.deviations[span]).sum()
+            step = self._descent.block.steps[span[0]]
+            found.append(smoothing.described(function, shape, step, len(span) - kept))
         return found
 
 
@@ -97,23 +78,21 @@ def _free_patterns(part: Reduced) -> list[Array]:
 
     There is one for each missing condition. Random draws find them all, once they outnumber them.
     """
-    rows, rng, count = np.concatenate(part.system.data_rows), np.random.default_rng(0), _FIRST_DRAWS
+    rows, rng, count = len(part.on_data), np.random.default_rng(0), INTERVALS.draws
     while True:
-        draws = rng.standard_normal((min(count, len(rows)), len(rows)))
-        followed = draws - part.absorbed(part.on_data(draws))[1][:, rows]
+        followed = part.response(rng.standard_normal((min(count, rows), rows)))[1]
         left, singular, _ = np.linalg.svd(followed.T, full_matrices=False)
-        basis = left[:, singular > _FREE]
-        if basis.shape[1] < count - 1 or count >= min(len(rows), _MOST_DRAWS):
+        basis = left[:, singular > INTERVALS.followed]
+        if basis.shape[1] < count - 1 or count >= min(rows, INTERVALS.most_draws):
             break
         count *= 4
-    # A pattern that the equations resist is followed only in part.
-    followed = basis - part.absorbed(part.on_data(basis.T))[1][:, rows].T
+    followed = part.response(basis.T)[1].T  # only in part, where the equations resist
     return np.split(followed, np.cumsum([len(own) for own in part.system.data_rows])[:-1])
 
 
 def _leading(part: Reduced, responses: Array) -> Array:
     """Return fewer responses, which move each field, unknown and series about as much."""
-    if len(responses) <= _KEPT_RESPONSES or not np.isfinite(responses).all():
+    if len(responses) <= INTERVALS.responses or not np.isfinite(responses).all():
         return responses
     model = part.system.model
     blocks = np.append(model.components, np.zeros(model.unknowns.size, dtype=np.int64))
@@ -122,4 +101,4 @@ def _leading(part: Reduced, responses: Array) -> Array:
     sizes = np.sqrt(np.bincount(blocks, np.square(responses).sum(axis=0)))
     scaled = responses / np.maximum(sizes, 1e-300)[blocks]
     squares, vectors = np.linalg.eigh(scaled @ scaled.T)
-    return vectors[:, squares > _NEGLIGIBLE**2].T[::-1] @ responses
+    return vectors[:, squares > INTERVALS.negligible**2].T[::-1] @ responses

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pinnlm.inference.policy import INTERVALS, STEPS
 from pinnlm.optimizers.interface import Solve, square
 from pinnlm.optimizers.lm_converging import Goal, Minimum, converge
 from pinnlm.patches.assembly.linearization import SparseLinearization
@@ -17,10 +18,6 @@ from pinnlm.patches.assembly.system import Statement
 from pinnlm.patches.least_squares import Fields, Norm
 from pinnlm.patches.space import Space
 from pinnlm.support.arrays import ROUNDING, Array
-
-FIRST_STEPS, _TRIAL_STEPS = 30, 4  # a trial that needs more has gone too far
-_PROBES = 4
-_SETTLED = 1e-3  # of the residual's norm: a change of the fields that no longer moves the loss
 
 
 class Reduced:
@@ -31,6 +28,7 @@ class Reduced:
     ) -> None:
         self._space, self.norm, self.system = space, norm, norm.system
         self._level = space.task.level_of(self.system.statement.data_weights)
+        self.on_data = np.concatenate(self.system.data_rows)  # the observations' rows
         self._precise = len(space.domain.low) == 1
         goal = Goal(norm.of_change, self._negligible, precise=self._precise, most_steps=steps)
         linearize = self.system.rescale if rescales else self.system.linearize
@@ -38,6 +36,7 @@ class Reduced:
         space.meter.count(self.system, self._solution.steps)
         self.parameters, self.residual = self._solution[:2]
         self.is_solved = self._solution.converged
+        self.fields = Fields(self.system.model, self.parameters)
 
     @classmethod
     def start(cls, space: Space, fields: Fields, statement: Statement, steps: int) -> "Reduced":
@@ -46,13 +45,11 @@ class Reduced:
 
     def _negligible(self, residual: Array) -> float:
         measured = np.concatenate(self.system.data_rows[: self._space.task.is_measured.sum()])
-        size = math.sqrt(
-            square(residual[measured])
-            + square(residual[: len(self.system.is_data)][~self.system.is_data])
-        )
-        return _SETTLED * size / max(1.0, self._level) + 10 * ROUNDING
+        others = residual[: len(self.system.is_data)][~self.system.is_data]
+        size = math.sqrt(square(residual[measured]) + square(others))
+        return STEPS.settled * size / max(1.0, self._level) + 10 * ROUNDING
 
-    def moved(self, change: Array, follows: bool = True) -> "Reduced":
+    def moved(self, change: Array, follows: bool) -> "Reduced":
         """Return the same after a change of the unknowns' parameters.
 
         The weights start where the linear model puts them, or else where they are.
@@ -62,15 +59,11 @@ class Reduced:
             guess += self.following(change) - self._projected[0][-1]
         else:
             block.of(guess)[:] += change
-        steps = _TRIAL_STEPS if follows else FIRST_STEPS
+        steps = STEPS.trial if follows else STEPS.first
         return Reduced(self._space, self.norm, block.within_bounds(guess), steps)
 
-    @property
-    def fields(self) -> Fields:
-        return Fields(self.system.model, self.parameters)
-
     @cached_property
-    def linear(self) -> tuple[SparseLinearization, Solve | None]:
+    def _linear(self) -> tuple[SparseLinearization, Solve | None]:
         """The Jacobian, and the undamped solver for the weights if there is one."""
         local, solve = self._solution.local, self._solution.solve
         assert isinstance(local, SparseLinearization)
@@ -79,9 +72,9 @@ class Reduced:
             solve = next((found for _, found in factors), None)
         return local, solve
 
-    def absorbed(self, columns: Array) -> tuple[Array, Array]:
+    def _absorbed(self, columns: Array) -> tuple[Array, Array]:
         """Return A⁺x and x − AA⁺x for each x of (count, rows). They are NaN without a factor."""
-        local, solve = self.linear
+        local, solve = self._linear
         if solve is None:
             return np.full((len(columns), len(self.parameters)), np.nan), columns * np.nan
         # The lighter the data are, the less rounding it takes to outweigh them.
@@ -89,26 +82,29 @@ class Reduced:
         self._space.meter.work += 6.0 * passes * len(columns) * self.system.pattern.starts[-1]
         return local.fitted(solve, columns, passes)
 
-    def on_data(self, patterns: Array) -> Array:
-        """Return residuals, (count, rows), that are `patterns` on the observations' rows."""
+    def response(self, patterns: Array) -> tuple[Array, Array]:
+        """Return how the weights follow patterns of misfit, and the part of each that they meet."""
         residuals = np.zeros((len(patterns), len(self.residual)))
-        residuals[:, np.concatenate(self.system.data_rows)] = patterns
-        return residuals
+        residuals[:, self.on_data] = patterns
+        changes, left = self._absorbed(residuals)
+        return changes, patterns - left[:, self.on_data]
 
     def slack(self) -> float:
         """Return how far the misfits pull the fields from the equations."""
-        misfits = self.residual[np.concatenate(self.system.data_rows)]
-        return self.norm.of_change(self.absorbed(self.on_data(misfits[None]))[0][0])
+        return self.norm.of_change(self.response(self.residual[None, self.on_data])[0][0])
 
     def freedom(self) -> float:
         """Return about how many patterns of noise the fields follow, with the unknowns fixed."""
-        count = sum(map(len, self.system.data_rows))
-        draws = self.on_data(np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, count)))
-        return float(np.sum(draws * (draws - self.absorbed(draws)[1]))) / _PROBES
+        draws = np.random.default_rng(0).choice([-1.0, 1.0], (INTERVALS.draws, len(self.on_data)))
+        return float(np.sum(draws * self.response(draws)[1])) / len(draws)
+
+    def squares(self) -> Array:
+        """Return the sum of squares of each observation's term."""
+        return np.array([square(self.residual[rows]) for rows in self.system.data_rows])
 
     @cached_property
     def _projected(self) -> tuple[Array, Array]:
-        return self.absorbed(np.vstack([self.linear[0].unknown_columns(), self.residual]))
+        return self._absorbed(np.vstack([self._linear[0].unknown_columns(), self.residual]))
 
     def following(self, changes: Array) -> Array:
         """Return the change of all parameters that goes with each change of the unknowns'."""

@@ -13,14 +13,17 @@ from dataclasses import replace
 import numpy as np
 
 from pinnlm.expressions.calculus import Jet
+from pinnlm.inference.candidate import Candidate
+from pinnlm.inference.policy import STAGES
 from pinnlm.patches import sizes
 from pinnlm.patches.assembly.system import PatchSystem, Statement
 from pinnlm.patches.space import Space
 from pinnlm.problem.terms import Formulas
 from pinnlm.support.arrays import Array
 
-LOOSENESS = 30.0  # by which the equations of measured fields count less than the others
-_LEAST_VARIATION = 1e-3  # of a hidden field's size
+
+def is_line(space: Space) -> bool:
+    return len(space.domain.low) == 1
 
 
 def _components(formulas: Formulas) -> set[int]:
@@ -53,9 +56,9 @@ def is_measured(space: Space) -> Array:
     return np.isin(np.arange(len(space.problem.components)), list(measured))
 
 
-def statement(space: Space, data_weights: Array, by_highest: bool) -> Statement:
-    """Return the statement in which the data have these weights against the loose equations."""
-    if len(space.domain.low) > 1:
+def statement(space: Space, data_weights: Array, now: Candidate) -> Statement:
+    """Return the statement in which the data have these weights against the equations."""
+    if now.is_tight or not is_line(space):
         return space.weighted(data_weights)
     (jets, has_unknown), measured = _equations(space), is_measured(space)
     # Twice the order, and one more for a measured field.
@@ -63,18 +66,15 @@ def statement(space: Space, data_weights: Array, by_highest: bool) -> Statement:
         [max((2 * sum(j.orders) + measured[j.component] for j in own), default=0) for own in jets]
     )
     is_loose = (highest % 2 == 1) & (highest > 1) & has_unknown
-    weights = np.where(is_loose | ~is_loose.any(), 1 / LOOSENESS, 1.0)[:, None]
-    return replace(
-        space.weighted(data_weights / LOOSENESS),
-        equation_weight=weights,
-        by_highest=by_highest,
-    )
+    weights = np.where(is_loose | ~is_loose.any(), 1 / STAGES.looseness, 1.0)[:, None]
+    loose = space.weighted(data_weights / STAGES.looseness)
+    return replace(loose, equation_weight=weights, by_highest=now.by_highest)
 
 
-def sizes_of(space: Space, system: PatchSystem, parameters: Array) -> Array:
+def sizes_of(space: Space, system: PatchSystem, parameters: Array, is_tight: bool) -> Array:
     """Return the size that each component should have."""
     model, found = system.model, sizes.measured(system, parameters)
-    if len(space.domain.low) > 1:
+    if is_tight or not is_line(space):
         return found
     points, patches, weights = system.interior
     weights, plain = weights / weights.sum(), np.zeros((1, 1), dtype=np.int64)
@@ -82,7 +82,5 @@ def sizes_of(space: Space, system: PatchSystem, parameters: Array) -> Array:
         [n.channels(parameters, plain, points.coordinates, patches)[0] for n in model.networks]
     )
     variations = model.sizes * np.sqrt(np.square(values - (values @ weights)[:, None]) @ weights)
-    variations = sizes.by_field(
-        space.problem, np.fmax(np.nan_to_num(variations, posinf=0), _LEAST_VARIATION * found)
-    )
-    return np.where(is_measured(space), found, variations)
+    variations = np.fmax(np.nan_to_num(variations, posinf=0), STAGES.least_variation * found)
+    return np.where(is_measured(space), found, sizes.by_field(space.problem, variations))

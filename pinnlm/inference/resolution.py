@@ -1,9 +1,15 @@
 """Whether a fit's fields still suit their patches and their sizes, while its search goes on."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from pinnlm.inference import relaxation
+from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.descent import Descent
+from pinnlm.inference.likelihood import Likelihood
+from pinnlm.inference.policy import STAGES
 from pinnlm.inference.projection import Reduced
 from pinnlm.patches import sizes, work
 from pinnlm.patches.least_squares import Fields
@@ -12,9 +18,6 @@ from pinnlm.patches.spectrum import unresolved
 from pinnlm.solvers.adaptive import Round, Target
 from pinnlm.solvers.boundary_value import BoundaryValue
 
-# The fields' tails must stay below this much of the level, or of the misfits' own rows, whose pull
-# makes kinks that are not worth resolving. Once tight, they must also be this much of the misfit.
-_RESOLVED, _PULLED, _RESOLVED_MISFIT = 0.01, 0.3, 1e-3
 _DESCENT_SOLVES = 3  # a descent costs about as much as so many solves with their checks
 
 
@@ -23,17 +26,33 @@ def resized(space: Space, fields: Fields) -> Fields:
     return fields.resized(sizes.measured(space.system(fields.model), fields.parameters))
 
 
+def resolved(
+    likelihood: Likelihood,
+    now: Candidate,
+    level: float,
+    attempts: int,
+    fit: Callable[[Descent], object] = lambda _: None,
+) -> tuple[Candidate, Descent | None]:
+    """Fit and adapt in turn. The last descent is returned only if its patches suit the level."""
+    for _ in range(attempts):
+        fit(descent := Descent(likelihood, now))
+        if not (fields := adapted(descent, level)):
+            return descent.now, descent
+        now = replace(descent.now, fields=fields)
+    return now, None
+
+
 def adapted(descent: Descent, level: float) -> tuple[Fields, ...] | None:
     """Return the fields of all experiments, if any need other sizes or patches for this level."""
-    likelihood, target = descent.likelihood, descent.likelihood.target
+    likelihood, target, now = descent.likelihood, descent.likelihood.target, descent.now
     misfit = likelihood.relative(descent.misfits())
-    goal = min(level, 1.0) * max(_RESOLVED, _PULLED * min(misfit, 1.0))
-    goal = max(min(goal, _RESOLVED_MISFIT * misfit) if descent.is_tight else goal, target.tolerance)
+    goal = min(level, 1.0) * max(STAGES.tails, STAGES.kinks * min(misfit, 1.0))
+    goal = max(min(goal, STAGES.tight_tails * misfit) if now.is_tight else goal, target.tolerance)
     found = [
-        _refined(own, target, part, goal) or _resized(own, part, descent.is_tight)
+        _refined(own, target, part, goal) or _resized(own, part, now.is_tight)
         for own, part in zip(likelihood.space.experiments, descent.parts, strict=True)
     ]
-    fields = tuple(new or part.fields for new, part in zip(found, descent.parts, strict=True))
+    fields = tuple(new or old for new, old in zip(found, now.fields, strict=True))
     return fields if any(found) else None
 
 
@@ -53,6 +72,5 @@ def _refined(space: Space, target: Target, part: Reduced, goal: float) -> Fields
 
 
 def _resized(space: Space, part: Reduced, is_tight: bool) -> Fields | None:
-    given = part.system, part.parameters
-    found = sizes.measured(*given) if is_tight else relaxation.sizes_of(space, *given)
+    found = relaxation.sizes_of(space, part.system, part.parameters, is_tight)
     return None if part.fields.suits(found) else part.fields.resized(found)

@@ -11,6 +11,8 @@ from pinnlm.geometry.partition import Partition
 from pinnlm.inference import smoothing
 from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.likelihood import Likelihood
+from pinnlm.inference.policy import STARTS
+from pinnlm.inference.relaxation import is_line
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
 from pinnlm.problem.pooling import Pool
@@ -20,21 +22,15 @@ from pinnlm.solvers.march import forward
 from pinnlm.support.arrays import Array
 from pinnlm.support.streams import Stream
 
-_LEAST_POINTS, _EVEN_PATCHES, _MOST_PATCHES = 4, 2, 200  # of the first partition of a line
-_SWING = 0.3  # of the data's spread: a smaller excursion across their median may be noise
-# At this level, times the norm of the patches' weights, equations that are wholly wrong cost as
-# much as a misfit of a tenth. So the fields follow the data, and the unknowns must explain them.
-_FOLLOWING = 10.0
-_NEAR, _FAR = 1.0, 2.0  # decades, each way, of guesses around the best fit and around the first
-_LOST = 4.0  # decades from its first guess
-
 
 def smoothest(space: Space, target: Target) -> Candidate:
     """Return the smoothest fields through the data, with the unknowns at their first guesses."""
     fields = [initial_guess.first_guess(own, _along_data(own)) for own in space.experiments]
+    # The equations' loss grows with the norm of the patches' weights. At this level the fields
+    # follow the data all the same, and the unknowns must explain them.
     widths = fields[0].model.partition.width
-    level = _FOLLOWING * math.sqrt(np.sqrt(space.domain.width / widths).sum())
-    return _candidate(space, target, fields, level if _is_line(space) else 1.0)
+    level = STARTS.following * math.sqrt(np.sqrt(space.domain.width / widths).sum())
+    return _candidate(space, target, fields, level if is_line(space) else 1.0)
 
 
 def marched(space: Space, target: Target) -> Candidate | None:
@@ -63,39 +59,26 @@ def _candidate(space: Space, target: Target, fields: list[Fields], level: float)
     steps = pooled_block(pool, [own.model for own in fields]).steps
     values = pool.gathered([own.model.unknowns.decode(own.parameters)[0] for own in fields])
     for number, ((model, parameters), places) in enumerate(zip(fields, pool.places, strict=True)):
-        block = UnknownBlock(model.problem.sought, steps[places])
-        block.of(parameters)[:] = np.nan_to_num(block.encode(values[places]), neginf=0)
-        fields[number] = Fields(replace(model, unknowns=block), parameters)
+        block, own = UnknownBlock(model.problem.sought, steps[places]), values[places]
+        fields[number] = Fields(replace(model, unknowns=block), block.placed(parameters, own))
     (model, parameters), shapes = fields[0], smoothing.first_shapes(pool)
-    return Candidate(
-        tuple(fields),
-        level,
-        Likelihood(space, target, model).rough(),
-        smoothing.deviations(pool, shapes, np.ones(len(steps))),
-        space.losses(space.system(model), parameters),
-        shapes=smoothing.packed(shapes),
-    )
-
-
-def _is_line(space: Space) -> bool:
-    return len(space.domain.low) == 1
+    noise = Likelihood(space, target, model).rough()
+    deviations = smoothing.deviations(pool, shapes, np.ones(len(steps)))
+    losses = space.losses(space.system(model), parameters)
+    return Candidate(tuple(fields), level, noise, deviations, losses, shapes=shapes)
 
 
 def _along_data(space: Space) -> Partition:
     """Give a line a patch for each swing of the data, with about as many of them on each."""
     partition = space.layout.first()
-    if not _is_line(space):
+    if not is_line(space):
         return partition
     sources = space.task.observations
     places = np.unique(np.concatenate([source.points[0] for source in sources]))
     swings = max(_swings(s.values.real[np.argsort(s.points[0], kind="stable")]) for s in sources)
     gaps = np.diff(places)
-    uneven = (
-        math.log10(gaps[-3:].mean() / gaps[:3].mean()) if len(gaps) else 0.0
-    )  # as of a log scale
-    count = min(
-        max(swings, _EVEN_PATCHES + round(uneven)), len(places) // _LEAST_POINTS, _MOST_PATCHES
-    )
+    decades = math.log10(gaps[-3:].mean() / gaps[:3].mean()) if len(gaps) else 0.0  # of a log scale
+    count = min(max(swings, 2 + round(decades)), len(places) // STARTS.points, STARTS.patches)
     cuts = np.quantile(places, np.arange(count + 1) / max(count, 1))
     for before, cut, after in zip(cuts, cuts[1:], cuts[2:], strict=False):
         # A cut close to a face would leave a sliver.
@@ -107,7 +90,7 @@ def _along_data(space: Space) -> Partition:
 
 def _swings(values: Array) -> int:
     offsets = values - np.median(values)
-    sides = np.sign(offsets[np.abs(offsets) > _SWING * values.std()])
+    sides = np.sign(offsets[np.abs(offsets) > STARTS.swing * values.std()])
     return int(np.count_nonzero(np.diff(sides))) + 1
 
 
@@ -124,11 +107,13 @@ def random_guess(space: Space, first: Candidate, best: Candidate, number: int) -
     lost = are_far(pool, first, best)
     is_far = is_far or (not best.is_tight and bool(lost.any()))
     for k, unknown in enumerate(pool.unknowns):
-        middle, decades = (centre[k], _FAR) if is_far or lost[k] else (found[k], _NEAR)
+        middle, spread = (centre[k], 2) if is_far or lost[k] else (found[k], 1)
         if math.isfinite(unknown.high - unknown.low) and not unknown.log:
             values[k] = unknown.low + (unknown.high - unknown.low) * (1 + unit[k]) / 2
         else:
-            values[k] = middle * 10 ** (decades * unit[k]) or block.steps[k] * unit[k]
+            values[k] = (
+                middle * 10 ** (spread * STARTS.decades * unit[k]) or block.steps[k] * unit[k]
+            )
     return first.with_values(pool, values)
 
 
@@ -136,10 +121,11 @@ def are_far(pool: Pool, first: Candidate, now: Candidate) -> Array:
     """Say which unknowns are many decades from their first guesses."""
     centre, steps = first.values(pool), first.block(pool).steps
     ratios = np.abs(now.values(pool) / np.where(centre == 0, steps, centre))[: pool.count]
-    return ~((ratios > 10**-_LOST) & (ratios < 10**_LOST))
+    return ~((ratios > 10**-STARTS.lost) & (ratios < 10**STARTS.lost))
 
 
-def on_patches_of(best: Candidate, start: Candidate) -> Candidate:
-    """Return a start on the patches that a good fit has needed."""
+def beside(best: Candidate, start: Candidate) -> Candidate:
+    """Return a start near a good fit: on its patches, with its scales, and less loose."""
     pairs = zip(start.fields, best.fields, strict=True)
-    return replace(start, fields=tuple(own.on(other.model.partition) for own, other in pairs))
+    fields = tuple(own.on(other.model.partition) for own, other in pairs)
+    return replace(start, fields=fields, by_highest=best.by_highest, level=min(start.level, 1.0))

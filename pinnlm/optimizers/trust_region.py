@@ -1,8 +1,9 @@
 """Levenberg-Marquardt steps of a small, dense problem, within a trust region and within bounds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from pinnlm.support.arrays import Array
 
 _SLACK = 0.2  # a step may miss the radius by this share
 _SEARCHES = 30
+_WIDEST, _NARROWEST = 5.0, 1e-6  # radii, in units of the parameters' scales
+_GOOD, _BAD = 0.6, 0.25  # of the expected gain: the radius grows, or shrinks
+
+Trial = TypeVar("Trial")
 
 
 def compressed(rows: Array) -> Array:
@@ -41,12 +46,14 @@ class Quadratic:
         image = self._jacobian @ step
         return float(-image @ (2 * self._residual + image))
 
-    def alone(self) -> Array:
-        """Return each parameter's undamped step, if it were the only one to move."""
-        return -self._slope / np.maximum(np.square(self._jacobian).sum(axis=0), 1e-300)
+    @property
+    def most_gain(self) -> float:
+        return self.gain(self._longest)
 
-    def gain_alone(self, position: int) -> float:
-        return float(-self._slope[position] * self.alone()[position])
+    def alone(self) -> tuple[Array, Array]:
+        """Return each parameter's undamped step and its gain, if it were the only one to move."""
+        steps = -self._slope / np.maximum(np.square(self._jacobian).sum(axis=0), 1e-300)
+        return steps, -self._slope * steps
 
     @cached_property
     def _longest(self) -> Array:
@@ -80,3 +87,28 @@ class Quadratic:
                 break
             step, free = inside, free & (inside == step)
         return step
+
+
+class TrustRegion:
+    """The radius within which the models have foreseen the loss."""
+
+    radius = 1.0
+
+    def step(
+        self, model: Quadratic, tried: Callable[[Array], tuple[Trial, float]], error: float
+    ) -> Trial | None:
+        """Shorten the step until it gains. `tried` returns where a step leads, and its gain.
+
+        If the gain is too small to be measured, `error` is how much the loss may seem to rise.
+        """
+        while self.radius > _NARROWEST:
+            step = model.step(self.radius)
+            (trial, gained), length = tried(step), model.length(step)
+            if gained > -error:
+                if error or gained > _GOOD * model.gain(step):
+                    self.radius = min(_WIDEST, max(self.radius, 2 * length))
+                elif gained < _BAD * model.gain(step):
+                    self.radius = length / 2
+                return trial
+            self.radius = length / 4
+        return None

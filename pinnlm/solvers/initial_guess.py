@@ -109,10 +109,7 @@ def _copied(space: Space, origin: Origin, blank: Fields) -> Fields:
     parameters = model.interpolated(nodes, np.nan_to_num(values) / model.sizes[:, None])
     found = dict(zip((u.name for u in old.sought), source.unknowns.decode(weights)[0], strict=True))
     guesses = [found.get(u.name, u.initial) for u in space.problem.sought]
-    model.unknowns.of(parameters)[:] = np.nan_to_num(
-        model.unknowns.encode(np.array(guesses)), neginf=0
-    )
-    return Fields(model, model.unknowns.within_bounds(parameters))
+    return Fields(model, model.unknowns.placed(parameters, np.array(guesses)))
 
 
 def _checked(space: Space, fields: Fields) -> Fields:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pinnlm.evaluation.model import UnknownBlock
 from pinnlm.geometry.partition import Partition
-from pinnlm.inference.candidate import Candidate, Record
+from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.multistart import Multistart
 from pinnlm.inference.polish import Polish
 from pinnlm.patches.assembly.model import joined
@@ -27,6 +27,7 @@ from pinnlm.support.stops import Stop
 from pinnlm.support.tree import numbered, shaped
 from pinnlm.training.choice import on_box
 from pinnlm.verdict.error import Assessment
+from pinnlm.verdict.evidence import Record
 
 _SOLVERS = Steady, Continuation, Marching, Eigensolver, Multistart, Polish, Widening
 _PARTS = Solution, Round, GlobalError, Assessment, Partition, Search, Candidate, Record, Box

@@ -1,7 +1,10 @@
 """What the verdict needs to know of a solution, whatever the kind of network."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from pinnlm.evaluation.model import Model
 from pinnlm.support.arrays import Array
@@ -21,12 +24,16 @@ class Scatter(NamedTuple):
     leverages: Array  # of each of the `quantities`: how many parameters its data determine
 
 
-class Search(NamedTuple):
+@dataclass(frozen=True)
+class Record:
     """Where the starts of a fit have led."""
 
-    best: Array  # the pooled unknowns
-    values: Array  # (starts, unknowns)
-    deviances: Array  # of each start: −2·log-likelihood, but for a constant
+    values: Array = field(default_factory=lambda: np.empty(0))  # (starts, unknowns)
+    deviances: Array = field(default_factory=lambda: np.empty(0))  # −2·log-likelihood + constant
+
+    def with_start(self, values: Array, deviance: float) -> "Record":
+        rows = np.append(self.values, values).reshape(len(self.deviances) + 1, len(values))
+        return Record(rows, np.append(self.deviances, deviance))
 
 
 class FitEvidence(NamedTuple):
@@ -34,7 +41,7 @@ class FitEvidence(NamedTuple):
     profiles: Mapping[int, Array] = {}  # the ends of some intervals, in place of the linear ones
     unsure: Sequence[int] = ()  # unknowns whose profile could not be followed to its end
     smoothing: Sequence[Smoothing] = ()
-    search: Search | None = None
+    search: Record | None = None
 
 
 class Evidence(NamedTuple):

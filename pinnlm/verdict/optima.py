@@ -6,7 +6,7 @@ import numpy as np
 
 from pinnlm.problem.problem import Problem
 from pinnlm.support.wording import some
-from pinnlm.verdict.evidence import FitEvidence, Search
+from pinnlm.verdict.evidence import FitEvidence, Record
 from pinnlm.verdict.results import FitStatistics, Optimum, Result
 
 _AS_WELL = 6.0  # in −2·log-likelihood: an optimum within this is at least a twentieth as likely
@@ -30,13 +30,13 @@ def describe(result: Result, problem: Problem, found: FitEvidence) -> None:
         result.warnings.append(_UNSURE.format(some(names)))
 
 
-def _optima(search: Search, result: Result) -> tuple[int, list[Optimum]]:
+def _optima(search: Record, result: Result) -> tuple[int, list[Optimum]]:
     """Count the starts that led to the best optimum, and return the others that fit about as well.
 
     Another optimum lies outside the best one's intervals.
     """
     estimates, found, agreeing = list(result.unknowns.values()), list[Optimum](), 0
-    known, least = [search.best[: len(estimates)]], search.deviances.min(initial=math.inf)
+    known, least = [np.array([e.value for e in estimates])], search.deviances.min(initial=math.inf)
     ends = np.array([(e.low, e.high) for e in estimates], dtype=float).reshape(-1, 2)
     widths = np.maximum(np.abs(ends.T - known[0]), _DISTINCT * np.abs(known[0]))
     for start in np.argsort(search.deviances, kind="stable").tolist():

@@ -10,13 +10,14 @@ from hypothesis import strategies as st
 from support import space_of
 
 from pinnlm.inference import exchanges, starting_points
-from pinnlm.inference.candidate import Record
+from pinnlm.inference.candidate import agreeing
 from pinnlm.inference.descent import Descent
 from pinnlm.inference.likelihood import Likelihood
 from pinnlm.inference.multistart import Multistart
 from pinnlm.inference.polish import Polish
 from pinnlm.solvers.adaptive import Target
 from pinnlm.verdict.covariance import Covariance
+from pinnlm.verdict.evidence import Record
 
 TIMES, TARGET, SIGMA = np.linspace(0.1, 4, 30), Target(1e-8), 0.01
 
@@ -76,7 +77,7 @@ def test_a_good_fit_gets_a_second_start_unless_restarts_are_off(space, best):
 def test_the_reduced_jacobian_is_the_closed_forms(space, best):
     now = best.candidate
     descent = Descent(Likelihood(space, TARGET, now.fields[0].model), now)
-    (a, b), slopes = descent.block.decode(descent.raw())
+    (a, b), slopes = descent.block.decode(descent.raw)
     exact = np.column_stack([-2 * TIMES * np.exp(-a * TIMES), TIMES * np.exp(-b * TIMES)])
     exact, found = exact * slopes / SIGMA, descent.rows[:, :-1]
     assert found.T @ found == pytest.approx(exact.T @ exact, rel=0.01)
@@ -106,7 +107,7 @@ def test_starts_agree_within_a_tie_and_a_failed_one_with_none():
     record = Record()
     for deviance in (10.0, 10.01, 11.0, math.inf):
         record = record.with_start(np.ones(2), deviance)
-    assert [record.agreeing(own) for own in (10.0, 11.0, math.inf)] == [2, 3, 3]
+    assert [agreeing(record.deviances, own) for own in (10.0, 11.0, math.inf)] == [2, 3, 3]
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 5))
