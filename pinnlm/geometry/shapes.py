@@ -114,7 +114,8 @@ class Shape:
             cutting = list(_cutting([*self.regions, *self.cuts], low, high))
             steering = [(self.branch, np.ones(len(low), dtype=bool))] if self.branch else cutting
             steepness = _steepness(steering, low, high)[:, self.axes]
-            orders = np.array(self.axes, dtype=int)[np.argsort(steepness, axis=1, kind="stable")]
+            ranks = np.argsort(-steepness, axis=1, kind="stable")[:, ::-1]
+            orders = np.array(self.axes, dtype=int)[ranks]
         nodes = Nodes(low.T, np.arange(len(low)), np.ones(len(low)))
         for depth in range(len(self.axes)):
             is_last = depth == len(self.axes) - 1
