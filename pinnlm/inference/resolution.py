@@ -14,7 +14,7 @@ from pinnlm.inference.projection import Reduced
 from pinnlm.patches import sizes, work
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
-from pinnlm.patches.spectrum import unresolved
+from pinnlm.patches.spectrum import spectrum
 from pinnlm.solvers.adaptive import Round, Target
 from pinnlm.solvers.boundary_value import BoundaryValue
 
@@ -59,11 +59,11 @@ def adapted(descent: Descent, level: float) -> tuple[Fields, ...] | None:
 def _refined(space: Space, target: Target, part: Reduced, goal: float) -> Fields | None:
     """The data's pull is in the residual too, so the goal is for the tails, and not for that."""
     residuals = np.nan_to_num(part.system.by_patch(part.residual), nan=1e100)
-    if not unresolved(*part.fields, residuals) > goal:
+    if not spectrum(*part.fields).unresolved(residuals) > goal:
         return None
     scheme = BoundaryValue(space, part.system.statement)
     last = scheme.solved(Round(part.fields), None, target.tolerance)
-    excess = max(unresolved(*last.fields, last.residuals) / goal, 1.0)
+    excess = max(last.decay.unresolved(last.residuals) / goal, 1.0)
     if not (partition := scheme.refined(last, last.indicator / excess / 2)):
         return None
     cost = _DESCENT_SOLVES * work.foreseen(partition, len(space.problem.components))

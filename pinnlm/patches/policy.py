@@ -25,7 +25,6 @@ class Decay(NamedTuple):
     slow: float = 0.58  # from this rate on, a narrower patch gains more than a higher degree
     upper: float = 0.4  # of the ball of frequencies: those beyond locate a singularity
     one_sided: float = 10  # their square at that end of the patch, over that at the other
-    unexplained: float = 1e-3  # of the residual: weights below this say nothing of the direction
 
 
 class Adaptation(NamedTuple):

@@ -23,6 +23,10 @@ class Spectrum(NamedTuple):
     def is_slow(self) -> Array:
         return self.rates > DECAY.slow
 
+    def unresolved(self, residuals: Array) -> float:
+        """Return how far the fields are from being resolved, whatever else is in the residual."""
+        return float(np.linalg.norm(np.minimum(np.linalg.norm(self.tails, axis=1), residuals)))
+
     def needs(self, indicators: Array, residuals: Array) -> Array:
         """Deal out the indicators' norm to the patches and axes that cause it.
 
@@ -34,7 +38,7 @@ class Spectrum(NamedTuple):
         return (own / tails)[:, None] * self.tails
 
 
-def spectrum(model: PatchModel, parameters: Array, residuals: Array) -> Spectrum:
+def spectrum(model: PatchModel, parameters: Array) -> Spectrum:
     degrees = model.partition.degrees
     count, axes = degrees.shape
     shape = degrees.max(axis=0) + 1
@@ -54,20 +58,13 @@ def spectrum(model: PatchModel, parameters: Array, residuals: Array) -> Spectrum
     squares /= np.maximum(total, 1e-100)
     weights *= total > DECAY.upper
     tails, rates, sides = np.empty((3, count, axes))
-    floor = (DECAY.unexplained * residuals) ** 2 + 1e-36
     for axis in range(axes):
         part, others = squares * own[axis], total - own[axis]
         outer, both = (others + share(axis, bands * _BAND) > 1 + 1e-9 for bands in (1, 2))
-        last, before = (np.sum(part * mask, axis=over) + floor for mask in (outer, both & ~outer))
+        last, before = (np.sum(part * mask, axis=over) + 1e-36 for mask in (outer, both & ~outer))
         tails[:, axis], rates[:, axis] = np.sqrt(last), (last / before) ** (0.5 / _BAND)
         at_ends = np.array([-1.0, 1.0]) ** np.arange(shape[axis])[:, None]
         ends = np.square(np.moveaxis(weights, axis + 2, -1) @ at_ends)
         low, high = ends.reshape(len(weights), count, -1, 2).sum(axis=(0, 2)).T
         sides[:, axis] = 1 * (high > DECAY.one_sided * low) - (low > DECAY.one_sided * high)
     return Spectrum(tails, np.clip(rates, DECAY.fastest, DECAY.slowest), sides)
-
-
-def unresolved(model: PatchModel, parameters: Array, residuals: Array) -> float:
-    """Return how far the fields are from being resolved, whatever else is in the residual."""
-    tails = np.linalg.norm(spectrum(model, parameters, 0 * residuals).tails, axis=1)
-    return float(np.linalg.norm(np.minimum(tails, residuals)))

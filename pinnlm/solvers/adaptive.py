@@ -36,7 +36,7 @@ def solve(
             partition = scheme.refined(last, goal)
             if halted := Stop.STALLED if partition is None else scheme.refusal(partition):
                 return replace(solution, halted=halted)
-        solution = solution.after(scheme.solved(last, partition, tolerance), scheme.policy)
+        solution = solution.after(scheme.solved(last, partition, tolerance), scheme)
         if solution.is_due(scheme.policy, tolerance):
             solution = solution.after_check(scheme.assessed(solution.last, tolerance))
     return solution
@@ -63,7 +63,6 @@ class Round:
     modes: Array = field(default_factory=_empty)  # (eigenvalues, parameters); `fields` mix them
     amplification: float = 0.0  # see Solved; zero where it is not sought
     change: float = math.nan  # from the round before
-    is_resolved: bool = False  # whether a residual remains that is not for want of resolution
     damping: float = 0.0
     work: float = 0.0
 
@@ -73,12 +72,15 @@ class Round:
         size = float(np.linalg.norm(self.sensitivities * self.residuals))
         return size if len(self.residuals) and not math.isnan(size) else math.inf
 
-    def needs(self) -> tuple[Spectrum, Array]:
-        """Return the decay of the weights, and the indicator's share on each patch and axis."""
-        decay = spectrum(*self.fields, self.residuals)
+    @cached_property
+    def decay(self) -> Spectrum:
+        return spectrum(*self.fields)
+
+    def needs(self) -> Array:
+        """Return the indicator's share on each patch and axis."""
         # No refinement lowers a residual that is some tens of roundings.
         indicators = self.sensitivities * self.residuals * (self.residuals > 30 * ROUNDING)
-        return decay, decay.needs(np.nan_to_num(indicators, posinf=1e100), self.residuals)
+        return self.decay.needs(np.nan_to_num(indicators, posinf=1e100), self.residuals)
 
 
 @dataclass(frozen=True)
@@ -101,18 +103,19 @@ class Solution:
     def error(self) -> float:
         return self.checked.error if self.checked else self.calibration * self.last.indicator
 
-    def after(self, new: Round, policy: Control) -> "Solution":
-        old, kept, calibration = self.last, self.kept, self.calibration
+    def after(self, new: Round, scheme: "Scheme") -> "Solution":
+        old, kept, calibration, policy = self.last, self.kept, self.calibration, scheme.policy
         if old.is_solved and new.is_solved and new.indicator < old.indicator / policy.telling:
             calibration = policy.caution * new.change / old.indicator
         has_gained = not self.indicators or new.indicator < old.indicator / policy.progress
+        is_unmet = not (new.is_solved or has_gained) or scheme.is_resolved(new)
         is_worse = (not new.is_solved, new.indicator) > (not kept.is_solved, kept.indicator)
         return Solution(
             new,
             calibration if calibration > 0 else self.calibration,
             [*self.indicators, new.indicator],
             kept if is_worse and self.indicators else None,
-            unmet=self.unmet + 1 if new.is_resolved or not (new.is_solved or has_gained) else 0,
+            unmet=self.unmet + 1 if is_unmet else 0,
         )
 
     def with_fields(self, fields: Fields) -> "Solution":
@@ -173,9 +176,13 @@ class Scheme(ABC):
 
     def refined(self, last: Round, goal: float) -> Partition | None:
         """Return a partition whose indicator may be below `goal`, or None if none can be better."""
-        decay, needs = last.needs()
+        decay, needs = last.decay, last.needs()
         allowed = refinement.threshold(needs, self.policy.margin * goal)
         return self.space.layout.refined(last.fields.model.partition, decay, needs, allowed)
+
+    def is_resolved(self, last: Round) -> bool:
+        """Say whether a residual remains that is not for want of resolution."""
+        return False
 
     def refusal(self, partition: Partition) -> Stop | None:
         """Say why a partition can't be taken."""

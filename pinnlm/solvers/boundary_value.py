@@ -9,7 +9,6 @@ from pinnlm.patches import coverage, singularities, sizes
 from pinnlm.patches.assembly.system import Statement
 from pinnlm.patches.enrichment import Richer
 from pinnlm.patches.space import Space
-from pinnlm.patches.spectrum import unresolved
 from pinnlm.solvers.adaptive import Round, Scheme
 from pinnlm.solvers.policy import CONTROL, ROUNDS, Control
 from pinnlm.support.arrays import ROUNDING
@@ -34,8 +33,6 @@ class BoundaryValue(Scheme):
             if fields.suits(measured) or not (found.minimum.converged or space.task.is_linear):
                 break
             fields = found.fields.resized(measured)
-        residual = float(np.linalg.norm(found.residuals))
-        tail = unresolved(*found.fields, found.residuals) if residual > ROUNDS.rounded else residual
         return Round(
             found.fields,
             found.minimum.converged,
@@ -45,9 +42,14 @@ class BoundaryValue(Scheme):
             space.losses(system, found.parameters),
             amplification=found.amplification()[0],
             change=found.norm.of_change(found.parameters - guess.resized(found.model.sizes)[1]),
-            is_resolved=tail < ROUNDS.resolved * residual,
             damping=found.minimum.damping,
             work=space.meter.work - work,
+        )
+
+    def is_resolved(self, last: Round) -> bool:
+        size = float(np.linalg.norm(last.residuals))
+        return (
+            size > ROUNDS.rounded and last.decay.unresolved(last.residuals) < ROUNDS.resolved * size
         )
 
     def assessed(self, judged: Round, tolerance: float) -> Assessment:

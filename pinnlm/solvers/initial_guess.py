@@ -51,7 +51,7 @@ def copied(space: Space, origin: Origin) -> Fields:
     """Return a guess from another solution, on its patches if they cover the same domain."""
     (old, _), layout = origin, space.layout
     adopted = layout.adopted(old.partition, old.problem) if isinstance(old, PatchModel) else None
-    blank = _sized(space, space.blank(adopted or layout.first()))
+    blank = space.blank(adopted or layout.first())
     return _checked(space, _sized(space, _copied(space, origin, blank)))
 
 
@@ -106,7 +106,7 @@ def _copied(space: Space, origin: Origin, blank: Fields) -> Fields:
     sides = partition.labels[nodes.boxes] if old.scope.parts == model.problem.scope.parts else None
     networks = old.formulas([old.scope.calculus.function(k, True) for k in range(len(model.sizes))])
     values = source.evaluate(networks, Points(points, parts=sides), weights, space.team)
-    parameters = model.interpolated(nodes, np.nan_to_num(values) / model.sizes[:, None])
+    parameters = model.interpolated(nodes, np.nan_to_num(values))
     found = dict(zip((u.name for u in old.sought), source.unknowns.decode(weights)[0], strict=True))
     guesses = [found.get(u.name, u.initial) for u in space.problem.sought]
     return Fields(model, model.unknowns.placed(parameters, np.array(guesses)))

@@ -13,13 +13,9 @@ LINE = {"domain": {"x": [-1, 1]}, "fields": ["u"], "equations": ["u_xx = 0"]}
 SQUARE = LINE | {"domain": {"x": [-1, 1], "y": [-1, 1]}, "equations": ["laplacian(u) = 0"]}
 
 
-def decay_of(fields):
-    return spectrum(*fields, np.zeros(fields.model.patches))
-
-
 def refined(data, function, allowed=1e-9):
     space = space_of(data)
-    decay = decay_of(interpolated(space, first := space.layout.first(), function))
+    decay = spectrum(*interpolated(space, first := space.layout.first(), function))
     return first, space.layout.refined(first, decay, decay.tails, allowed)
 
 
@@ -33,7 +29,7 @@ def test_needs_that_are_cut_at_the_threshold_have_the_norm_of_the_goal(needs, sh
 @pytest.mark.parametrize("pole", [1.5, 2, -3])
 def test_the_rate_of_decay_is_that_of_the_bernstein_ellipse(pole):
     space = space_of(LINE)
-    decay = decay_of(interpolated(space, space.layout.first(), lambda x: 1 / (x - pole)))
+    decay = spectrum(*interpolated(space, space.layout.first(), lambda x: 1 / (x - pole)))
     # The last weights are aliased, and each is weighted by its frequency.
     assert decay.rates[0, 0] == pytest.approx(1 / (abs(pole) + np.sqrt(pole**2 - 1)), rel=0.1)
 

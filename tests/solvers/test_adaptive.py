@@ -17,8 +17,9 @@ from pinnlm.verdict.error import Assessment
 class Scripted(Scheme):
     """Its partitions are the numbers 1, 2, ..., and its true error is `ratio` times the indicator."""
 
-    def __init__(self, indicators, ratio=0.1, room=math.inf, **flags):
+    def __init__(self, indicators, ratio=0.1, room=math.inf, resolved=False, **flags):
         self.indicators, self.ratio, self.room, self.flags = indicators, ratio, room, flags
+        self.is_resolved = lambda _: resolved
         self.space, self.checks = SimpleNamespace(meter=SimpleNamespace(work=0.0)), []
 
     def solved(self, last, partition, tolerance):
@@ -81,7 +82,7 @@ def test_a_settled_solution_goes_on_to_a_smaller_tolerance_only():
         (Scripted(0.99 ** np.arange(99)), math.inf, Stop.STALLED, Scheme.policy.patience + 1),
         (Scripted(FALLING, room=1), math.inf, Stop.MEMORY, 2),
         (Scripted(FALLING), Scheme.policy.reserve + 2, Stop.MAX_WORK, 3),
-        (Scripted(FALLING, is_resolved=True), math.inf, Stop.NO_SOLUTION, Scheme.policy.unmet),
+        (Scripted(FALLING, resolved=True), math.inf, Stop.NO_SOLUTION, Scheme.policy.unmet),
     ],
     ids=["nothing finer", "no progress", "memory", "budget", "resolved and unmet"],
 )

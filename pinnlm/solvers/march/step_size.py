@@ -44,7 +44,7 @@ class Needs:
     def __init__(self, space: Space, solved: Round) -> None:
         self._layout, self._solved, time = space.layout, solved, space.time
         self._slab = solved.fields.model.partition
-        (decay, needs), self._degree = solved.needs(), self._slab.degrees[0, time]
+        decay, needs, self._degree = solved.decay, solved.needs(), self._slab.degrees[0, time]
         in_time, in_space = needs[:, time], np.linalg.norm(needs[:, self._layout.free], axis=1)
         slow, own = (
             decay.is_slow[:, time],
