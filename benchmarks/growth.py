@@ -64,8 +64,8 @@ def _on_grid(columns: int, rows: int) -> Run:
         guess = initial_guess.first_guess(space, partition)
         trainer = PatchTrainer(Steady.start(space, target_for(space.task), guess), Clock())
         list(trainer.steps())
-        model, weights, result, history, state, *_ = trainer.outcome(trainer.stop)
-    return Run(model, weights, result, history, [], None, {}, state)
+        (solution,), result, history, state, _ = trainer.outcome(trainer.stop)
+    return Run(*solution, result, history, [], None, {}, state)
 
 
 def _grid_cost(columns: int, rows: int) -> Cost:

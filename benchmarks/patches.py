@@ -58,8 +58,8 @@ def _single(name: str, score: Score, goal: float, most: int | None = None) -> Ar
                 break
         else:
             if most is None:  # the closing steps count, and the verdict does not
-                model, weights, result, *_ = trainer.outcome(trainer.stop)
-                curve.append((clock.seconds + result.seconds, score(model, weights)))
+                (solution,), result, *_ = trainer.outcome(trainer.stop)
+                curve.append((clock.seconds + result.seconds, score(*solution)))
     return np.array(curve)
 
 

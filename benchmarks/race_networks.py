@@ -44,7 +44,7 @@ def precise(watch: Stopwatch, seed: int) -> None:
         watch.start()
         for _ in trainer.steps():
             watch.record_weights(trainer.fit.model, trainer.state.parameters)
-        watch.record_weights(*trainer.outcome(trainer.stop)[:2])
+        watch.record_weights(*trainer.outcome(trainer.stop).solutions[0])
 
 
 def _jax_problem(watch: Stopwatch, seed: int) -> tuple[Any, Any, Array, Callable[[Array], None]]:

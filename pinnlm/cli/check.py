@@ -47,6 +47,7 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
 def _reason(problem: "Problem", kind: str) -> str:
     """Say which of the rules in `kinds.kind_for` decided."""
     from pinnlm.patches.basis.chebyshev import AXES
+    from pinnlm.problem.checks import has_unknown_function
     from pinnlm.solving.kinds import patches_only, single_keys
 
     if problem.config.network.kind:
@@ -65,7 +66,7 @@ def _reason(problem: "Problem", kind: str) -> str:
         return f"the default in up to {AXES} coordinates"
     if not problem.config.observations:
         return "the default for unknowns without data"
-    if len(problem.equations.terms) < len(problem.components):
+    if has_unknown_function(problem):
         return "the default for an unknown function"
     return "the default for a fit that lacks some of its conditions"
 

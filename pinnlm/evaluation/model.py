@@ -98,3 +98,9 @@ class Model(Protocol):
 
     def evaluate(self, formulas: Formulas, points: Points, parameters: Array, team: Team) -> Array:
         """Return the formulas' values, (formulas, points)."""
+
+
+def has_values(model: Model) -> bool:
+    """False for a march that ended before its first slab."""
+    domain = model.problem.domain
+    return model.until is None or bool(model.until > domain.low[domain.time])

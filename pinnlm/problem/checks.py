@@ -109,6 +109,12 @@ def lacks_equations(problem: Problem) -> bool:
     return len(problem.equations.terms) + _fixed_by_conditions(problem) < len(problem.components)
 
 
+def has_unknown_function(problem: Problem) -> bool:
+    """Say whether observations must make up for a missing equation."""
+    lacking = len(problem.equations.terms) < len(problem.components)
+    return lacking and bool(problem.config.observations)
+
+
 def has_all_conditions(problem: Problem) -> bool:
     """Say whether the conditions look to be enough, without any observations."""
     return all(given >= needed for _, needed, given in _condition_counts(problem))

@@ -14,7 +14,7 @@ import pinnlm
 from pinnlm.config.base import Origin
 from pinnlm.config.schema import Config
 from pinnlm.evaluation import responses
-from pinnlm.evaluation.model import Model
+from pinnlm.evaluation.model import Model, has_values
 from pinnlm.evaluation.reader import Reader
 from pinnlm.geometry.places import Points
 from pinnlm.patches.assembly.model import PatchModel
@@ -27,7 +27,6 @@ from pinnlm.support.arrays import Array, rms
 from pinnlm.support.errors import InputError, suggest
 from pinnlm.support.linalg import Team, own_threads
 from pinnlm.tables.table import listed
-from pinnlm.training.trainer import Copy
 from pinnlm.verdict.results import History, Result
 
 if TYPE_CHECKING:
@@ -35,6 +34,15 @@ if TYPE_CHECKING:
 
 _NAMED = 4  # the most unknowns in a run's short form
 UNSAVED = re.compile(r"<unsaved (single|patches) run [0-9a-f]{8}>$")  # see Run.stored_name
+
+
+class Copy(NamedTuple):
+    """One experiment's fields, with the members of a `Run` that differ between experiments."""
+
+    model: Model
+    parameters: Array
+    observations: list[Observations]
+    responses: Array | None = None
 
 
 class Misfits(NamedTuple):
@@ -106,9 +114,7 @@ class Run(Origin):
 
     @property
     def has_values(self) -> bool:
-        """False for a march that ended before its first slab."""
-        until, domain = self.model.until, self.problem.domain
-        return until is None or bool(until > domain.low[domain.time])
+        return has_values(self.model)
 
     @property
     def eigenvalues(self) -> list[float]:

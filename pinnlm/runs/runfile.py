@@ -23,12 +23,11 @@ from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.runs import journal, single
 from pinnlm.runs.migrations import migrated
-from pinnlm.runs.run import Run
+from pinnlm.runs.run import Copy, Run
 from pinnlm.support import hdf5, tree
 from pinnlm.support.errors import InputError, RunError
 from pinnlm.support.files import Rescued, replacing
 from pinnlm.support.tree import shaped
-from pinnlm.training.trainer import Copy
 from pinnlm.verdict.results import History, Result
 
 FORMAT = "pinnlm run"

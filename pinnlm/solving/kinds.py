@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from pinnlm.config.schema import CollocationSettings, Config, NetworkSettings, Stage
 from pinnlm.patches.basis.chebyshev import AXES
-from pinnlm.problem.checks import has_all_conditions, lacks_equations
+from pinnlm.problem.checks import has_all_conditions, has_unknown_function, lacks_equations
 from pinnlm.problem.problem import Problem
 from pinnlm.support.errors import InputError, at_key
 
@@ -18,24 +18,22 @@ def kind_for(problem: Problem, origin: Kind | None = None) -> Kind:
 
     `origin` is the kind of the run named by `start_from`.
     """
-    config = problem.config
+    config, is_beyond = problem.config, len(problem.coordinates) > AXES
     asked, key = config.network.kind, next(single_keys(config), None)
     with config.blamed():
         if asked == "patches" and key:
             raise InputError("is for a single network; remove it, or set network: single", key)
-        if asked == "patches" and len(problem.coordinates) > AXES:
+        if asked == "patches" and is_beyond:
             cause = f"patches take up to {AXES} coordinates; set network: single"
             raise InputError(cause, "network")
         for what, where in patches_only(problem):
             cause = f"{what} need patches, "
             if asked == "single" or key:
                 raise InputError(f"{cause}and {key or 'network'} asks for a single network", where)
-            if len(problem.coordinates) > AXES:
+            if is_beyond:
                 raise InputError(f"{cause}which take up to {AXES} coordinates", where)
             return "patches"
-        kind = asked or (
-            "single" if key or len(problem.coordinates) > AXES else origin or _better(problem)
-        )
+        kind = asked or ("single" if key or is_beyond else origin or _better(problem))
         if kind == "single" and origin == "patches":
             cause = "a single network can't start from patches; set network: patches"
             raise InputError(cause, "start_from")
@@ -78,9 +76,8 @@ def _better(problem: Problem) -> Kind:
         return "patches"
     if not problem.config.observations:
         return "single" if problem.unknowns else "patches"
-    has_function = len(problem.equations.terms) < len(problem.components)
     is_open = len(problem.coordinates) > 1 and not has_all_conditions(problem)
-    return "single" if has_function or is_open else "patches"
+    return "single" if has_unknown_function(problem) or is_open else "patches"
 
 
 def needs_smoothing(problem: Problem) -> bool:

@@ -14,7 +14,7 @@ from pinnlm.problem.samples import Samples
 from pinnlm.problem.task import Task
 from pinnlm.runs import identity
 from pinnlm.runs.guard import claimed
-from pinnlm.runs.run import Run
+from pinnlm.runs.run import Copy, Run
 from pinnlm.runs.runfile import Unreadable, checkpoints, open_run, save_run
 from pinnlm.solving import starts
 from pinnlm.solving.scoring import relative_errors
@@ -24,7 +24,7 @@ from pinnlm.support.files import CHECKPOINT_SECONDS
 from pinnlm.support.linalg import Team, own_threads
 from pinnlm.support.signals import deferred_signals, immediate_signals
 from pinnlm.support.stops import Stop
-from pinnlm.training.trainer import Copy, Progress, Trainer
+from pinnlm.training.trainer import Progress, Trainer
 
 _KEPT_SAMPLES = 250_000
 
@@ -149,8 +149,11 @@ class Job:
         return None
 
     def _outcome(self, trainer: Trainer, stop: Stop, team: Team) -> Run:
-        model, parameters, result, history, state, responses, others = trainer.outcome(stop)
-        first = Copy(model, parameters, self.task.observations, responses)
+        solutions, result, history, state, responses = trainer.outcome(stop)
+        first, *others = (
+            Copy(*solutions[k], own.observations, responses[k] if responses else None)
+            for k, own in enumerate(self.task.experiments)
+        )
         run = Run(
             **first._asdict(),
             result=result,
@@ -158,9 +161,9 @@ class Job:
             reference=self._thinned,
             environment=environment.describe(self.threads),
             state=state,
-            copies=[first, *others] if model.problem.experiments else (),
+            copies=[first, *others] if first.model.problem.experiments else (),
         )
-        if not stop.is_partial and self._reference is not None and model.until is None:
+        if not stop.is_partial and self._reference is not None and run.model.until is None:
             result.errors, result.error = relative_errors(run, self._reference, team)
         return run
 

@@ -21,8 +21,9 @@ from pinnlm.solving.kinds import Kind, kind_for, needs_smoothing
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 from pinnlm.support.linalg import Team
+from pinnlm.support.stops import Stop
 from pinnlm.support.streams import Stream
-from pinnlm.training.trainer import Trainer
+from pinnlm.training.trainer import Outcome, Trainer
 from pinnlm.verdict.reach import check_reach
 
 
@@ -86,7 +87,7 @@ def new_trainer(task: Task, team: Team, origin: Run | None) -> Trainer:
         with task.config.blamed():
             cause = "names a run that had no file; give that Run again, or remove the key"
             raise InputError(cause, "start_from")
-    return _training(kind_of(task.problem, origin)).start(task, team, origin)
+    return _training(kind_of(task.problem, origin)).start(task, team, origin and _stored(origin))
 
 
 def resumed_trainer(task: Task, team: Team, run: Run) -> Trainer:
@@ -101,7 +102,19 @@ def resumed_trainer(task: Task, team: Team, run: Run) -> Trainer:
         )
     if task.problem.is_smoothed and run.model.patches is None:  # once the default for such fits
         task = replace(task, problem=task.problem.changed(is_smoothed=False))
-    return _training(_kind_of_run(run)).resume(task, team, run)
+    resume = _training(_kind_of_run(run)).resume
+    try:  # the state is checked by taking one step with a copy
+        trial = resume(task, team, _stored(run))
+        next(trial.steps(), None)
+        trial.outcome(Stop.CHECKPOINT)
+    except Exception as error:
+        cause = f"can't be resumed, as its training state is damaged ({error!r:.100})"
+        raise InputError(cause, file=str(run.file)) from None
+    return resume(task, team, _stored(run))
+
+
+def _stored(run: Run) -> Outcome:
+    return Outcome(run.solutions, run.result, run.history, run.state)
 
 
 def origin_of(problem: Problem, start: str | Origin | None) -> Run | None:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,8 @@ from pinnlm.solvers.solver import Solver, Status
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.training import state
-from pinnlm.training.history import Recorder
-from pinnlm.training.trainer import Clock, Copy, Outcome, Progress
+from pinnlm.training.trainer import Clock, Outcome, Progress, Recorder
 from pinnlm.verdict import diagnosis
-from pinnlm.verdict.error import from_assessment
 from pinnlm.verdict.evidence import Evidence, Solutions
 from pinnlm.verdict.results import History, Result
 from pinnlm.verdict.uncertainty import plain_estimates
@@ -59,10 +58,15 @@ class PatchTrainer:
         status = self.solver.status()
         model, parameters = status.latest
         unknowns = model.unknowns.decode(parameters)[0][: len(model.problem.unknowns)]
-        self.recorder.add(status.losses, self.clock.seconds, status.damping or math.nan, unknowns)
-        self.recorder.columns["held_out_loss"][-1] = status.held_out_loss
-        self.recorder.complete(
-            patches=model.patches, estimated_error=status.error, reached=status.reached
+        self.recorder.add(
+            status.losses,
+            held_out_loss=status.held_out_loss,
+            seconds=self.clock.seconds,
+            damping=status.damping or math.nan,
+            unknowns=unknowns,
+            patches=float(model.patches),
+            estimated_error=status.error,
+            reached=status.reached,
         )
         return status
 
@@ -77,11 +81,8 @@ class PatchTrainer:
     def outcome(self, stop: Stop) -> Outcome:
         solver, space, started = self.solver, self.solver.space, time.perf_counter()
         status, fields, responses = solver.status(), solver.fields(), None
-        tree = {
-            "clock": dict(vars(self.clock)),
-            "work": space.meter.work,
-            "phase": state.to_tree(solver, fields),
-        }
+        tree = {"clock": dict(vars(self.clock)), "work": space.meter.work}
+        tree["phase"] = state.to_tree(solver, fields)
         result = Result(
             method="lm",
             iterations=self.clock.iteration,
@@ -96,11 +97,7 @@ class PatchTrainer:
             with np.errstate(all="ignore"), space.meter.uncounted():
                 responses = self._judge(result, fields)
             result.seconds += time.perf_counter() - started
-        first, *others = (
-            Copy(*fields[k], task.observations, responses[k] if responses else None)
-            for k, task in enumerate(space.task.experiments)
-        )
-        return Outcome(*first[:2], result, self.recorder.history(), tree, first.responses, others)
+        return Outcome(fields, result, self.recorder.history(), tree, responses)
 
     def _judge(self, result: Result, fields: Solutions) -> list[Array] | None:
         """Hand the evidence to the verdict. Return each experiment's responses to noise."""
@@ -108,8 +105,7 @@ class PatchTrainer:
         result.held_out_loss, result.relative_residual = found.held_out_loss, found.residual
         remedies = ["other first guesses for the unknowns"] * bool(space.problem.unknowns)
         remedies.append(_REMEDIES.get(stop, "a looser tolerance or a shorter interval"))
-        fit = self.solver.fit_evidence(found)
-        notes = found.notes + [_NO_ROOM] * (stop is Stop.MEMORY)
-        evidence = Evidence(from_assessment(space.problem, found, stop), remedies, fit, notes)
-        diagnosis.judge(result, space.task, fields, evidence, space.team)
-        return fit.scatter.responses if fit else None
+        fit, notes = self.solver.fit_evidence(found), [_NO_ROOM] * (stop is Stop.MEMORY)
+        place = found.place and f"The residual does most harm in {found.place}."
+        evidence = Evidence(replace(found, place=place, notes=found.notes + notes), True, fit)
+        return diagnosis.judge(result, space.task, fields, evidence, remedies, space.team)

@@ -9,35 +9,24 @@ from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
 from pinnlm.patches.work import Meter
 from pinnlm.problem.task import Task
-from pinnlm.support.errors import InputError
 from pinnlm.support.linalg import Team
 from pinnlm.training import choice, state
 from pinnlm.training.patches import PatchTrainer
-from pinnlm.training.trainer import Clock, StoredRun
+from pinnlm.training.trainer import Clock, Outcome
 from pinnlm.verdict.results import History
 
 
-def start(task: Task, team: Team, origin: StoredRun | None = None) -> PatchTrainer:
+def start(task: Task, team: Team, origin: Outcome | None = None) -> PatchTrainer:
     """Return a trainer before its first iteration. `origin` is the run named by `start_from`."""
     space, origins = Space(task, team, Meter()), origin.solutions if origin else []
     with np.errstate(all="ignore"):
         return PatchTrainer(choice.solver_for(space, choice.target_for(task), origins), Clock())
 
 
-def resume(task: Task, team: Team, run: StoredRun) -> PatchTrainer:
+def resume(task: Task, team: Team, run: Outcome) -> PatchTrainer:
     """Return the trainer that wrote `run`."""
-    task = task.widened(run.problem.widening) if task.problem.domain.unbounded else task
-    try:  # the state is checked by taking one step with a copy
-        trial = _restored(task, team, run)
-        next(trial.steps(), None)
-        trial.solver.fields()
-    except Exception as error:
-        cause = f"can't be resumed, as its training state is damaged ({error!r:.100})"
-        raise InputError(cause, file=str(run.file)) from None
-    return _restored(task, team, run)
-
-
-def _restored(task: Task, team: Team, run: StoredRun) -> PatchTrainer:
+    if task.problem.domain.unbounded:
+        task = task.widened(run.solutions[0][0].problem.widening)
     space, target = Space(task, team, Meter(float(run.state["work"]))), choice.target_for(task)
     tree, clock = run.state["phase"], Clock(**run.state["clock"])
     if task.observations and tree.get("inner", tree)["class"] not in ("Multistart", "Polish"):

@@ -12,7 +12,7 @@ from pinnlm.geometry.partition import Partition
 from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.multistart import Multistart
 from pinnlm.inference.polish import Polish
-from pinnlm.patches.assembly.model import joined
+from pinnlm.patches.assembly.model import PatchModel, joined
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
 from pinnlm.patches.stored import checked
@@ -23,6 +23,7 @@ from pinnlm.solvers.march.global_error import GlobalError
 from pinnlm.solvers.march.marching import Marching
 from pinnlm.solvers.steady import Continuation, Steady
 from pinnlm.solvers.unbounded import Box, Widening
+from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.support.tree import numbered, shaped
 from pinnlm.training.choice import on_box
@@ -49,7 +50,7 @@ def to_tree(value: Any, solutions: Sequence[Fields]) -> Any:
         is_text = value and isinstance(value[0], str)
         return {"class": "list", "items": list(value) if is_text else np.array(value)}
     if isinstance(value, Fields):
-        if all(map(np.array_equal, _arrays(value), _arrays(solutions[0]))):
+        if all(map(np.array_equal, _arrays(*value), _arrays(*solutions[0]))):
             return {"class": "solution"}
         return {
             "class": "Fields",
@@ -65,16 +66,9 @@ def to_tree(value: Any, solutions: Sequence[Fields]) -> Any:
     return value
 
 
-def _arrays(value: Fields) -> list[Any]:
-    model, boxes = value.model, value.model.partition
-    return [
-        value.parameters,
-        model.sizes,
-        model.unknowns.steps,
-        boxes.low,
-        boxes.high,
-        boxes.degrees,
-    ]
+def _arrays(model: PatchModel, parameters: Array) -> list[Array]:
+    boxes = model.partition
+    return [parameters, model.sizes, model.unknowns.steps, boxes.low, boxes.high, boxes.degrees]
 
 
 def from_tree(tree: Any, space: Space, target: Target, solutions: Sequence[Fields]) -> Any:

@@ -1,19 +1,17 @@
 """What `solve` knows of training, whatever the kind of network."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from pinnlm.config.schema import Config
-from pinnlm.evaluation.model import Model
-from pinnlm.problem.observations import Observations
-from pinnlm.problem.problem import Problem
+import numpy as np
+
 from pinnlm.support.arrays import Array
 from pinnlm.support.compiling import compiling_seconds
 from pinnlm.support.stops import Stop
+from pinnlm.verdict.evidence import Solutions
 from pinnlm.verdict.results import History, Result
 
 
@@ -51,41 +49,35 @@ class Progress:
     note: str = ""  # what else there is to say, such as the time that a march has reached
 
 
-class Copy(NamedTuple):
-    """One experiment's fields, with the members of a `Run` that differ between experiments."""
+class Recorder:
+    """The history of a run, as it grows."""
 
-    model: Model
-    parameters: Array
-    observations: list[Observations]
-    responses: Array | None = None
+    def __init__(self, terms: list[str], past: History | None = None) -> None:
+        stored = vars(past).items() if past else ()
+        self._terms = terms
+        self.columns = {name: list(c) for name, c in stored if name != "terms" and c is not None}
+
+    def add(self, losses: Array, **values: Array | float) -> None:
+        """A column that an earlier format lacked has NaN in the rows before."""
+        row = {"loss": losses.sum(), "term_losses": losses, "held_out_loss": np.nan} | values
+        before = len(self.columns.get("loss", ()))
+        for name, value in row.items():
+            if name not in self.columns:
+                self.columns[name] = [np.nan] * before
+            self.columns[name].append(value)
+
+    def history(self) -> History:
+        return History(self._terms, **{name: np.array(c) for name, c in self.columns.items()})
 
 
 class Outcome(NamedTuple):
-    model: Model
-    parameters: Array
+    """What training gives, and what it takes to start from a run or to resume one."""
+
+    solutions: Solutions
     result: Result  # with the verdict, unless the run is partial
     history: History
     state: dict[str, Any]  # all that training needs to go on
-    responses: Array | None = None  # see evaluation.responses
-    others: Sequence[Copy] = ()  # the experiments after the first
-
-
-class StoredRun(Protocol):
-    """What training needs of a run that it starts from or resumes. A `Run` is one."""
-
-    model: Model
-    parameters: Array
-    result: Result
-    history: History
-    state: dict[str, Any]
-    file: Path | None
-
-    @property
-    def config(self) -> Config: ...
-    @property
-    def problem(self) -> Problem: ...
-    @property
-    def solutions(self) -> list[tuple[Model, Array]]: ...
+    responses: list[Array] | None = None  # of each experiment; see evaluation.responses
 
 
 class Trainer(Protocol):

@@ -9,8 +9,7 @@ from pinnlm.geometry.places import Points
 from pinnlm.support.arrays import Array
 from pinnlm.support.linalg import Team
 from pinnlm.verdict.evidence import Solutions
-
-_SAMPLES = 20_000  # of the solution, over all experiments
+from pinnlm.verdict.policy import ACCURACY
 
 
 def arguments_taken(solutions: Solutions, function: UnknownFunction, team: Team) -> Array | None:
@@ -18,7 +17,7 @@ def arguments_taken(solutions: Solutions, function: UnknownFunction, team: Team)
 
     Return None if none of them depends on a field.
     """
-    rng, count = np.random.default_rng(0), _SAMPLES // len(solutions) + 1
+    rng, count = np.random.default_rng(0), ACCURACY.samples // len(solutions) + 1
     found, uses_fields = [], False
     for model, parameters in solutions:
         problem, calculus = model.problem, model.problem.scope.calculus

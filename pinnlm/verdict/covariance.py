@@ -11,10 +11,7 @@ import numpy as np
 
 from pinnlm.optimizers.trust_region import compressed
 from pinnlm.support.arrays import Array
-
-_PROFILE_VALUES = 100  # fewer observations can't show how the noise grows with the value
-_ALIKE = 1e-4  # unknowns whose effects differ by less than this fraction can't be told apart
-_INVOLVED = 0.05  # an unknown's least part in a combination that is not determined
+from pinnlm.verdict.policy import DETERMINACY, MISFITS
 
 
 class Covariance:
@@ -23,7 +20,8 @@ class Covariance:
     def __init__(self, jacobian: Array) -> None:
         rows, norms = _square(jacobian), np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
         _, singular, right = np.linalg.svd(rows / norms)
-        self.tangled = np.abs(right[singular < _ALIKE]).max(axis=0, initial=0.0) > _INVOLVED
+        parts = np.abs(right[singular < DETERMINACY.alike]).max(axis=0, initial=0.0)
+        self.tangled = parts > DETERMINACY.involved
         self.inverse = right / np.maximum(singular, 1e-15)[:, None] / norms
 
     def factor(self, weighted: Array, variances: Array) -> Array:
@@ -49,7 +47,7 @@ def estimated(
 
 def profile(squares: Array, values: Array) -> Array | float:
     """Fit the noise's variance as a + b·value², so that relative noise is covered as well."""
-    if len(values) < _PROFILE_VALUES:
+    if len(values) < MISFITS.profile_values:
         return 1.0
     level, power = squares / squares.mean() - 1, values**2 / np.mean(values**2) - 1
     share = (power @ level) / (power @ power)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinnlm.evaluation.model import Model
 from pinnlm.support.arrays import Array
-from pinnlm.verdict.error import ErrorEstimate
+from pinnlm.verdict.error import Assessment
 from pinnlm.verdict.results import Smoothing
 
 Solutions: TypeAlias = Sequence[tuple[Model, Array]]  # of each experiment
@@ -45,7 +45,6 @@ class FitEvidence(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    estimate: ErrorEstimate
-    remedies: list[str]  # for a large error
+    found: Assessment
+    is_vouched: bool  # whether patches have solved the problem, so that a misfit is the model's
     fit: FitEvidence | None = None  # if there are observations, and their system has a factor
-    notes: Sequence[str] = ()  # to be said whatever the verdict

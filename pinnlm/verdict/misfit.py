@@ -12,11 +12,7 @@ from pinnlm.problem.task import Task
 from pinnlm.support.arrays import Array, rms
 from pinnlm.support.linalg import Team
 from pinnlm.verdict.evidence import Solutions
-
-_SYSTEMATIC = 0.5  # the correlation between neighbouring misfits
-_LEAST_VALUES = 8  # fewer are that correlated by chance
-_GROSS = 0.25  # of the data's variation: the solution has another shape
-_WITHIN_SIGMA = 1.5  # unless the misfit is below this many sigmas
+from pinnlm.verdict.policy import MISFITS
 
 
 class Misfit(NamedTuple):
@@ -33,9 +29,7 @@ class Misfit(NamedTuple):
     @property
     def size(self) -> float:
         """The root mean square, in which a measurement counts by its `sigma`."""
-        if self.sigma is None:
-            return float(rms(self.misses))
-        return float(rms(self.misses / self.sigma) / rms(1 / self.sigma))
+        return float(rms(self.misses) if self.sigma is None else self._sigmas / rms(1 / self.sigma))
 
     @property
     def fraction(self) -> float:
@@ -43,36 +37,53 @@ class Misfit(NamedTuple):
         return self.size / float(self.values.std() or rms(self.values) or math.inf)
 
     @property
+    def _sigmas(self) -> float:
+        return math.nan if self.sigma is None else float(rms(self.misses / self.sigma))
+
+    @property
     def is_gross(self) -> bool:
-        is_allowed = self.sigma is not None and rms(self.misses / self.sigma) < _WITHIN_SIGMA
-        return self.is_systematic and self.fraction > _GROSS and not is_allowed
+        is_allowed = self._sigmas < MISFITS.within_sigma
+        return self.is_systematic and self.fraction > MISFITS.gross and not is_allowed
+
+    def warnings(self, is_vouched: bool) -> list[str]:
+        size = f"{self.size:.2g} ({self.fraction:.1%} of its spread)"
+        missed = f"The solution misses {self.name} by {size}"
+        if self.is_gross:
+            head = "model misses the data" if is_vouched else "run did not converge to a fit"
+            return [
+                f"The {head}. {missed}, and not at random, so the error bars mean little. Check "
+                "the equations against the data; or else try other first guesses for the unknowns."
+            ]
+        if self._sigmas > MISFITS.above_sigma:
+            cause = "well above its sigma. The error bars trust sigma, so they are too small"
+            return [f"{missed}, {cause}."]
+        if self.is_systematic and self.fraction > MISFITS.notable:
+            return [f"{missed}, and not at random. The error bars assume independent noise."]
+        return []
 
 
 def misfits(task: Task, solutions: Solutions, team: Team) -> list[Misfit]:
     """Measure each misfit. Noise is unrelated from a point to the next."""
     found = []
     for quantity, members in enumerate(task.quantities):
-        number, first = members[0]
-        if (source := task.experiments[number].source(first)) is None:
+        own, term = task.experiments[members[0][0]], members[0][1]
+        name, source = own.terms[term].name, own.source(term)
+        if source is None:
             continue
         values, misses, sigmas, products = [], [], [], np.zeros(2)
         for number, term in members:
             own, (model, parameters) = task.experiments[number], solutions[number]
-            group = own.groups[own.owners[term]]
-            entry = own.source(term)
+            group, entry = own.groups[own.owners[term]], own.source(term)
             assert isinstance(group.where, Points) and entry
-            rows = Reader(model.problem, (model, parameters, team)).values(
-                group.formulas, group.where
-            )
+            reader = Reader(model.problem, (model, parameters, team))
+            rows = reader.values(group.formulas, group.where)
             misses.append(np.nan_to_num(rows[group.terms.index(own.terms[term])]))
             values.append(own.measured(term)[1])
             sigmas += [] if entry.sigma is None else [entry.sigma]
             unit = entry.points.T / model.problem.domain.width
             products += _neighbouring(misses[-1] / (sigmas[-1] if sigmas else 1), unit)
-        is_systematic = sum(map(len, misses)) >= _LEAST_VALUES and bool(
-            products[0] > _SYSTEMATIC * products[1]
-        )
-        name = task.experiments[members[0][0]].terms[first].name
+        is_many = sum(map(len, misses)) >= MISFITS.least_values
+        is_systematic = is_many and bool(products[0] > MISFITS.systematic * products[1])
         arrays = np.concatenate(values), np.concatenate(misses)
         sigma = np.concatenate(sigmas) if sigmas else None
         found.append(Misfit(name, quantity, source, *arrays, sigma, is_systematic))

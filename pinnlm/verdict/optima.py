@@ -7,16 +7,10 @@ import numpy as np
 from pinnlm.problem.problem import Problem
 from pinnlm.support.wording import some
 from pinnlm.verdict.evidence import FitEvidence, Record
-from pinnlm.verdict.results import FitStatistics, Optimum, Result
+from pinnlm.verdict.policy import DETERMINACY
+from pinnlm.verdict.results import Optimum, Result
 
-_AS_WELL = 6.0  # in −2·log-likelihood: an optimum within this is at least a twentieth as likely
-_DISTINCT = 1e-2  # of an unknown's size: closer values are one optimum, however exact the data
-_MOST_OPTIMA = 3
-_UNSURE = (
-    "The interval may be too narrow for {}: the fit is not linear that far out, and could not be "
-    "followed to the interval's end."
-)
-_DETAILED = 0.75  # of a series' coefficients: data that determine so many ask for more of them
+_ORDINALS = "second", "third", "fourth"  # of the further optima that are named
 
 
 def describe(result: Result, problem: Problem, found: FitEvidence) -> None:
@@ -25,9 +19,25 @@ def describe(result: Result, problem: Problem, found: FitEvidence) -> None:
     assert fit and search
     fit.starts, fit.smoothing = max(len(search.deviances), 1), list(found.smoothing)
     fit.agreeing, fit.optima = _optima(search, result)
-    result.warnings += _about_optima(fit) + _about_detail(problem, fit)
+    for word, optimum in zip(_ORDINALS, fit.optima, strict=False):
+        values = [f"{name} = {value:.4g}" for name, value in optimum.unknowns.items()]
+        result.warnings.append(
+            f"A {word} optimum fits about as well (its AIC is higher by {optimum.excess:.2f}): "
+            f"{some(values)}. The error bars leave it out; rule it out with `bounds` or a "
+            "`prior`, or observe more."
+        )
+    is_noisy = any(noise.r_squared < 1 - 1e-8 for noise in fit.noise)
+    for function, own in zip(problem.series, fit.smoothing, strict=True):
+        if is_noisy and own.parameters > DETERMINACY.detailed * function.capacity:
+            result.warnings.append(
+                f"The data ask for more detail in {function.name} than its series has, so its "
+                "bands are too narrow. Narrow its range, or state its jumps in the equations."
+            )
     if names := [list(result.unknowns)[position] for position in found.unsure]:
-        result.warnings.append(_UNSURE.format(some(names)))
+        result.warnings.append(
+            f"The interval may be too narrow for {some(names)}: the fit is not linear that far "
+            "out, and could not be followed to the interval's end."
+        )
 
 
 def _optima(search: Record, result: Result) -> tuple[int, list[Optimum]]:
@@ -38,10 +48,10 @@ def _optima(search: Record, result: Result) -> tuple[int, list[Optimum]]:
     estimates, found, agreeing = list(result.unknowns.values()), list[Optimum](), 0
     known, least = [np.array([e.value for e in estimates])], search.deviances.min(initial=math.inf)
     ends = np.array([(e.low, e.high) for e in estimates], dtype=float).reshape(-1, 2)
-    widths = np.maximum(np.abs(ends.T - known[0]), _DISTINCT * np.abs(known[0]))
+    widths = np.maximum(np.abs(ends.T - known[0]), DETERMINACY.distinct * np.abs(known[0]))
     for start in np.argsort(search.deviances, kind="stable").tolist():
         values, excess = search.values[start], search.deviances[start] - least
-        if not excess < _AS_WELL:
+        if not excess < DETERMINACY.as_well:
             break
         # Another optimum's own intervals are not known, so it is given the best one's, to scale.
         below, above = widths[:, None] * np.fmax(np.abs(np.divide(known, known[0])), 1.0)
@@ -51,29 +61,4 @@ def _optima(search: Record, result: Result) -> tuple[int, list[Optimum]]:
             known.append(values)
             named = dict(zip(result.unknowns, values.tolist(), strict=True))
             found.append(Optimum(unknowns=named, excess=excess))
-    return max(agreeing, 1), found[:_MOST_OPTIMA]
-
-
-def _about_optima(fit: FitStatistics) -> list[str]:
-    warnings = []
-    for word, optimum in zip(("second", "third", "fourth"), fit.optima, strict=False):
-        values = [f"{name} = {value:.4g}" for name, value in optimum.unknowns.items()]
-        warnings.append(
-            f"A {word} optimum fits about as well (its AIC is higher by {optimum.excess:.2f}): "
-            f"{some(values)}. The error bars leave it out; rule it out with `bounds` or a "
-            "`prior`, or observe more."
-        )
-    return warnings
-
-
-def _about_detail(problem: Problem, fit: FitStatistics) -> list[str]:
-    """A series that the data nearly fill may be too short for them."""
-    warnings = []
-    for function, found in zip(problem.series, fit.smoothing, strict=True):
-        is_noisy = any(noise.r_squared < 1 - 1e-8 for noise in fit.noise)
-        if is_noisy and found.parameters > _DETAILED * function.capacity:
-            warnings.append(
-                f"The data ask for more detail in {function.name} than its series has, so its "
-                "bands are too narrow. Narrow its range, or state its jumps in the equations."
-            )
-    return warnings
+    return max(agreeing, 1), found[: len(_ORDINALS)]

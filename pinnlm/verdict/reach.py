@@ -1,11 +1,11 @@
 """The checks of a problem's sites and tables, before training and after it; and its outputs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from pinnlm.evaluation.model import Model
+from pinnlm.evaluation.model import has_values
 from pinnlm.evaluation.reader import Reader
 from pinnlm.geometry.places import Place, Points
 from pinnlm.problem.pooling import reported_outputs
@@ -14,12 +14,11 @@ from pinnlm.problem.terms import Formulas
 from pinnlm.support.errors import InputError, at_key
 from pinnlm.support.linalg import Team
 from pinnlm.verdict.error import LARGE_ERROR
-from pinnlm.verdict.evidence import Solutions
+from pinnlm.verdict.evidence import Scatter, Solutions
+from pinnlm.verdict.policy import ACCURACY
 from pinnlm.verdict.results import Output, Result
+from pinnlm.verdict.uncertainty import of_output
 
-_POINTS, _POINTS_WITH_INTEGRALS = 20_000, 100  # of a place, on which its terms are tried
-_POOR_RULE = 1e-6  # an integral that is less accurate than this is a fault
-_OVERSHOOT = 10  # times the estimated error: a solution may pass the end of a table by this much
 _SINGULAR = (
     "has an integral that can't be taken to better than {:.0e}. If its integrand is singular, "
     "remove the singularity by a change of the variable"
@@ -37,7 +36,7 @@ def _trials(task: Task, is_solved: bool) -> Iterator[tuple[str, Formulas, Points
         if isinstance(where, Points):
             yield key, formulas, where
             continue
-        count = _POINTS_WITH_INTEGRALS if formulas.has_integrals else _POINTS
+        count = ACCURACY.least_points if formulas.has_integrals else ACCURACY.samples
         yield key, formulas, where.sample(rng, count)
         # On the rim a field may be all rounding, which no rule can integrate.
         for piece in () if is_solved and formulas.has_integrals else where.pieces:
@@ -62,7 +61,7 @@ def check_reach(task: Task) -> None:
             (reader := Reader(problem)).values(formulas, points)
             if reader.complaints:
                 raise InputError(reader.complaints[0])
-            if reader.quadrature_error > _POOR_RULE:
+            if reader.quadrature_error > ACCURACY.poor_rule:
                 raise InputError(_SINGULAR.format(reader.quadrature_error))
 
 
@@ -70,8 +69,10 @@ def after_training(task: Task, solutions: Solutions, error: float, team: Team) -
     """Return the error of the terms' integrals, and what a solution asks for in vain."""
     worst = 0.0
     for own, (model, parameters) in zip(task.experiments, solutions, strict=True):
+        if not has_values(model):
+            continue
         problem = own.problem
-        for key, formulas, points in _trials(own, True) if has_values(model) else ():
+        for key, formulas, points in _trials(own, True):
             reader = Reader(problem, (model, parameters, team), _slack(error), as_trained=True)
             reader.values(formulas, points)
             worst = max(worst, reader.quadrature_error)
@@ -79,40 +80,33 @@ def after_training(task: Task, solutions: Solutions, error: float, team: Team) -
                 reader.complaints.append(f"the term {_SINGULAR.format(reader.quadrature_error)}")
             if reader.complaints:
                 return worst, f"in {key}, {reader.complaints[0]}"
-        if problem.ends and has_values(model):
-            points = problem.interior.sample(np.random.default_rng(0), _POINTS)
+        if problem.ends:
+            points = problem.interior.sample(np.random.default_rng(0), ACCURACY.samples)
             low, high = model.evaluate(problem.ends, points, parameters, team)
             if (high <= low).any():
                 return worst, "the moving ends cross"
     return worst, ""
 
 
-def has_values(model: Model) -> bool:
-    """False for a march that ended before its first slab."""
-    domain = model.problem.domain
-    return model.until is None or bool(model.until > domain.low[domain.time])
-
-
 def _slack(error: float) -> float:
-    return _OVERSHOOT * min(error, 1e-4)
+    return ACCURACY.overshoot * min(error, 1e-4)
 
 
 def add_outputs(
-    result: Result, solutions: Solutions, bars: Mapping[str, Output], error: float, team: Team
+    result: Result, solutions: Solutions, scatter: Scatter | None, error: float, team: Team
 ) -> None:
     problems = [model.problem for model, _ in solutions]
-    for name, number, stated in reported_outputs(problems) if has_values(solutions[0][0]) else ():
-        reader = Reader(problems[number], (*solutions[number], team), _slack(error))
-        value = float(reader.outputs([stated])[0])
-        if reader.quadrature_error > _POOR_RULE:
-            result.warnings.append(
-                f"The output {name} {_SINGULAR.format(reader.quadrature_error)}."
-            )
-        if reader.complaints or not np.isfinite(value):
-            cause = next(
-                iter(reader.complaints), "it is not finite, or the run did not get that far"
-            )
+    for name, k, stated in reported_outputs(problems) if has_values(solutions[0][0]) else ():
+        reader, output = Reader(problems[k], (*solutions[k], team), _slack(error)), Output()
+        value, causes = float(reader.outputs([stated])[0]), reader.complaints
+        if (poor := reader.quadrature_error) > ACCURACY.poor_rule:
+            result.warnings.append(f"The output {name} {_SINGULAR.format(poor)}.")
+        if causes or not np.isfinite(value):
+            cause = causes[0] if causes else "it is not finite, or the run did not get that far"
             result.warnings.append(f"The output {name} has no value: {cause}.")
-            result.outputs[name] = Output()
         else:
-            result.outputs[name] = bars.get(name, Output()).model_copy(update={"value": value})
+            if scatter:
+                own = scatter.responses[k]
+                output = of_output(*solutions[k], stated, own, scatter.freedom, team)
+            output.value = value
+        result.outputs[name] = output

@@ -5,8 +5,10 @@ import pytest
 from support import DECAY, RATE
 
 import pinnlm
-from pinnlm.neural.training import crosscheck
+from pinnlm.neural.training import assessment, crosscheck
+from pinnlm.neural.training.policy import OnPatches
 from pinnlm.support.stops import Stop
+from pinnlm.verdict.error import Assessment
 
 ROD = {
     "domain": {"x": [0, 1]},
@@ -83,12 +85,9 @@ def test_a_growing_error_is_declined_with_the_time_up_to_which_it_holds():
 
 
 def test_a_march_that_runs_out_of_work_still_proves_a_network_wrong(monkeypatch):
-    monkeypatch.setattr("pinnlm.neural.training.assessment._LEAST_WORK", 3e9)
-    monkeypatch.setattr("pinnlm.neural.training.assessment._WORK_SHARE", 0)
-    monkeypatch.setattr(
-        "pinnlm.neural.training.assessment._from_wider",
-        lambda *_: pinnlm.verdict.error.ErrorEstimate(1e-9, "u"),
-    )
+    monkeypatch.setattr(assessment, "ON_PATCHES", OnPatches(share=0, least_work=3e9))
+    blind = Assessment(np.array([1e-9]), 0.0, 0.0)
+    monkeypatch.setattr(assessment, "_from_wider", lambda *_: blind)
     data = DECAY | {"domain": {"t": [0, 2000]}, "equations": ["u_tt = -u"], "reference": None}
     result = solved(data | {"conditions": {"t = 0": ["u = 1", "u_t = 0"]}})
     assert result.estimated_error > 0.5
@@ -154,10 +153,10 @@ def test_an_unknown_function_is_judged_by_how_loosely_the_data_hold_it():
 
 
 def test_patches_that_miss_the_data_do_not_overrule_a_network_that_fits_them(monkeypatch):
-    def astray(setting, phase, budget):
-        phase, _ = solve(setting, phase, budget)
-        phase.solution(setting).parameters[:] *= 1.1
-        return phase, Stop.STALLED
+    def astray(solver, budget):
+        solver, _ = solve(solver, budget)
+        solver.fields()[0].parameters[:] *= 1.1
+        return solver, Stop.STALLED
 
     solve = crosscheck._solve
     monkeypatch.setattr(crosscheck, "_solve", astray)

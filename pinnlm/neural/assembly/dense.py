@@ -12,7 +12,7 @@ from pinnlm.support import linalg
 from pinnlm.support.arrays import Array
 from pinnlm.support.linalg import Cholesky, Team
 
-_ROUNDING = 2e-15  # of JᵀJ's larger entries: a smaller damping drowns in its rounding
+_LEAST_DAMPING = 2e-15  # of JᵀJ's larger entries: a smaller damping drowns in its rounding
 _LARGER = 0.98  # the quantile of the diagonal that stands for those, so that no outlier does
 
 
@@ -55,7 +55,7 @@ class DenseLinearization:
 
     def factors(self, dampings: Sequence[float], precise: bool = False) -> Factors:
         """With `precise`, change to a better basis once a damping drowns in JᵀJ's rounding."""
-        if not precise or dampings[0] > _ROUNDING * np.quantile(self.gram.diagonal(), _LARGER):
+        if not precise or dampings[0] > _LEAST_DAMPING * np.quantile(self.gram.diagonal(), _LARGER):
             for tried, (damping, solve) in enumerate(self._factored(self.gram, None, dampings)):
                 if precise and solve is None:
                     dampings = dampings[tried:]
@@ -87,7 +87,7 @@ class DenseLinearization:
         accurate as a QR factorisation of J, in products that run at the speed of `syrk`.
         """
         cholesky = self.workspace.choleskys(len(self.gram))[0]
-        if not cholesky.factor_near(self.gram, _ROUNDING * 10 * self.largest):
+        if not cholesky.factor_near(self.gram, _LEAST_DAMPING * 10 * self.largest):
             return None
         return linalg.triangular_inverse(cholesky.upper)
 

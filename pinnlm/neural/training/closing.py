@@ -10,14 +10,11 @@ from dataclasses import replace
 
 from pinnlm.neural.training import defaults
 from pinnlm.neural.training.fit import Fit
-from pinnlm.neural.training.phases import HIGH
+from pinnlm.neural.training.policy import CLOSING, REVIEWS, SAMPLING
 from pinnlm.neural.training.state import Snapshot
 from pinnlm.optimizers.lm import TunedLM
 from pinnlm.support.stops import Stop
 
-_STEPS = 6  # three draws; more seldom pay
-_WORTHWHILE = 0.95  # steps go on while each draw leaves at most this much of the held-out loss
-_LEAST_ITERATIONS = 100  # a shorter run gains more from ordinary iterations
 _AFTER = (Stop.MAX_ITERATIONS, Stop.STALLED, Stop.SETTLED)  # a limit on time or loss is kept to
 
 
@@ -28,11 +25,11 @@ def step_count(fit: Fit, kept: Snapshot, stop: Stop) -> int:
         stop not in _AFTER
         or (stop is Stop.SETTLED and task.config.tolerance)  # these very weights have met it
         or not defaults.may_close(task.problem, stage, fit.model.size, fit.counts)
-        or state.clock.iteration - state.clock.stage_iteration < _LEAST_ITERATIONS
-        or not fit.own_residual(kept) < HIGH
+        or state.clock.iteration - state.clock.stage_iteration < CLOSING.least_iterations
+        or not fit.own_residual(kept) < REVIEWS.high
     ):
         return 0
-    return stage.closing_steps or _STEPS
+    return stage.closing_steps or CLOSING.steps
 
 
 def closed(original: Fit, kept: Snapshot, steps: int) -> Snapshot:
@@ -47,7 +44,7 @@ def closed(original: Fit, kept: Snapshot, steps: int) -> Snapshot:
     )
     fit = original.on(state)
     fit.measure_terms()
-    fit.counts = [defaults.CLOSING_POINT_FACTOR * count for count in fit.counts]
+    fit.counts = [SAMPLING.ample * count for count in fit.counts]
     optimizer = TunedLM(fit.stage, state.optimizer)
     for done in range(0, steps, optimizer.redraw_every):
         fit.draw(adapt=True)
@@ -57,6 +54,6 @@ def closed(original: Fit, kept: Snapshot, steps: int) -> Snapshot:
         before, after = fit.score(kept.held_out), fit.score(latest.held_out)
         if after < before:
             kept = latest
-        if not after < _WORTHWHILE * before:
+        if not after < CLOSING.worthwhile * before:
             break
     return kept

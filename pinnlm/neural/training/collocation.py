@@ -7,15 +7,10 @@ import numpy as np
 
 from pinnlm.geometry.places import Points
 from pinnlm.neural.assembly.model import SingleModel, evaluate, row_norms
+from pinnlm.neural.training.policy import SAMPLING
 from pinnlm.problem.terms import Group
 from pinnlm.support.arrays import Array, rms
 from pinnlm.support.linalg import Team
-
-CANDIDATES = 12  # for each point that is kept
-_MOST_CANDIDATES = 200_000  # beyond this, two for each point do
-_UNIFORM_SHARE = 0.5  # added to |r|/mean|r|, so that no part of the domain goes unwatched
-_OUTLIER = 3.0  # in units of mean|r|
-_CAPPING_ROUNDS = 4  # of capping the chances at one and scaling up the rest; they settle fast
 
 
 @dataclass
@@ -29,7 +24,7 @@ class Collocation:
 
 
 def candidate_count(count: int) -> int:
-    return max(2 * count, min(CANDIDATES * count, _MOST_CANDIDATES))
+    return max(2 * count, min(SAMPLING.candidates * count, SAMPLING.most_candidates))
 
 
 def observed_points(groups: Sequence[Group], most: int | None) -> Points:
@@ -62,8 +57,8 @@ def adaptive_points(
     finite = np.isfinite(sizes)
     if finite.sum() <= count or not 0 < (mean := sizes[finite].mean()) < np.inf:
         return candidates[:: len(candidates) // count]
-    chances = np.where(finite, sizes / mean + _UNIFORM_SHARE, 0.0)
-    for _ in range(_CAPPING_ROUNDS):
+    chances = np.where(finite, sizes / mean + SAMPLING.uniform, 0.0)
+    for _ in range(SAMPLING.cappings):
         chances = np.minimum(chances * count / chances.sum(), 1.0)
     # Even steps along a curve through the domain spread the points better than independent draws.
     order = _along_curve(candidates.coordinates, count)
@@ -72,7 +67,7 @@ def adaptive_points(
     points, measure = candidates[chosen], 1 / chances[chosen]
     factors = np.sqrt(measure * _stiffness_weights(model, group, weights, parameters, points, team))
     if robust:
-        factors /= 1 + sizes[chosen] / (_OUTLIER * mean)
+        factors /= 1 + sizes[chosen] / (SAMPLING.outlier * mean)
     return replace(points, weights=factors / rms(factors), measure=measure / measure.mean())
 
 

@@ -4,8 +4,8 @@ The patches start from the network's answer, so that both are on one branch of a
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from pinnlm.inference.multistart import Multistart
 from pinnlm.inference.polish import Polish
 from pinnlm.neural.assembly.model import SingleModel
 from pinnlm.neural.training.fit import Fit
+from pinnlm.neural.training.policy import ON_PATCHES
 from pinnlm.neural.training.state import Snapshot
 from pinnlm.patches import singularities
 from pinnlm.patches.assembly import collocation
@@ -30,50 +31,35 @@ from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 from pinnlm.support.stops import Stop
 from pinnlm.training.choice import on_box
-from pinnlm.verdict.error import LARGE_ERROR, NO_SOLUTION, ZERO, ErrorEstimate
+from pinnlm.verdict.error import LARGE_ERROR, NO_SOLUTION, Assessment
+from pinnlm.verdict.policy import ACCURACY
 
-_MARGIN = 10  # the patches aim this far below the error in question
-# Users read values at points. So an error that is concentrated raises the estimate, towards a
-# tenth of its peak; but only so far, as beside a jump the peak never falls.
-_PEAK_OVER_ESTIMATE, _MOST_RAISED = 10, 3
-_DECISIVE = 3  # a distance of this many times the patches' own error is the network's
-_LOCAL = 10  # times the L2 error: an error at a point that nobody would expect from it
-_TIGHTEST, _LOOSEST = 1e-12, 1e-4  # aims: near rounding, and where their own estimate is sound
-_POINTS, _MOST_DEGREE = 20_000, 40  # a few large patches get about so many points, within this
+_Network: TypeAlias = tuple[SingleModel, Array]
 
 
-@dataclass
-class Crosscheck:
-    estimate: ErrorEstimate  # on the part of the domain that the patches cover
-    is_whole: bool  # whether they cover all of it
-    is_decisive: bool  # whether their own error is too small to be the cause
-
-
-class _Network(NamedTuple):
-    model: SingleModel
-    parameters: Array
+class Crosscheck(NamedTuple):
+    found: Assessment  # of the network, on the part of the domain that the patches cover
+    is_whole: bool = True  # whether they cover all of it
+    is_decisive: bool = True  # whether their own error is too small to be the cause
 
 
 def crosscheck(fit: Fit, kept: Snapshot, budget: float) -> Crosscheck | None:
     """Solve until the patches are clearly the better of the two, or have done `budget` of work."""
-    network, is_linear = _Network(fit.model_of(kept.design), kept.parameters), fit.task.is_linear
-    tolerance = max(_TIGHTEST, float(np.fmin(fit.own_residual(kept) / _MARGIN, _LOOSEST)))
+    network, policy = (fit.model_of(kept.design), kept.parameters), ON_PATCHES
+    aim = float(np.fmin(fit.own_residual(kept) / policy.margin, policy.loosest))
+    aim, origins = max(policy.tightest, aim), [] if fit.task.is_linear else [network]
     try:
-        solver, stop = _solve(
-            _start(fit, [] if is_linear else [network], tolerance, budget), budget
-        )
-        if stop is Stop.NO_SOLUTION and not is_linear:  # none near a wrong answer proves nothing
-            afresh, end = _solve(_start(fit, [], tolerance, budget), budget)
+        solver, stop = _solve(_start(fit, origins, aim, budget), budget)
+        if stop is Stop.NO_SOLUTION and origins:  # none near a wrong answer proves nothing
+            afresh, end = _solve(_start(fit, [], aim, budget), budget)
             if end is Stop.SETTLED:
                 solver, stop = afresh, end
     except InputError:  # a term is not finite on their points
         return None
     check = _compared(solver, stop, network)
-    while check and not check.is_decisive and stop is Stop.SETTLED and tolerance > _TIGHTEST:
-        tolerance = max(_TIGHTEST, min(check.estimate.size, tolerance) / _MARGIN**2)
-        solver, stop = _solve(
-            replace(solver, target=replace(solver.target, tolerance=tolerance)), budget
-        )
+    while check and not check.is_decisive and stop is Stop.SETTLED and aim > policy.tightest:
+        aim = max(policy.tightest, min(check.found.error, aim) / policy.margin**2)
+        solver, stop = _solve(replace(solver, target=replace(solver.target, tolerance=aim)), budget)
         check = _compared(solver, stop, network)
     return check
 
@@ -98,45 +84,39 @@ def _solve(solver: Solver, budget: float) -> tuple[Solver, Stop]:
 
 def _compared(solver: Solver, stop: Stop, network: _Network) -> Crosscheck | None:
     is_fitted = isinstance(solver, Polish) and solver.candidate.is_tight
-    is_solved = type(solver) is Steady and solver.solution.indicators
-    if not (is_fitted or is_solved or isinstance(solver, Marching)):
+    is_solved = isinstance(solver, Steady) and solver.solution.indicators
+    has_marched = isinstance(solver, Marching) and (solver.done or solver.earlier)
+    if not (is_fitted or is_solved or has_marched):
         return None  # they have yet to take on the problem itself
     space, (solution,), found = solver.space, solver.fields(), solver.assessment()
-    names, until = [field.name for field in space.problem.components], solution.model.until
+    lost = Assessment(np.ones(len(found.errors)), found.held_out_loss, found.residual)
     if found.undetermined >= 0 and stop is not Stop.MAX_WORK:  # an unresolved layer looks the same
-        return Crosscheck(ErrorEstimate(1.0, names[found.undetermined], False), True, True)
+        return Crosscheck(replace(lost, undetermined=found.undetermined))
     if stop is Stop.NO_SOLUTION:
-        return Crosscheck(ErrorEstimate(1.0, names[0], True, doubts=(NO_SOLUTION,)), True, True)
-    if isinstance(solver, Marching) and until is not None:
-        if not solver.done:
-            return None
-        found = replace(
-            found, doubts=solver.error.doubts
-        )  # to stop short is not the network's fault
+        return Crosscheck(replace(lost, doubts=[NO_SOLUTION]))
+    is_whole, own, doubts = solution.model.until is None, found.errors, found.doubts
+    if isinstance(solver, Marching) and not is_whole:  # to stop short is not the network's fault
+        doubts = solver.error.doubts
+    if stop is not Stop.SETTLED:  # an unfinished fit can be far off, and agree with a richer one
+        own = np.fmax(own, _excess_misfit(space, solution, network))
     points, shares = _quadrature(space, solution)
     squares, is_zero = _squared_errors(solver, solution, network, points, shares)
     distances = np.nan_to_num(np.sqrt((squares * shares).sum(axis=1)), nan=np.inf, posinf=np.inf)
-    if stop is not Stop.SETTLED:  # an unfinished fit can be far off, and agree with a richer one
-        found = replace(
-            found, errors=np.fmax(found.errors, _excess_misfit(space, solution, network))
-        )
-    worst = int(np.argmax(distances + found.errors))
-    ours, theirs = (m.unknowns.decode(p)[0] for m, p in (network, solution))
-    peak = math.sqrt((squares[worst] * (shares[worst] > 0)).max())
-    place = _whereabouts(space, names[worst], points, squares[worst], shares[worst])
+    k = int(np.argmax(errors := distances + own))
+    # Users read values at points, so an error that is concentrated raises the estimate.
+    peak, policy = math.sqrt((squares[k] * (shares[k] > 0)).max()), ON_PATCHES
+    raised = min(peak / policy.peak, policy.most_raised * distances[k])
+    errors[k] = np.fmax(raised, distances[k]) + own[k]
+    place = _whereabouts(space, space.problem.components[k].name, points, squares[k], shares[k])
     local = f"{place} There it is off by {peak:.0%} of its size, far more than on the whole."
-    size = np.clip(peak / _PEAK_OVER_ESTIMATE, distances[worst], _MOST_RAISED * distances[worst])
-    estimate = ErrorEstimate(
-        float(np.fmax(size, distances[worst]) + found.errors[worst]),
-        names[worst],
-        is_unique=True,
-        is_zero=is_zero and until is None,
-        place=place,
-        doubts=tuple(found.doubts),
-        unknown_errors=tuple(np.abs(ours - theirs) + (found.unknown_errors or 0.0)),
-        notes=(local,) if peak > max(LARGE_ERROR, _LOCAL * distances[worst]) else (),
-    )
-    return Crosscheck(estimate, until is None, bool(_DECISIVE * found.error <= distances.max()))
+    # The warning of a run that does not pass names the place already.
+    passes = errors[k] <= (space.task.config.tolerance or LARGE_ERROR) and not doubts
+    notes = [local] if passes and peak > max(LARGE_ERROR, policy.peak * distances[k]) else []
+    ours, theirs = (m.unknowns.decode(p)[0] for m, p in (network, solution))
+    moves = (np.abs(ours - theirs) + (found.unknown_errors or 0.0)).tolist()
+    found = replace(lost, errors=errors, is_zero=is_zero and is_whole, unknown_errors=moves)
+    found = replace(found, place=place, doubts=doubts, notes=notes)
+    return Crosscheck(found, is_whole, bool(policy.decisive * own.max() <= distances.max()))
 
 
 def _excess_misfit(space: Space, solution: Fields, network: _Network) -> float:
@@ -158,8 +138,9 @@ def _quadrature(space: Space, solution: Fields) -> tuple[Points, Array]:
     The weights, (components, points), sum to one, and leave out the points beside a pole.
     """
     old, domain = solution.model.partition, space.domain
-    least = min(round((_POINTS / len(old)) ** (1 / len(domain.low))), _MOST_DEGREE)
-    partition = Partition(old.low, old.high, np.maximum(old.degrees, least))
+    least = round((ACCURACY.samples / len(old)) ** (1 / len(domain.low)))
+    degrees = np.maximum(old.degrees, min(least, ON_PATCHES.most_degree))
+    partition = Partition(old.low, old.high, degrees)
     (points, _, _), volumes = collocation.interior(domain, partition)
     shares = np.tile(volumes / volumes.sum(), (len(solution.model.sizes), 1))
     for component, pole in singularities.poles(*solution):
@@ -175,16 +156,16 @@ def _squared_errors(
 
     A field that is zero has no size of its own, and is measured by the size expected of it.
     """
-    space = solver.space
+    space, (model, parameters) = solver.space, network
     formulas, team = space.field_formulas, space.team
     theirs = solution.model.evaluate(formulas, points, solution.parameters, team)
-    misses = network.model.evaluate(formulas, points, network.parameters, team) - theirs
+    misses = model.evaluate(formulas, points, parameters, team) - theirs
     norms = by_field(space.problem, np.sqrt((theirs**2 * shares).sum(axis=1)))
-    expected = by_field(space.problem, network.model.sizes)
-    is_zero = norms <= min(solver.target.tolerance, ZERO) * expected
+    expected = by_field(space.problem, model.sizes)
+    is_zero = norms <= min(solver.target.tolerance, ACCURACY.zero) * expected
     if solution.model.until is not None:  # a field that starts at zero may have hardly begun
-        whole = space.problem.interior.sample(np.random.default_rng(0), _POINTS)
-        later = network.model.evaluate(formulas, whole, network.parameters, team)
+        whole = space.problem.interior.sample(np.random.default_rng(0), ACCURACY.samples)
+        later = model.evaluate(formulas, whole, parameters, team)
         norms = np.fmax(norms, by_field(space.problem, np.sqrt((later**2).mean(axis=1))))
     relative = by_field(space.problem, np.abs(misses)) / np.where(is_zero, expected, norms)[:, None]
     return relative**2, bool(is_zero.all())
@@ -193,15 +174,13 @@ def _squared_errors(
 def _whereabouts(space: Space, name: str, points: Points, squares: Array, shares: Array) -> str:
     """Say where a field is furthest off, and up to what time it is good."""
     domain, at = space.domain, points.coordinates
-    text = (
-        f"{name} is furthest off near {domain.describe(at[:, np.argmax(squares * (shares > 0))])}"
-    )
+    near = domain.describe(at[:, np.argmax(squares * (shares > 0))])
+    text = f"{name} is furthest off near {near}"
     if space.time is not None:
         order = np.argsort(at[space.time])
         so_far = np.cumsum((squares * shares)[order]) / np.cumsum(shares[order])
         good = np.flatnonzero(so_far <= LARGE_ERROR**2)
         if len(good) and so_far[-1] > LARGE_ERROR**2:
-            text += (
-                f", and within {LARGE_ERROR:.0%} up to t = {at[space.time, order[good[-1]]]:.3g}"
-            )
+            time = at[space.time, order[good[-1]]]
+            text += f", and within {LARGE_ERROR:.0%} up to t = {time:.3g}"
     return text + "."

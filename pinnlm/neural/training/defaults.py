@@ -9,6 +9,7 @@ from pinnlm.geometry.places import Points
 from pinnlm.neural.assembly.model import build_networks
 from pinnlm.neural.assembly.system import BLOCK_ROWS, KEPT_JACOBIAN_BYTES
 from pinnlm.neural.training.collocation import candidate_count
+from pinnlm.neural.training.policy import CLOSING, COSTS, NETWORKS, SAMPLING
 from pinnlm.optimizers import METHODS
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.task import Task
@@ -16,21 +17,6 @@ from pinnlm.problem.terms import Group
 from pinnlm.support.errors import InputError
 from pinnlm.support.resources import available_memory
 from pinnlm.training.trainer import Clock
-
-FREQUENCIES = (3.0, 12.0)  # of the first layer; each suits waves a few times shorter
-CLOSING_POINT_FACTOR = 4  # halves the scatter that the points' layout causes
-_WEIGHTS, _MOST_WEIGHTS = (360, 950, 1200), 1300  # of a field in 1, 2 or more coordinates; of all
-_DEPTH, _LEAST_WIDTH, _MOST_WIDTH = 3, 10, 64  # of the hidden layers
-_ROWS_PER_PARAMETER, _LEAST_POINTS = 2.5, 400  # fewer let the network fit its points alone
-_FIXED_POINT_FACTOR = 3  # points that are never redrawn are overfitted sooner
-_SIDE_DENSITY, _SURFACE_DENSITY = 3, 6  # of a condition's points, over the interior's
-_CONDITION_POINTS = 100  # a condition may have this many, or half as many as the interior
-_AMPLE_ROWS_PER_PARAMETER = 10  # with these, closing steps have no scatter to average out
-_PROGRAM_BYTES = 250e6  # Python and the libraries
-_ITERATION_WORK = 5e8  # what an iteration costs whatever its size, in floating-point operations
-_GRADIENT_WORK = 120  # of an iteration without JᵀJ, for each row and parameter
-_LEAST_HUNDREDS, _MOST_HUNDREDS = 4, 30  # of iterations, in the default budget
-_LM_WORK = 6e12  # floating-point operations; about two minutes on two cores
 
 
 @dataclass(frozen=True)
@@ -50,8 +36,9 @@ def parameter_count(problem: Problem, hidden: Sequence[int]) -> int:
 def _hidden(problem: Problem) -> tuple[int, ...]:
     """Three hidden layers, as wide as a budget of weights allows: an iteration costs its cube."""
     dimensions = max(len(field.axes) for field in problem.components)
-    budget = min(_WEIGHTS[min(dimensions, 3) - 1] * len(problem.components), _MOST_WEIGHTS)
-    layers = [(width,) * _DEPTH for width in range(_LEAST_WIDTH, _MOST_WIDTH + 1)]
+    each = NETWORKS.weights[min(dimensions, 3) - 1]
+    budget = min(each * len(problem.components), NETWORKS.most_weights)
+    layers = [(width,) * NETWORKS.depth for width in NETWORKS.widths]
     return max((h for h in layers if parameter_count(problem, h) <= budget), default=layers[0])
 
 
@@ -63,27 +50,27 @@ def first_designs(problem: Problem) -> list[Design]:
     """
     settings = problem.config.network
     hidden = tuple(settings.hidden or _hidden(problem))
-    frequency = None if settings.init == "glorot" else settings.frequency or FREQUENCIES[0]
+    frequency = None if settings.init == "glorot" else settings.frequency or NETWORKS.frequencies[0]
     first = Design(hidden, settings.activation or "tanh", frequency)
     if settings.activation or settings.hidden or problem.config.start_from:
         return [first]
-    frequencies = [frequency] if frequency is None or settings.frequency else FREQUENCIES
+    frequencies = [frequency] if frequency is None or settings.frequency else NETWORKS.frequencies
     return [first, *(Design(hidden, "sin", frequency) for frequency in frequencies)]
 
 
 def point_counts(problem: Problem, parameters: int) -> list[int]:
     """Return the number of points for the equations, and for each place of the conditions."""
     settings, equations = problem.config.collocation, len(problem.equations.terms)
-    rows = _ROWS_PER_PARAMETER * parameters
-    rows *= 1 if settings.sampler == "adaptive" else _FIXED_POINT_FACTOR
-    counts = [settings.points or math.ceil(max(rows / equations, _LEAST_POINTS))]
+    rows = SAMPLING.rows * parameters
+    rows *= 1 if settings.sampler == "adaptive" else SAMPLING.fixed
+    counts = [settings.points or math.ceil(max(rows / equations, SAMPLING.least))]
     for group in problem.conditions:
         wanted = sum(
-            (_SURFACE_DENSITY if piece.surface else _SIDE_DENSITY)
+            (SAMPLING.surface if piece.surface else SAMPLING.side)
             * counts[0] ** (piece.dimension / len(problem.coordinates))
             for piece in group.place.pieces
         )
-        most = max(counts[0] / 2, _CONDITION_POINTS)
+        most = max(counts[0] / 2, SAMPLING.condition)
         counts.append(settings.boundary_points or math.ceil(min(wanted, most)))
     return counts
 
@@ -100,7 +87,7 @@ def may_close(problem: Problem, stage: Stage, parameters: int, counts: Sequence[
         and stage.closing_steps != 0
         and problem.config.collocation.sampler == "adaptive"
         and not problem.config.observations
-        and row_count(problem.groups, counts) < _AMPLE_ROWS_PER_PARAMETER * parameters
+        and row_count(problem.groups, counts) < CLOSING.most_rows * parameters
     )
 
 
@@ -122,7 +109,8 @@ def iteration_budget(task: Task, stage: Stage) -> int:
     if stage.method != "lm":
         return METHODS[stage.method].max_iterations
     work = _iteration_work(task, stage, *first_size(task.problem))
-    return 100 * min(_MOST_HUNDREDS, max(_LEAST_HUNDREDS, round(_LM_WORK / work / 100)))
+    least, most = COSTS.hundreds
+    return 100 * min(most, max(least, round(COSTS.budget / work / 100)))
 
 
 def work_done(task: Task, clock: Clock, parameters: int, counts: Sequence[int]) -> float:
@@ -137,15 +125,15 @@ def work_done(task: Task, clock: Clock, parameters: int, counts: Sequence[int]) 
 def _iteration_work(task: Task, stage: Stage, parameters: int, counts: Sequence[int]) -> float:
     entries = row_count(task.groups, counts) * parameters
     if "lm" not in stage.method:
-        return _GRADIENT_WORK * entries
-    return 1.5 * entries * parameters + parameters**3 + _ITERATION_WORK
+        return COSTS.gradient * entries
+    return 1.5 * entries * parameters + parameters**3 + COSTS.iteration
 
 
 def memory_needed(problem: Problem, parameters: int, counts: Sequence[int], threads: int) -> float:
     """Return an estimate of the peak memory of training, in bytes."""
     config, dimensions = problem.config, len(problem.coordinates)
     if may_close(problem, config.optimizer[-1], parameters, counts):
-        counts = [CLOSING_POINT_FACTOR * count for count in counts]
+        counts = [SAMPLING.ample * count for count in counts]
     hidden, rows = first_designs(problem)[0].hidden, row_count(problem.groups, counts)
     numbers = 30 * rows
     for group, count in zip(problem.groups, counts, strict=True):
@@ -167,7 +155,8 @@ def memory_needed(problem: Problem, parameters: int, counts: Sequence[int], thre
         "lbfgs": parameters * 4 * max(stage.history for stage in config.optimizer),
         "adam": parameters * 20,
     }
-    return _PROGRAM_BYTES + 8.0 * (numbers + max(by_method[s.method] for s in config.optimizer))
+    own = max(by_method[stage.method] for stage in config.optimizer)
+    return COSTS.program_bytes + 8.0 * (numbers + own)
 
 
 def check_size(problem: Problem, threads: int) -> None:

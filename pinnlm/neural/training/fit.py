@@ -16,17 +16,13 @@ from pinnlm.neural.assembly.system import System
 from pinnlm.neural.training import defaults, scaling, weighting
 from pinnlm.neural.training.collocation import adaptive_points, candidate_count, observed_points
 from pinnlm.neural.training.defaults import Design
+from pinnlm.neural.training.policy import NETWORKS, SAMPLING
 from pinnlm.neural.training.state import Snapshot, State
 from pinnlm.optimizers.interface import Optimizer, Step
 from pinnlm.problem.task import Task
 from pinnlm.support.arrays import Array
 from pinnlm.support.linalg import Team
 from pinnlm.support.streams import Stream
-
-_HELD_OUT_FACTOR = 4  # on the training points, so that chance hardly moves the held-out loss
-_LEAST_HELD_OUT, _MOST_HELD_OUT = 200, 40_000  # for each place
-_PROBE_POINTS = 2000  # on which sizes are measured; a condition gets a tenth
-_FIRST_OUTPUT = 0.1  # on the last layer's weights, so that the fields start near their offsets
 
 
 def even_points(task: Task, counts: list[int], stream: Stream) -> list[Points]:
@@ -39,9 +35,9 @@ def even_points(task: Task, counts: list[int], stream: Stream) -> list[Points]:
 
 
 def probes(task: Task) -> scaling.Probes:
-    counts = [_PROBE_POINTS] + [_PROBE_POINTS // 10] * len(task.groups)
+    counts = [SAMPLING.probes] + [SAMPLING.probes // 10] * len(task.groups)
     points = even_points(task, counts, Stream.PROBES)
-    thinned = [where[:: -(-len(where) // _PROBE_POINTS)] for where in points]
+    thinned = [where[:: -(-len(where) // SAMPLING.probes)] for where in points]
     return list(zip(task.groups, thinned, strict=True))
 
 
@@ -112,7 +108,8 @@ class Fit:
 
     def held_out_of(self, model: SingleModel, weights: Array | None = None) -> System:
         _, counts = defaults.first_size(self.task.problem)
-        counts = [min(max(_HELD_OUT_FACTOR * n, _LEAST_HELD_OUT), _MOST_HELD_OUT) for n in counts]
+        least, most = SAMPLING.held_out
+        counts = [min(max(SAMPLING.ample * n, least), most) for n in counts]
         weights = np.ones(len(self.task.terms)) if weights is None else weights
         points = even_points(self.task, counts, Stream.HELD_OUT)
         return self.system_on(model, points, weights)
@@ -234,5 +231,5 @@ def fresh_parameters(model: SingleModel, design: Design, seed: int, trial: int =
     parameters = model.initial_parameters(rng, design.frequency)
     if design.frequency is not None:
         for network, span in zip(model.networks, model.spans, strict=True):
-            network.layers(parameters[span])[-1][0][:] *= _FIRST_OUTPUT
+            network.layers(parameters[span])[-1][0][:] *= NETWORKS.first_output
     return parameters

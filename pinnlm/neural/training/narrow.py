@@ -13,16 +13,10 @@ import numpy as np
 from pinnlm.neural.training import defaults
 from pinnlm.neural.training.defaults import Design
 from pinnlm.neural.training.fit import Fit, fresh_parameters
+from pinnlm.neural.training.policy import NARROW
 from pinnlm.neural.training.state import Snapshot
 from pinnlm.support.arrays import Array
 from pinnlm.support.streams import Stream
-
-_ITERATIONS, _HALFWAY_ITERATIONS = 60, 10  # the most in all, and the last of them at half width
-_WIDTH = 0.64  # of each layer; fewer neurons need more iterations to form a front
-_LEAST_WIDTH, _LEAST_PARAMETERS = 12, 500  # below these, there is little to spare or to save
-_ROWS_PER_PARAMETER = 3.5  # the most; finding a shape needs no more
-_FORMED = 1e-2  # the relative residual at which the shape is found
-_JITTER = 0.2  # the relative spread of a copy's weights about the original's
 
 
 def begin(fit: Fit) -> bool:
@@ -36,9 +30,9 @@ def begin(fit: Fit) -> bool:
 def widen(fit: Fit, residual: float, stuck: bool) -> bool:
     """Once the shape is found, go halfway, and next time all the way. Say whether it is whole."""
     state, wider = fit.state, _whole(fit)
-    left = (fit.stage.narrow_iterations or _ITERATIONS) - state.clock.iteration
+    left = (fit.stage.narrow_iterations or NARROW.iterations) - state.clock.iteration
     if state.design == _narrowest(fit) and left > 0:
-        if not (stuck or residual < _FORMED or left <= _HALFWAY_ITERATIONS):
+        if not (stuck or residual < NARROW.formed or left <= NARROW.halfway):
             return False
         pairs = zip(state.design.hidden, wider.hidden, strict=True)
         wider = replace(wider, hidden=tuple(math.ceil(math.sqrt(a * b)) for a, b in pairs))
@@ -73,7 +67,7 @@ def _widened(fit: Fit, narrow: Design, parameters: Array, wide: Design) -> Array
             steepest = np.argsort(-np.abs(matrix).sum(axis=0), kind="stable")
             block = np.vstack([matrix, bias])
             copies = block[:, steepest[: len(to_bias) - outputs]]
-            block = np.hstack([block, copies * rng.normal(1, _JITTER, copies.shape)])
+            block = np.hstack([block, copies * rng.normal(1, NARROW.jitter, copies.shape)])
             # The rows below `inputs` stay zero: nothing listens to the new neurons yet.
             to_matrix[:inputs], to_bias[:] = block[:-1], block[-1]
     return out
@@ -94,10 +88,11 @@ def _narrowest(fit: Fit) -> Design | None:
         or rivals
         or task.observations
         or config.start_from
-        or defaults.parameter_count(task.problem, first.hidden) < _LEAST_PARAMETERS
+        or defaults.parameter_count(task.problem, first.hidden) < NARROW.least_parameters
     ):
         return None
-    hidden = tuple(max(math.ceil(_WIDTH * w), min(w, _LEAST_WIDTH)) for w in first.hidden)
+    least = NARROW.least_width
+    hidden = tuple(max(math.ceil(NARROW.width * w), min(w, least)) for w in first.hidden)
     return None if hidden == first.hidden else replace(first, hidden=hidden)
 
 
@@ -105,6 +100,6 @@ def _change(fit: Fit, design: Design, parameters: Array, adapt: bool) -> None:
     state = fit.state
     state.design, state.parameters = design, parameters
     state.best = state.best and made_whole(fit, state.best)
-    state.collocation.most_rows = math.inf if design == _whole(fit) else _ROWS_PER_PARAMETER
+    state.collocation.most_rows = math.inf if design == _whole(fit) else NARROW.rows
     fit.changed()
     fit.draw(adapt)

@@ -7,12 +7,11 @@ is what the weights can't absorb of a change in the unknowns: C = B − A(AᵀA)
 import numpy as np
 
 from pinnlm.neural.assembly.system import System
+from pinnlm.neural.training.policy import OWN_CHECK
 from pinnlm.problem.task import Task
 from pinnlm.support.arrays import Array
 from pinnlm.verdict.covariance import Covariance, estimated, profile
 from pinnlm.verdict.evidence import Scatter
-
-_DRAWS = 32  # of the noise; they give a standard deviation to about a tenth
 
 
 def scatter(task: Task, system: System, parameters: Array) -> Scatter | None:
@@ -54,7 +53,7 @@ def _responses(
     The rest is drawn with random signs, each observation in one draw, which is exact for few.
     """
     rows, rng = np.flatnonzero(task.is_data[system.row_terms]), np.random.default_rng(0)
-    deviations, count = np.sqrt(variances[rows]), min(_DRAWS, len(rows))
+    deviations, count = np.sqrt(variances[rows]), min(OWN_CHECK.draws, len(rows))
     basis = np.linalg.qr(deviations[:, None] * leading[rows])[0].T
     draws = np.eye(count)[:, rng.permutation(len(rows)) % count] * rng.choice([-1, 1], len(rows))
     residuals = np.zeros((len(basis) + count, len(variances)))

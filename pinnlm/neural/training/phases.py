@@ -13,26 +13,10 @@ import numpy as np
 from pinnlm.evaluation.decades import search_decades
 from pinnlm.neural.training import defaults, narrow
 from pinnlm.neural.training.fit import Fit, fresh_parameters
+from pinnlm.neural.training.policy import REVIEWS
 from pinnlm.neural.training.weighting import Weighting, first_relative
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
-
-# Levels of the held-out residual, relative to the terms' sizes.
-HIGH = 1e-3  # above this, the solution's shape is not found yet
-_SUITED = 1e-6  # a network that gets here needs no rival
-_SMALL = 1e-7  # from here on, a run with no budget of its own goes on only while it improves fast
-_EXACT = 1e-13  # rounding
-
-# (reviews, factor): progress is slow if that many reviews cut the residual by less than the factor.
-_SLOW_FAR_OFF, _SLOW_HIGH = (5, 1.5), (8, 1.5)  # above ten times HIGH, and above HIGH
-_SLOW_WITH_BUDGET = 8, 1.1  # a run with a budget of its own is given more patience
-_SLOW, _SLOW_SMALL = (8, 1.3), (4, 2)  # without one: above _SMALL, and below
-_SLOW_WITH_DATA = 3, 2  # no stall yet, but time to look for a singularity
-_KEPT_REVIEWS = 3  # too few for a stall: a run is not stalled while its weights are moving
-
-_TRIAL_ITERATIONS = 30  # by then, the networks differ by orders of magnitude
-_NOISE_RULES = 100  # the observations' loss over the equations', from which on it is all noise
-_SINGULAR = 2  # root mean square residual over the typical one, where a few points rule it
 
 
 @dataclass
@@ -53,11 +37,11 @@ class Trial:
     def review(self, fit: Fit, losses: Array, stuck: bool) -> "Phase":
         state, task, best = fit.state, fit.task, fit.state.best
         assert best is not None
-        if not stuck and state.clock.iteration - self.began < _TRIAL_ITERATIONS:
+        if not stuck and state.clock.iteration - self.began < REVIEWS.trial:
             _search_decades(fit)
             return self
         designs, number = defaults.first_designs(task.problem), self.number + 1
-        if number < len(designs) and fit.relative_residual(best.held_out) > _SUITED:
+        if number < len(designs) and fit.relative_residual(best.held_out) > REVIEWS.suited:
             state.design = design = designs[number]
             state.parameters = fresh_parameters(
                 fit.model_of(design), design, task.config.seed, number
@@ -80,28 +64,29 @@ class Descent:
     def review(self, fit: Fit, losses: Array, stuck: bool) -> "Phase | Stop":
         residual, collocation = fit.relative_residual(losses), fit.state.collocation
         self.losses = [*self.losses, losses]
-        if fit.relative_residual(losses, with_data=True) < _EXACT:
+        if fit.relative_residual(losses, with_data=True) < REVIEWS.exact:
             return Stop.SETTLED
         if stuck or self._has_stalled(fit, residual):
             return self._after_stall(fit, losses, residual)
         if fit.weighs_automatically and fit.reweigh(losses):
-            self.losses = self.losses[-_KEPT_REVIEWS:]
+            self.losses = self.losses[-REVIEWS.kept :]
         if (
             fit.task.observations
             and not collocation.robust
-            and self._is_slow(fit, *_SLOW_WITH_DATA)
+            and self._is_slow(fit, *REVIEWS.slow_with_data)
         ):
             collocation.robust = _has_singularity(fit, residual)
-        if residual > _SUITED:
+        if residual > REVIEWS.suited:
             _search_decades(fit)
         return self
 
     def _has_stalled(self, fit: Fit, residual: float) -> bool:
-        if residual > HIGH:
-            return self._is_slow(fit, *_SLOW_FAR_OFF if residual > 10 * HIGH else _SLOW_HIGH)
+        if residual > REVIEWS.high:
+            is_far_off = residual > 10 * REVIEWS.high
+            return self._is_slow(fit, *REVIEWS.slow_far_off if is_far_off else REVIEWS.slow_high)
         if not defaults.is_open_ended(fit.task.config, fit.stage):
-            return self._is_slow(fit, *_SLOW_WITH_BUDGET)
-        return self._is_slow(fit, *_SLOW_SMALL if residual < _SMALL else _SLOW)
+            return self._is_slow(fit, *REVIEWS.slow_with_budget)
+        return self._is_slow(fit, *REVIEWS.slow_small if residual < REVIEWS.small else REVIEWS.slow)
 
     def _is_slow(self, fit: Fit, reviews: int, factor: float) -> bool:
         """Judge the latest `reviews`, or the last third of them all if that is more."""
@@ -116,14 +101,15 @@ class Descent:
         """Stop, unless there is a singularity to let go of."""
         collocation, is_data, best = fit.state.collocation, fit.task.is_data, fit.state.best
         assert best is not None
-        at_noise = fit.score(losses * is_data) > _NOISE_RULES * fit.score(losses * ~is_data)
+        at_noise = fit.score(losses * is_data) > REVIEWS.noise_rules * fit.score(losses * ~is_data)
         # A corner that a small network can't resolve doesn't stand out, yet bends the unknowns.
         # Noise that dwarfs the residual does more harm, and would be fitted if the corner went.
-        unresolved = _has_corners(fit) and residual > HIGH and is_data.any() and not at_noise
+        is_high = residual > REVIEWS.high
+        unresolved = _has_corners(fit) and is_high and is_data.any() and not at_noise
         if not collocation.robust and (unresolved or _has_singularity(fit, residual)):
             collocation.robust = True
             return Descent()
-        small = fit.relative_residual(best.held_out) < _SMALL
+        small = fit.relative_residual(best.held_out) < REVIEWS.small
         return Stop.SETTLED if at_noise or small else Stop.STALLED
 
 
@@ -146,7 +132,7 @@ def _has_singularity(fit: Fit, typical: float) -> bool:
         return False
     system = fit.held_out
     overall = fit.relative_residual(system.term_losses(system.residual(fit.state.parameters)))
-    return overall > max(HIGH / 3, _SINGULAR * typical)
+    return overall > max(REVIEWS.high / 3, REVIEWS.singular * typical)
 
 
 def _search_decades(fit: Fit) -> None:

@@ -8,13 +8,11 @@ import numpy as np
 from pinnlm.geometry.places import Place, Points
 from pinnlm.neural.assembly.model import evaluate
 from pinnlm.neural.training.fit import Fit
+from pinnlm.neural.training.policy import OWN_CHECK
 from pinnlm.neural.training.state import Snapshot
 from pinnlm.problem.features import Cells, steep_cells
 from pinnlm.support.arrays import Array
 from pinnlm.support.streams import Stream
-
-_EVEN_POINTS = 40_000  # in the interior; a condition gets a tenth
-_CELL_POINTS = 16  # in each steep cell, over which a function is nearly straight
 
 
 def survey(fit: Fit, kept: Snapshot) -> tuple[float, str]:
@@ -23,7 +21,7 @@ def survey(fit: Fit, kept: Snapshot) -> tuple[float, str]:
     rng, cells = Stream.PROBES.generator(task.config.seed, 2), steep_cells(task.problem)
     total, largest, place = 0.0, -1.0, ""
     for k, group in enumerate(task.problem.groups):
-        even = group.place.sample(rng, _EVEN_POINTS // (10 if k else 1))
+        even = group.place.sample(rng, OWN_CHECK.even_points // (10 if k else 1))
         for points, shares in [(even, 1 / len(even)), *_in_cells(group.place, cells, rng)]:
             values = evaluate(model, group.formulas, points, kept.parameters, fit.team)
             squares = np.square(values / sizes[task.owners == k, None])
@@ -47,7 +45,7 @@ def _in_cells(
         touching = ((cells.low[:, fixed] <= at) & (at <= cells.high[:, fixed])).all(axis=1)
         if piece.surface or not free or not touching.any():
             continue
-        low, high = (ends[touching].repeat(_CELL_POINTS, axis=0).T for ends in cells[:2])
+        low, high = (ends[touching].repeat(OWN_CHECK.cell_points, axis=0).T for ends in cells[:2])
         where = rng.uniform(low, high)
         where[fixed] = at[:, None]
         points = Points(where)
@@ -57,6 +55,6 @@ def _in_cells(
             [domain.contains(where), *(f.holds(where, 0 * domain.width) for f in piece.filters)],
             axis=0,
         )
-        shares = ((high - low).T / domain.width)[:, free].prod(axis=1) / _CELL_POINTS
+        shares = ((high - low).T / domain.width)[:, free].prod(axis=1) / OWN_CHECK.cell_points
         if inside.any():
             yield points[np.flatnonzero(inside)], shares[inside]

@@ -16,15 +16,11 @@ from pinnlm.expressions.multi_index import Index
 from pinnlm.geometry.places import Points
 from pinnlm.neural.assembly.model import Block, SingleModel
 from pinnlm.neural.network.network import Sweeps
+from pinnlm.neural.training.policy import SCALING
 from pinnlm.problem.terms import Group
 from pinnlm.support.arrays import Array, rms
 
 Probes = Sequence[tuple[Group, Points]]  # a few points for each group, the equations first
-_ROUNDING = 1e-12
-_LEAST_SIZE = 1e-3  # of the expected one, for a field that turns out to be constant
-_LEAST_RATE = 1.5  # a field is taken to vary at least this fast, in radians per half-width
-_DECADES, _BISECTIONS = 100.0, 24  # a size is sought this far each way, to four digits
-_ROUNDS = 3  # in λ₁·exp(λ₂u), λ₂ has an effect only once λ₁ has left zero
 
 
 def _components(group: Group, row: int) -> dict[int, int]:
@@ -105,14 +101,15 @@ def _balance(block: Block, row: int, component: int, parameters: Array) -> float
     with np.errstate(all="ignore"):
         rest = values(0.0)
         imbalance = float(rms(rest))
-        low, high = -_DECADES, _DECADES
-        for _ in range(_BISECTIONS if 0 < imbalance < math.inf else 0):
+        low, high = -SCALING.decades, SCALING.decades
+        for _ in range(SCALING.bisections if 0 < imbalance < math.inf else 0):
             middle = (low + high) / 2
             if rms(values(10**middle) - rest) < imbalance:
                 low = middle
             else:
                 high = middle
-    return 10**low if max(-low, high) < _DECADES - 1 and 10**low > _ROUNDING * offset else None
+    is_found = max(-low, high) < SCALING.decades - 1
+    return 10**low if is_found and 10**low > SCALING.lost * offset else None
 
 
 def term_sizes(model: SingleModel, probes: Probes, parameters: Array) -> Array:
@@ -132,8 +129,8 @@ def term_sizes(model: SingleModel, probes: Probes, parameters: Array) -> Array:
                 channels: tuple[Index, ...] = group.formulas.channels[component]
                 sweeps = Sweeps(model.networks[component], channels, inside)
                 measured = rms(sweeps.forward(parameters[model.spans[component]]), axis=1)
-                least = np.prod((_LEAST_RATE / half_widths) ** np.array(channels), axis=1)
-                typical = np.maximum(measured, least * max(measured[0], _LEAST_SIZE))
+                least = np.prod((SCALING.least_rate / half_widths) ** np.array(channels), axis=1)
+                typical = np.maximum(measured, least * max(measured[0], SCALING.least_size))
                 squares += rms(seeds, axis=2) ** 2 @ typical**2
         sizes += [size if 0 < size < math.inf else 1.0 for size in np.sqrt(squares)]
     return np.array(sizes)
@@ -150,7 +147,7 @@ def scale_unknowns(model: SingleModel, probes: Probes, parameters: Array) -> Sin
         block = UnknownBlock(model.problem.unknowns, np.where(steps > 0, steps, fallback))
         return replace(model, unknowns=block)
 
-    for _ in range(_ROUNDS):
+    for _ in range(SCALING.rounds):
         model = with_steps(1.0)
         parameters[model.weight_count :] = (steps > 0) & linear
         slopes = []

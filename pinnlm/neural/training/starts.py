@@ -11,6 +11,7 @@ from pinnlm.neural.training import defaults, scaling
 from pinnlm.neural.training.defaults import is_open_ended
 from pinnlm.neural.training.fit import Fit, fresh_parameters, probes
 from pinnlm.neural.training.phases import PHASES, Descent, Trial
+from pinnlm.neural.training.policy import NETWORKS
 from pinnlm.neural.training.state import State
 from pinnlm.neural.training.trainer import SingleTrainer
 from pinnlm.neural.training.weighting import Weighting, first_relative
@@ -20,10 +21,10 @@ from pinnlm.support.errors import InputError, at_key
 from pinnlm.support.linalg import Team
 from pinnlm.support.streams import Stream
 from pinnlm.support.tree import shaped
-from pinnlm.training.trainer import StoredRun
+from pinnlm.training.trainer import Outcome
 
 
-def start(task: Task, team: Team, origin: StoredRun | None = None) -> SingleTrainer:
+def start(task: Task, team: Team, origin: Outcome | None = None) -> SingleTrainer:
     """Return a trainer before its first iteration: the same, for a seed, whatever the method.
 
     `origin` is the run named by `start_from`.
@@ -34,7 +35,7 @@ def start(task: Task, team: Team, origin: StoredRun | None = None) -> SingleTrai
     unknowns = UnknownBlock(problem.unknowns, np.ones(len(problem.unknowns)))
     model = SingleModel(problem, networks, 0 * ones, ones, unknowns)
     points = probes(task)
-    probe = model.initial_parameters(Stream.PROBES.generator(0), defaults.FREQUENCIES[0])
+    probe = model.initial_parameters(Stream.PROBES.generator(0), NETWORKS.frequencies[0])
     if task.config.scaling:
         model = scaling.scale_unknowns(scaling.scale_fields(model, points, probe), points, probe)
     parameters = fresh_parameters(model, design, task.config.seed)
@@ -67,9 +68,9 @@ def _check_start(fit: Fit) -> None:
             raise task.terms[term].not_finite(where)
 
 
-def _carried_over(origin: StoredRun, model: SingleModel) -> tuple[SingleModel, Array]:
+def _carried_over(origin: Outcome, model: SingleModel) -> tuple[SingleModel, Array]:
     """Take another run's networks, and the values of the unknowns that it has too."""
-    problem, old = model.problem, origin.model
+    problem, ((old, weights),) = model.problem, origin.solutions
     assert isinstance(old, SingleModel)
     hidden, activation = old.networks[0].hidden, old.networks[0].activation
     networks, wanted = build_networks(problem, hidden, activation), problem.config.network
@@ -78,38 +79,27 @@ def _carried_over(origin: StoredRun, model: SingleModel) -> tuple[SingleModel, A
         or tuple(wanted.hidden or hidden) != hidden
         or (wanted.activation or activation) != activation
     ):
-        raise InputError(f"{origin.file or 'the run'} has another network: {old} with {activation}")
+        raise InputError(
+            f"{problem.config.start_from} has another network: {old} with {activation}"
+        )
     model = replace(model, networks=networks, offsets=old.offsets, sizes=old.sizes)
     found = origin.result.unknowns
     values = [found[u.name].value if u.name in found else u.initial for u in problem.unknowns]
     raw = np.nan_to_num(model.unknowns.encode(np.array(values)), posinf=0, neginf=0)
-    parameters = np.append(origin.parameters[: old.weight_count], raw)
+    parameters = np.append(weights[: old.weight_count], raw)
     return model, model.unknowns.within_bounds(parameters)
 
 
-def resume(task: Task, team: Team, run: StoredRun) -> SingleTrainer:
+def resume(task: Task, team: Team, run: Outcome) -> SingleTrainer:
     """Return the trainer that wrote `run`."""
-    config = task.config
-    reopened = config.tolerance != run.config.tolerance or any(
+    config, before, tree = task.config, run.solutions[0][0].problem.stated, copy.deepcopy(run.state)
+    phase, state = tree.pop("phase"), State.from_tree(tree)
+    if config.tolerance != before.tolerance or any(
         is_open_ended(config, new) != is_open_ended(config, old)
-        for new, old in zip(config.optimizer, run.config.optimizer, strict=True)
-    )
-
-    def restored() -> SingleTrainer:
-        tree = copy.deepcopy(run.state)
-        phase, state = tree.pop("phase"), State.from_tree(tree)
-        if reopened:  # another tolerance, or a budget of the user's own, asks for more
-            state.clock.stop = None
-        return SingleTrainer(task, state, PHASES[phase.pop("name")](**phase), team, run.history)
-
-    try:  # the state is checked by taking one step with a copy
-        trial = restored()
-        shaped(trial.state.parameters, trial.fit.model.size)
-        next(trial.steps(), None)
-        if best := trial.state.best:
-            shaped(best.parameters, trial.fit.model_of(best.design).size)
-        trial.kept()
-    except Exception as error:
-        cause = f"can't be resumed, as its training state is damaged ({error!r:.100})"
-        raise InputError(cause, file=str(run.file)) from None
-    return restored()
+        for new, old in zip(config.optimizer, before.optimizer, strict=True)
+    ):  # another tolerance, or a budget of the user's own, asks for more
+        state.clock.stop = None
+    trainer = SingleTrainer(task, state, PHASES[phase.pop("name")](**phase), team, run.history)
+    for own in (state, state.best or state):
+        shaped(own.parameters, trainer.fit.model_of(own.design).size)
+    return trainer

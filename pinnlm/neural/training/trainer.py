@@ -9,6 +9,7 @@ import numpy as np
 from pinnlm.neural.training import assessment, closing, defaults, narrow
 from pinnlm.neural.training.fit import Fit
 from pinnlm.neural.training.phases import Descent, NarrowStart, Phase
+from pinnlm.neural.training.policy import REVIEWS
 from pinnlm.neural.training.state import Snapshot, State
 from pinnlm.optimizers import METHODS
 from pinnlm.optimizers.interface import Optimizer
@@ -17,15 +18,10 @@ from pinnlm.problem.task import Task
 from pinnlm.support.arrays import Array
 from pinnlm.support.linalg import Team
 from pinnlm.support.stops import Stop
-from pinnlm.training.history import Recorder
-from pinnlm.training.trainer import Outcome, Progress
-from pinnlm.verdict.error import ErrorEstimate
+from pinnlm.training.trainer import Outcome, Progress, Recorder
+from pinnlm.verdict.evidence import Evidence
 from pinnlm.verdict.results import History, Result
 from pinnlm.verdict.uncertainty import plain_estimates
-
-_LM_REVIEW, _GRADIENT_REVIEW = 10, 100  # iterations between held-out losses, which then cost little
-# The range of factors by which the residual must fall, from one estimate of the error to the next.
-_LEAST_FALL, _MOST_FALL = 2, 100
 
 
 class SingleTrainer:
@@ -44,7 +40,7 @@ class SingleTrainer:
         self.recorder = Recorder([term.name for term in task.terms], past)
         self.stop = Stop.CHECKPOINT
         self._held_out_loss = math.nan
-        self._estimated: tuple[int, Array, ErrorEstimate] | None = None
+        self._estimated: tuple[int, Array, Evidence] | None = None
         if past is None:
             self.fit.draw(adapt=False)
             self._record(self.fit.system.residual(state.parameters))
@@ -80,7 +76,8 @@ class SingleTrainer:
         _, residual, stop = fit.step(optimizer)
         clock.iteration += 1
         self._record(residual)
-        if stop or (done + 1) % (_LM_REVIEW if "lm" in fit.stage.method else _GRADIENT_REVIEW) == 0:
+        every = REVIEWS.lm if "lm" in fit.stage.method else REVIEWS.gradient
+        if stop or (done + 1) % every == 0:
             stop = self._reconsidered(self._review(stop))
         clock.stop = stop and stop.value
 
@@ -107,22 +104,22 @@ class SingleTrainer:
         once at the start where the problem looks to lack a condition. It moves no weights.
         """
         state, tolerance = self.state, self.task.config.tolerance
-        if stop is None and self.clock.iteration == _LM_REVIEW:
+        if stop is None and self.clock.iteration == REVIEWS.lm:
             lacking = any(too_few_conditions(self.task.problem))
-            if lacking and self._estimate(self.kept()).is_unique is False:
+            if lacking and self._estimate(self.kept()).found.undetermined >= 0:
                 return Stop.UNDETERMINED
         if not tolerance or stop is Stop.NON_FINITE:
             return stop
         residual = self.fit.own_residual(kept := self.kept())
         if stop is Stop.SETTLED or state.calibration * residual <= tolerance:
-            estimate = self._estimate(kept)
-            if estimate.size <= tolerance and not estimate.doubts:
+            found = self._estimate(kept).found
+            if found.error <= tolerance and not found.doubts:
                 return Stop.SETTLED
-            excess = min(max(estimate.size / tolerance, _LEAST_FALL), _MOST_FALL)
+            excess = float(np.clip(found.error / tolerance, *REVIEWS.falls))
             state.calibration = excess * tolerance / max(residual, 1e-300)
         return Stop.STALLED if stop is Stop.SETTLED else stop
 
-    def _estimate(self, kept: Snapshot) -> ErrorEstimate:
+    def _estimate(self, kept: Snapshot) -> Evidence:
         """The estimate that ends a run is also its verdict's."""
         known, iteration = self._estimated, self.clock.iteration
         if not (known and known[0] == iteration and np.array_equal(known[1], kept.parameters)):
@@ -137,7 +134,7 @@ class SingleTrainer:
             started = time.perf_counter()
             kept = closing.closed(fit, kept, steps)
             seconds += time.perf_counter() - started
-        model = fit.model_of(kept.design)
+        solutions = [(fit.model_of(kept.design), kept.parameters)]
         result = Result(
             method="+".join(stage.method for stage in self.task.config.optimizer),
             iterations=self.clock.iteration,
@@ -146,7 +143,7 @@ class SingleTrainer:
             loss=kept.loss,
             held_out_loss=kept.held_out_loss,
             relative_residual=fit.own_residual(kept),
-            unknowns=plain_estimates(self.task.pool, [(model, kept.parameters)]),
+            unknowns=plain_estimates(self.task.pool, solutions),
         )
         responses = None
         if not stop.is_partial:
@@ -154,7 +151,7 @@ class SingleTrainer:
                 responses = assessment.judge(fit, kept, self._estimate(kept), result)
         phase = {"name": type(self.phase).__name__, **vars(self.phase)}
         state = self.state.to_tree() | {"phase": phase}
-        return Outcome(model, kept.parameters, result, self.recorder.history(), state, responses)
+        return Outcome(solutions, result, self.recorder.history(), state, responses)
 
     def kept(self) -> Snapshot:
         """Return the best weights by the held-out loss for `lm`, and the last for other methods."""
@@ -192,7 +189,8 @@ class SingleTrainer:
     def _record(self, residual: Array) -> None:
         fit, damping = self.fit, self.state.optimizer.get("damping", math.nan)
         unknowns = fit.model.unknowns.decode(self.state.parameters)[0]
-        self.recorder.add(fit.system.plain_losses(residual), self.clock.seconds, damping, unknowns)
+        losses, seconds = fit.system.plain_losses(residual), self.clock.seconds
+        self.recorder.add(losses, seconds=seconds, damping=damping, unknowns=unknowns)
 
     def _next_stage(self) -> None:
         state, clock, kept = self.state, self.clock, self.kept()

@@ -11,15 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinnlm.geometry.places import Points
+from pinnlm.neural.training.policy import WEIGHTS
 from pinnlm.problem.task import Task
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError, suggest
-
-_MARGIN = 0.3  # below 1, so that equations which the data strain always win in the end
-_FIRST = 3.0  # the relative weight of conditions and observations, which pin the solution down
-_STAGE_FACTOR, _FAR = 3.0, 2  # the most that a weight moves at once, and what counts as moving
-_LEAST, _MOST = 1e-3, 1e3  # relative weights; beyond them, JᵀJ loses the lighter terms
-_LOW, _FALL = 0.05, 1.5  # below this weight, a residual that falls by less is the network's own
 
 
 def fixed_weights(task: Task) -> Array:
@@ -40,7 +35,7 @@ def fixed_weights(task: Task) -> Array:
 
 def first_relative(task: Task) -> Array:
     """Return the factor on each term, on top of the division by its size."""
-    return np.where(task.owners > 0, _FIRST, 1.0)
+    return np.where(task.owners > 0, WEIGHTS.first, 1.0)
 
 
 @dataclass
@@ -68,13 +63,15 @@ class Weighting:
         noise = np.fmax(np.sqrt(held_out) / (1 - leverage), task.sigmas)[data] / sizes[data]
         # At this weight each row has unit variance, whichever source it comes from.
         whitening = np.sqrt(counts[data]) / np.maximum(noise, 1e-15)
-        level = max(_MARGIN * residual / np.sqrt(counts[data].sum()), _LEAST / whitening.max())
+        least = 1 / WEIGHTS.most / whitening.max()
+        level = max(WEIGHTS.margin * residual / np.sqrt(counts[data].sum()), least)
         # Once a lower weight no longer lowers the residual, what is left is the network's own. The
         # unknowns must not be bent to reduce that, so it may count for one observation and no more.
-        self.at_floor |= bool(before.max() < _LOW and residual > self.least_residual / _FALL)
+        is_stuck = residual > self.least_residual / WEIGHTS.fall
+        self.at_floor |= bool(before.max() < WEIGHTS.low and is_stuck)
         self.least_residual = min(self.least_residual, residual)
         if self.at_floor:
             level = max(level, min(self.least_residual, 1 / whitening.max()))
-        after = np.clip(level * whitening, before / _STAGE_FACTOR, before * _STAGE_FACTOR)
-        self.relative = np.concatenate([self.relative[~data], np.minimum(after, _MOST)])
-        return bool(np.abs(np.log(self.relative[data] / before)).max() > np.log(_FAR))
+        after = np.clip(level * whitening, before / WEIGHTS.stage, before * WEIGHTS.stage)
+        self.relative = np.concatenate([self.relative[~data], np.minimum(after, WEIGHTS.most)])
+        return bool(np.abs(np.log(self.relative[data] / before)).max() > np.log(WEIGHTS.far))
