@@ -20,7 +20,7 @@ import sympy
 from pinnlm.config.schema import Config
 from pinnlm.expressions import names, syntax, values
 from pinnlm.expressions.functions import CONSTANT, Expr, number, symbols_in
-from pinnlm.expressions.policies import CACHE
+from pinnlm.expressions.policy import CACHE
 from pinnlm.expressions.program import Program
 from pinnlm.expressions.values import Value
 from pinnlm.support.errors import InputError

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 
-from pinnlm.expressions.policies import CACHE
+from pinnlm.expressions.policy import CACHE
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pinnlm.expressions import scattered
-from pinnlm.expressions.policies import TABLES
+from pinnlm.expressions.policy import TABLES
 from pinnlm.support import limits
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from pinnlm.expressions.functions import FUNCTIONS, Expr, pick
-from pinnlm.expressions.policies import ANALYSIS
+from pinnlm.expressions.policy import ANALYSIS
 from pinnlm.expressions.tabulated import Tabulated
 from pinnlm.support.arrays import Array
 

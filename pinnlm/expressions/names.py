@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from pinnlm.config.schema import Config
 from pinnlm.expressions import syntax
-from pinnlm.expressions.policies import CACHE
+from pinnlm.expressions.policy import CACHE
 from pinnlm.support.errors import InputError, at_key
 
 Entry = TypeVar("Entry")

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 import sympy
 
-from pinnlm.expressions.policies import TABLES
+from pinnlm.expressions.policy import TABLES
 from pinnlm.expressions.program import Program
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError

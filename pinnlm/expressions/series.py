@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from pinnlm.expressions.functions import Expr, call, number
-from pinnlm.expressions.policies import CACHE, COSINES
+from pinnlm.expressions.policy import CACHE, COSINES
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 

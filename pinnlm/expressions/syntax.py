@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pinnlm.expressions.policies import CACHE
+from pinnlm.expressions.policy import CACHE
 from pinnlm.support import limits
 from pinnlm.support.errors import InputError
 

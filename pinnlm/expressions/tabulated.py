@@ -9,7 +9,7 @@ import sympy
 
 from pinnlm.expressions.functions import Expr, number
 from pinnlm.expressions.interpolation import Interpolant
-from pinnlm.expressions.policies import CACHE, TABLES
+from pinnlm.expressions.policy import CACHE, TABLES
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 

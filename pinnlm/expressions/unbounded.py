@@ -10,7 +10,7 @@ from pinnlm.config.schema import Config
 from pinnlm.expressions import syntax
 from pinnlm.expressions.elsewhere import FAR
 from pinnlm.expressions.functions import Expr
-from pinnlm.expressions.policies import ANALYSIS
+from pinnlm.expressions.policy import ANALYSIS
 from pinnlm.expressions.program import Program
 from pinnlm.expressions.scope import Scope
 from pinnlm.expressions.tabulated import Tabulated

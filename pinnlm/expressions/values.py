@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from pinnlm.expressions.functions import FUNCTIONS, Expr, call, number
-from pinnlm.expressions.policies import ANALYSIS
+from pinnlm.expressions.policy import ANALYSIS
 from pinnlm.expressions.syntax import Node
 from pinnlm.support import limits
 from pinnlm.support.errors import InputError

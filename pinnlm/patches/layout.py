@@ -18,10 +18,11 @@ class Layout:
     """With a `fixed` axis, patches are slabs: they are never split along it."""
 
     def __init__(self, problem: Problem, fixed: int | None = None) -> None:
-        self.domain, dimensions = problem.domain, len(problem.coordinates)
+        self.domain, config, dimensions = problem.domain, problem.config, len(problem.coordinates)
         self.planes, self.cells = features.planes(problem), features.steep_cells(problem)
         self._corners = corners.corners(self.domain)
         self.free = np.arange(dimensions) != fixed
+        self._is_solved_once = fixed is None and not (config.observations or config.eigenvalues)
         self._components = len(problem.components)
         order = max((sum(jet.orders) for jet in problem.equations.formulas.jets), default=0)
         lost = max(0, order - 2)  # degrees that the equations' derivatives take away
@@ -37,7 +38,12 @@ class Layout:
         low, high = (np.tile(end, (count or 1, 1)) for end in (self.domain.low, self.domain.high))
         degrees, labels = np.full(low.shape, self.first_degree), np.arange(count) if count else None
         boxes = self._on_planes(self._nested(Partition(low, high, degrees, labels)))
-        return self.resolving(boxes) if self.free.all() else boxes
+        boxes = self.resolving(boxes) if self.free.all() else boxes
+        if (
+            boxes.degrees.size == 1 and self._is_solved_once
+        ):  # then no degree costs more than a round
+            boxes.degrees[:] = self.most_degree
+        return boxes
 
     def _nested(self, partition: Partition) -> Partition:
         """Cut a box with several unbounded axes into rings, each half as wide as the last."""

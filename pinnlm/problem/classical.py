@@ -14,7 +14,7 @@ import sympy
 from pinnlm.expressions.calculus import Jet
 from pinnlm.expressions.functions import PART, Expr, number, symbols_in
 from pinnlm.expressions.program import Program
-from pinnlm.problem.policies import PROBES
+from pinnlm.problem.policy import PROBES
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Formulas
 from pinnlm.support.arrays import Array

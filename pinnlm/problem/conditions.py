@@ -15,7 +15,7 @@ from pinnlm.geometry.domain import ROUNDING
 from pinnlm.geometry.places import Piece, Place
 from pinnlm.problem import materials
 from pinnlm.problem.interfaces import Interfaces
-from pinnlm.problem.policies import PROBES
+from pinnlm.problem.policy import PROBES
 from pinnlm.problem.statement import Statement
 from pinnlm.problem.terms import Term
 from pinnlm.support.errors import InputError, at_key

@@ -3,7 +3,7 @@
 import sympy
 
 from pinnlm.problem import readings
-from pinnlm.problem.policies import FEATURES
+from pinnlm.problem.policy import FEATURES
 from pinnlm.problem.problem import Problem
 
 

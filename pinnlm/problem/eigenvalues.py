@@ -3,7 +3,7 @@
 import sympy
 
 from pinnlm.expressions.functions import EIGENVALUE, Expr
-from pinnlm.problem.policies import PROBES
+from pinnlm.problem.policy import PROBES
 from pinnlm.problem.problem import Problem
 from pinnlm.support.errors import InputError, at_key
 

@@ -20,7 +20,7 @@ from pinnlm.geometry.inequalities import Inequality
 from pinnlm.geometry.regions import Region, classify, spans_zero
 from pinnlm.problem import delays
 from pinnlm.problem.fluxes import fluxes
-from pinnlm.problem.policies import FEATURES
+from pinnlm.problem.policy import FEATURES
 from pinnlm.problem.problem import Problem
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError

@@ -18,7 +18,7 @@ from pinnlm.expressions.functions import Expr, symbols_in
 from pinnlm.expressions.program import Program
 from pinnlm.expressions.tabulated import Tabulated
 from pinnlm.geometry import roots
-from pinnlm.problem.policies import PROBES
+from pinnlm.problem.policy import PROBES
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Form
 from pinnlm.support.arrays import Array

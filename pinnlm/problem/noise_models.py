@@ -8,7 +8,7 @@ import sympy
 from pinnlm.config.tables import ErrorModel
 from pinnlm.expressions.calculus import data_key
 from pinnlm.expressions.functions import Expr, call
-from pinnlm.problem.policies import DATA
+from pinnlm.problem.policy import DATA
 from pinnlm.support.arrays import Array
 
 

@@ -17,7 +17,7 @@ from pinnlm.problem.experiments import (
     label_column,
     rows_by_label,
 )
-from pinnlm.problem.policies import DATA, PROBES
+from pinnlm.problem.policy import DATA, PROBES
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.problem.terms import Group

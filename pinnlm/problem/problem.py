@@ -20,7 +20,7 @@ from pinnlm.geometry.places import Place, Points
 from pinnlm.problem import noise_models, sharing, smoothed
 from pinnlm.problem.conditions import conditions
 from pinnlm.problem.experiments import Experiment, read_experiments
-from pinnlm.problem.policies import DATA
+from pinnlm.problem.policy import DATA
 from pinnlm.problem.statement import Statement, real_parts
 from pinnlm.problem.tables import interpolants, read_tables
 from pinnlm.problem.terms import Formulas, Group, Kind, Term, build_group

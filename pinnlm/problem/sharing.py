@@ -8,7 +8,7 @@ from pinnlm.config.schema import Config
 from pinnlm.config.tables import PolygonSettings
 from pinnlm.expressions.constants import Constants, Memory, constant_key, live_values
 from pinnlm.expressions.interpolation import Interpolant
-from pinnlm.expressions.policies import CACHE
+from pinnlm.expressions.policy import CACHE
 from pinnlm.expressions.scope import Scope
 from pinnlm.support.arrays import Array
 

@@ -11,7 +11,7 @@ from pinnlm.expressions.functions import PART
 from pinnlm.expressions.program import Program
 from pinnlm.problem.classical import content_hash, exact_solution
 from pinnlm.problem.observations import open_table
-from pinnlm.problem.policies import DATA
+from pinnlm.problem.policy import DATA
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.samples import Samples
 from pinnlm.references.cache import cached

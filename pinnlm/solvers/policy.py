@@ -38,7 +38,6 @@ class Homotopy(NamedTuple):
     takes_hold: float = 20  # the least gain of two rounds, in a problem that needs none
     goal: float = 0.1  # a stage is resolved to this much of the change that it makes...
     rounds: int = 4  # ...in so many rounds
-    most_share: float = 100  # of the diffusion that the guess suggests, for the first stage
     ratio: float = 4.0  # of the diffusion, from one stage to the next
     least_ratio: float = 1.15  # the same after failures
     negligible: float = 0.5  # of an equation's own diffusion: less is not worth a stage

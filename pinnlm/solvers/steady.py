@@ -82,13 +82,11 @@ class Continuation(Steady):
         last, rounds, self.solution = stage.last, len(stage.indicators), Solution(stage.last, 1.0)
         if rounds == 1:
             self.goal = max(self.target.tolerance, HOMOTOPY.goal * min(last.change, 1.0))
-        if not (last.is_solved or self.stages) and self.share < HOMOTOPY.most_share:
-            self.share *= HOMOTOPY.ratio
-        elif not last.is_solved and self.stages and self.ratio > HOMOTOPY.least_ratio:
+        if not last.is_solved and self.stages and self.ratio > HOMOTOPY.least_ratio:
             self.ratio = math.sqrt(self.ratio)
             self.share *= self.ratio
         elif last.indicator < self.goal or rounds >= HOMOTOPY.rounds or stage.halted:
-            self.stages, self.ratio = self.stages + 1, min(HOMOTOPY.ratio, self.ratio**1.3)
+            self.stages += 1
             self.guess, self.share = last.fields, self.share / self.ratio
         else:
             self.solution = Solution(last, stage.calibration, stage.indicators)

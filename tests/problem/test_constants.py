@@ -10,7 +10,7 @@ from support import problem_of
 
 import pinnlm
 from pinnlm.expressions import calculus, constants, program, syntax
-from pinnlm.expressions.policies import Cache
+from pinnlm.expressions.policy import Cache
 from pinnlm.problem import features, sharing
 from pinnlm.problem.fluxes import fluxes
 from pinnlm.support.errors import InputError
