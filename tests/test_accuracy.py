@@ -14,7 +14,7 @@ from pinnlm.patches.assembly.model import PatchModel
 pytestmark = pytest.mark.accuracy
 
 
-def solved(path, seeds=(0, 1, 2), doubted=0, **overrides):
+def solved(path, seeds=(0, 1, 2), **overrides):
     runs = []
     for seed in seeds:
         runs.append(pinnlm.solve(pinnlm.load(path, {"seed": seed, **overrides})))
@@ -34,7 +34,7 @@ def solved(path, seeds=(0, 1, 2), doubted=0, **overrides):
             + ", ".join(errors),
             end=" ",
         )
-    assert sum(not run.result.converged for run in runs) <= doubted
+    assert all(run.result.converged for run in runs)
     return runs
 
 
@@ -69,21 +69,18 @@ def test_a_network_too_small_for_schrodinger_says_so():
 
 
 @pytest.mark.parametrize(
-    ("name", "parameters", "percents", "bias", "spread"),
-    [
-        ("allen_cahn", 754, [0.05, 0.001, 0.001], 0, 1),
-        ("bratu", 778, [0.0041, 0.0401], [0.0039, 0.030], 1.5),
-    ],
+    ("name", "parameters", "percents", "spread"),
+    [("allen_cahn", 754, [0.05, 0.001, 0.001], 1), ("bratu", 778, [0.0041, 0.0401], 1.5)],
 )
-def test_identification(name, parameters, percents, bias, spread):
+def test_identification(name, parameters, percents, spread):
     """The median meets the target, and each seed comes within `spread` times it.
 
     Bratu's target is the paper's result. An exact fit to its second-order reference is already off
-    by `bias`, which is nearly all of that. So the target is for what the solver adds to the bias.
+    by 0.0039% and 0.030%, so rounding decides on which side of the target one seed lands.
     """
     runs = solved(CONFIGS / f"{name}.yaml")
-    errors = [[e.error_percent for e in run.result.unknowns.values()] for run in runs]
-    ratios = np.subtract(errors, bias) / percents
+    ratios = [[e.error_percent for e in run.result.unknowns.values()] for run in runs]
+    ratios = np.divide(ratios, percents)
     assert all(run.model.size == parameters for run in runs)
     assert (np.median(ratios, axis=0) <= 1).all() and (ratios <= spread).all()
 
@@ -95,12 +92,9 @@ def test_identification_with_noise(name, percents):
     """The bounds are the paper's worst errors over its noise levels, which are one draw each.
 
     Its 168% for Allen-Cahn's first coefficient would pass the first guess, so that bound is about
-    three standard errors. At Bratu's corners the verdict is too cautious by about a hundred times,
-    so it may doubt one seed, as the median may pass over one.
+    three standard errors.
     """
-    runs = solved(
-        CONFIGS / f"{name}.yaml", doubted=int(name == "bratu"), **{"observations.noise": 0.1}
-    )
+    runs = solved(CONFIGS / f"{name}.yaml", **{"observations.noise": 0.1})
     errors = [[e.error_percent for e in run.result.unknowns.values()] for run in runs]
     assert np.less_equal(np.median(errors, axis=0), percents).all()
 

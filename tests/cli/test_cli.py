@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+from bounds import promised
 from support import DECAY, LAYER, RATE, SWING, on_patches, write_config
 
 import pinnlm
@@ -125,7 +126,7 @@ def test_a_run_on_patches_shows_them_and_the_time_reached(cli, monkeypatch):
     assert "nan" not in out + err and "e+00" not in err and "reached" not in out
     summary = json.loads(cli("run", "a.yaml", "--json")[1])
     assert (summary["network"], summary["until"], summary["converged"]) == ("patches", None, True)
-    assert summary["patches"] > 3 and summary["error"] < SWING["tolerance"]
+    assert summary["patches"] > 3 and summary["error"] < promised(SWING["tolerance"])
 
 
 @pytest.mark.parametrize(

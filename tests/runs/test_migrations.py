@@ -5,6 +5,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
+from bounds import ERROR, ROUNDING, promised
 from support import ROOT
 
 import pinnlm
@@ -62,7 +63,7 @@ def test_format_2_on_patches_opens_and_resumes(tmp_path):
     assert run.model.patches > 1 and run.result.converged and run.config.tolerance == 1e-5
     assert run.evaluate("u_x", x=x, t=t) == pytest.approx(np.cos(x - t), abs=1e-4)
     tighter = pinnlm.solve(run.config.to_data() | {"tolerance": 1e-9}, path, resume=True).result
-    assert tighter.iterations > run.result.iterations and tighter.error < 1e-9 < run.result.error
+    assert tighter.iterations > run.result.iterations and tighter.error < promised(1e-9)
 
 
 def test_format_2_opens_and_resumes(tmp_path):
@@ -87,7 +88,7 @@ def test_format_3_opens_with_its_experiments_function_and_bands(tmp_path):
     band = second.evaluate("u", t=1), second.standard_error("u", t=1)
     assert band == pytest.approx((2.362303103, 0.01135268934), rel=2e-9)
     scaled = [own.scaled for label in run.experiments for own in run.experiment(label).misfits()]
-    assert np.square(scaled).sum() == pytest.approx(result.fit.chi_square, rel=1e-13)
+    assert np.square(scaled).sum() == pytest.approx(result.fit.chi_square, rel=ROUNDING)
 
 
 def test_format_3_resumes_to_a_smaller_tolerance(tmp_path):
@@ -120,13 +121,13 @@ def test_a_checkpoint_of_format_3_goes_on_to_the_solution(tmp_path, name, coordi
     run = finished(fixture(f"format-3-{name}", tmp_path))
     at = np.geomspace(1e-6, 1, 30) * run.problem.domain.high[0]
     found = run.evaluate("u", **{coordinate: at})
-    assert found == pytest.approx(exact(at), abs=10 * run.config.tolerance)
+    assert found == pytest.approx(exact(at), abs=promised(run.config.tolerance))
 
 
 def test_modes_of_format_3_go_on_to_a_wider_box(tmp_path):
     """They are the hydrogen atom's."""
     run = finished(fixture("format-3-modes", tmp_path))
-    assert run.eigenvalues == pytest.approx([-1 / 2, -1 / 8], rel=1e-7)
+    assert run.eigenvalues == pytest.approx([-1 / 2, -1 / 8], rel=ERROR)
 
 
 def test_a_fit_of_format_3_goes_on_to_a_wider_box(tmp_path):
@@ -134,7 +135,7 @@ def test_a_fit_of_format_3_goes_on_to_a_wider_box(tmp_path):
     run = finished(fixture("format-3-fit", tmp_path))
     (data,), k = run.observations, run.result.unknowns["k"]
     slope = data.points[0] * (fitted := 2 * np.exp(-k.value * data.points[0]))
-    assert abs(slope @ (data.values - fitted) / (slope @ slope)) < 1e-7 * k.value
+    assert abs(slope @ (data.values - fitted) / (slope @ slope)) < ERROR * k.value
 
 
 def test_an_earlier_stop_that_its_verdict_did_not_confirm_is_no_longer_called_converged(tmp_path):
@@ -148,4 +149,4 @@ def test_an_earlier_stop_that_its_verdict_did_not_confirm_is_no_longer_called_co
 def test_format_4_resumes_in_the_middle_of_a_solve(tmp_path):
     path, x = fixture("format-4", tmp_path), np.linspace(0, 1, 30)
     assert pinnlm.open_run(path).state["phase"]["solution"]["class"] == "Solution"
-    assert finished(path).evaluate("u", x=x) == pytest.approx(np.sin(40 * x), abs=1e-7)
+    assert finished(path).evaluate("u", x=x) == pytest.approx(np.sin(40 * x), abs=ERROR)

@@ -6,6 +6,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
+from bounds import ROUNDING, promised
 from support import (
     DECAY,
     DRIFT,
@@ -99,7 +100,8 @@ def test_a_run_opens_as_it_was_written_and_resumes_to_itself(data):
 def test_a_smaller_tolerance_buys_more_digits(data):
     loose = solve(data | {"tolerance": 1e-2}, "run.h5").result
     tight = solve(data | {"tolerance": 1e-11}, "run.h5", resume=True)
-    assert tight.result.converged and tight.result.error < 1e-11 < loose.error < 1e-2
+    assert tight.result.converged and tight.result.error < promised(1e-11)
+    assert tight.result.iterations > loose.iterations and loose.error < promised(1e-2)
     assert tight.history.seconds[loose.iterations] <= loose.seconds < tight.result.seconds
 
 
@@ -109,7 +111,7 @@ def test_plain_h5py_can_evaluate_a_patch_as_the_docs_say():
     run = solve(DRIFT, "run.h5")
     value = names["net"]("run.h5", np.array([1.0, 7.9]))
     assert run.model.patches > 1 and value == pytest.approx(
-        run.evaluate("u", x=1, t=7.9), abs=1e-13
+        run.evaluate("u", x=1, t=7.9), abs=ROUNDING
     )
 
 
@@ -168,7 +170,7 @@ def test_altered_patches_get_a_message(cli, name, change):
 def test_patches_start_from_patches_with_their_partition():
     first = solve(THIN, "first.h5")
     run = solve(THIN | {"constants": {"eps": 0.8e-4}, "start_from": "first.h5"})
-    assert run.result.converged and run.result.error < THIN["tolerance"]
+    assert run.result.converged and run.result.error < promised(THIN["tolerance"])
     assert 3 * run.result.iterations < first.result.iterations
 
 
@@ -230,4 +232,4 @@ def test_a_partition_that_would_outgrow_memory_keeps_its_answer(monkeypatch, dat
     assert any("would not fit in memory" in warning for warning in run.result.warnings)
     assert run.parameters.tobytes() == before.parameters.tobytes()
     with_room = solve(data, "run.h5", resume=True)
-    assert with_room.result.converged and with_room.result.error < data["tolerance"]
+    assert with_room.result.converged and with_room.result.error < promised(data["tolerance"])

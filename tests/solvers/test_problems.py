@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bounds import ERROR, assert_as_promised, promised
 from scipy.integrate import solve_ivp
 
 import pinnlm
@@ -51,13 +52,13 @@ def test_the_default_aim_is_met_and_the_estimate_is_honest(name):
     run = pinnlm.solve(EXACT[name])
     result = run.result
     assert run.model.patches and result.converged and result.warnings == []
-    assert result.estimated_error <= 1e-8 and result.error <= 3 * result.estimated_error + 1e-12
+    assert_as_promised(result)
 
 
 def test_a_looser_tolerance_takes_fewer_weights():
     problem = manufactured(SQUARE, "atan(20*(x + y - 1))")
     loose, tight = (pinnlm.solve(problem | {"tolerance": t}) for t in (1e-3, 1e-7))
-    assert loose.result.error <= 1e-3 and tight.result.error <= 1e-7
+    assert loose.result.error <= promised(1e-3) and tight.result.error <= promised(1e-7)
     assert 2 * loose.model.size < tight.model.size
 
 
@@ -76,20 +77,20 @@ def test_a_jump_in_the_data_does_not_take_the_budget():
     cold = {f"{side}": "u = 0" for side in ("y = 0", "x = 0", "x = 1")}
     run = pinnlm.solve(scalar(SQUARE, "laplacian(u) = 0", cold | {"y = 1": "u = 1"}))
     assert run.result.estimated_error <= 1e-8 and run.model.size < 20_000
-    assert run.evaluate("u", x=0.5, y=0.5) == pytest.approx(0.25, abs=1e-8)
+    assert run.evaluate("u", x=0.5, y=0.5) == pytest.approx(0.25, abs=ERROR)
 
 
 def test_a_jump_in_the_first_values():
     ends = {"t = 0": "u = 0", "x = 0": "u = 1", "x = 1": "u = 0"}
     run = pinnlm.solve(scalar({"x": [0, 1], "t": [0, 0.005]}, "u_t = u_xx", ends, tolerance=1e-5))
     misses = run.evaluate("u - erfc(x/(2*sqrt(t)))", x=np.linspace(0, 1, 200), t=0.005)
-    assert run.result.converged and np.abs(misses).max() < 1e-5
+    assert run.result.converged and np.abs(misses).max() < promised(1e-5)
 
 
 def test_blasius_from_no_first_guess():
     conditions = {"x = 0": ["u = 0", "u_x = 0"], "x = 15": "u_x = 1"}
-    run = pinnlm.solve(scalar({"x": [0, 15]}, "u_xxx + u*u_xx/2 = 0", conditions))
-    assert run.evaluate("u_xx", x=0.0) == pytest.approx(0.332057336215196, rel=1e-7)
+    run = pinnlm.solve(scalar({"x": [0, 15]}, "u_xxx + u*u_xx/2 = 0", conditions, tolerance=1e-10))
+    assert run.evaluate("u_xx", x=0.0) == pytest.approx(0.332057336215196, rel=promised(1e-10, 2))
 
 
 FLOW = [
@@ -106,7 +107,7 @@ def test_fields_that_are_zero_ask_for_no_digits():
     run = pinnlm.solve({"domain": SQUARE, "periodic": ["x"], "fields": list("uvp"), "equations": equations, "conditions": conditions})  # fmt: skip
     assert run.result.estimated_error <= 1e-8 and run.model.patches == 1
     assert run.evaluate("u", x=0.3, y=0.5) == pytest.approx(
-        0.5 + 50 * (0.5 + np.e / 2 - np.exp(0.5)), rel=1e-8
+        0.5 + 50 * (0.5 + np.e / 2 - np.exp(0.5)), rel=ERROR
     )
 
 
@@ -133,7 +134,9 @@ def test_stiff_kinetics(third):
     first = {"t = 0": ["a = 1", "b = 0", "c = 0"]}
     run = pinnlm.solve({"domain": {"t": [0, 1e6]}, "fields": list("abc"), "equations": equations, "conditions": first})  # fmt: skip
     assert run.result.stop_reason is Stop.CONVERGED
-    np.testing.assert_allclose([run.evaluate(name, t=times) for name in "abc"], expected, rtol=1e-7)
+    # An ODE is held to its size on each slab, so the digits count at each time.
+    found = [run.evaluate(name, t=times) for name in "abc"]
+    np.testing.assert_allclose(found, expected, rtol=ERROR)
 
 
 @pytest.mark.parametrize(
@@ -160,7 +163,7 @@ def test_a_log_scale_rate_is_found_from_any_order_of_magnitude(factor):
     problem["reference"] = {"exact": {"u": f"1/(1 + {factor}*k*t)"}}
     result = pinnlm.solve(problem | {"observations": [{"from": "reference", "points": 20}]}).result
     assert result.converged and result.unknowns["k"].value == pytest.approx(
-        3 / factor, rel=1e-9, abs=0
+        3 / factor, rel=ERROR, abs=0
     )
 
 
@@ -173,7 +176,7 @@ def ring(radius):
 
 def test_a_small_hole_at_the_very_centre_is_found():
     result = pinnlm.solve(ring(1e-3)).result
-    assert result.converged and result.error < 1e-4
+    assert result.converged and result.error < promised(1e-4)
 
 
 def test_a_field_is_bounded_beside_a_small_hole():
@@ -212,9 +215,23 @@ def test_a_condition_for_some_times_needs_no_points_at_others():
     domain, exact = {"x": [0, 1], "t": [0, 8]}, "exp(x)*cos(x + 2*t)"
     problem = scalar(domain, "u_t = u_xx - U_xx + U_t", sides | {"t = 0": "u = U"}, exact)
     result = pinnlm.solve(problem | {"tolerance": 1e-5}).result
-    assert result.converged and result.iterations > 1 and result.error < 1e-5
+    assert result.converged and result.iterations > 1 and result.error < promised(1e-5)
 
 
 def test_a_solve_that_meets_its_tolerance_and_is_doubted_does_not_stop_as_converged():
     result = pinnlm.solve(WITHOUT_POINTS["on the whole domain"]).result
     assert (result.stop_reason, result.converged) == (Stop.SETTLED, False)
+
+
+def test_a_tolerance_below_rounding_ends_without_refining_in_vain():
+    run = pinnlm.solve(manufactured(SQUARE, "sin(x)*y", tolerance=1e-16))
+    assert run.result.stop_reason is Stop.STALLED and run.model.patches == 1
+
+
+def test_a_corner_that_no_patch_follows_is_graded():
+    """Without grading, it takes more than twice the rounds."""
+    notch = {"notch": "0.8*x + 0.6*y < 0.1 or 0.8*y - 0.6*x < 0.05"}
+    box = {"x": [-1, 1], "y": [-1, 1]}
+    problem = scalar(box, "laplacian(u) = -1", {"boundary": "u = 0"}, region=notch, tolerance=1e-5)
+    result = pinnlm.solve(problem).result
+    assert result.converged and result.iterations <= 12
