@@ -20,7 +20,6 @@ class Eigenpairs(NamedTuple):
     values: Array  # complex, by falling size
     vectors: Array  # real, (values, size): those of a conjugate pair span its plane
     misses: Array  # each vector's residual, relative to its value
-    products: int  # how often the operator was applied
 
 
 def largest(
@@ -34,22 +33,22 @@ def largest(
     count, pending = len(tolerances), list(start)
     basis, images = np.empty((2, 0, start.shape[1]))
     seen, seen_images = np.empty((2, 0, len(measure(start[0]))))
-    least, idle, products = np.inf, 0, 0
+    least, idle = np.inf, 0
     for _ in range(most_steps):
         for vector in pending:
-            length = np.linalg.norm(measured := measure(vector))
+            measured, lengths = measure(vector), []
             for _ in range(2):
+                lengths.append(np.linalg.norm(measured))
                 vector = vector - (seen @ measured) @ basis
                 measured = measure(vector)
-            if (left := np.linalg.norm(measured)) > _DEPENDENT * length:
-                image, products = operator(vector / left), products + 1
+            # If the second pass cancels much too, the rest is rounding, and not orthogonal (Kahan).
+            if (left := np.linalg.norm(measured)) > max(_DEPENDENT * lengths[0], lengths[1] / 2):
+                image = operator(vector / left)
                 basis, seen = np.vstack([basis, vector / left]), np.vstack([seen, measured / left])
                 images = np.vstack([images, image])
                 seen_images = np.vstack([seen_images, measure(image)])
         if len(basis) < count or not np.isfinite(seen_images).all():
-            return Eigenpairs(
-                np.full(count, np.nan + 0j), start[:count], np.full(count, np.inf), products
-            )
+            return Eigenpairs(np.full(count, np.nan + 0j), start[:count], np.full(count, np.inf))
         values, mixes = np.linalg.eig(seen @ seen_images.T)
         order = np.argsort(-np.abs(values), kind="stable")
         values, mixes = values[order] + 0j, mixes[:, order].T
@@ -58,7 +57,7 @@ def largest(
         unmet = real[:count] @ seen_images
         unmet -= (unmet @ seen.T) @ seen
         misses = np.linalg.norm(unmet, axis=1) / np.abs(values[:count])
-        found = Eigenpairs(values[:count], real[:count] @ basis, misses, products)
+        found = Eigenpairs(values[:count], real[:count] @ basis, misses)
         worst = (misses / tolerances).max()
         least, idle = (worst, 0) if worst < 0.8 * least else (least, idle + 1)
         if worst <= 1 or idle > _PATIENCE:

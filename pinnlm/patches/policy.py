@@ -72,7 +72,7 @@ class Costs(NamedTuple):
 
     step: float = 5e7  # what a step costs beside its factor and its entries
     entry: float = 150  # for each entry of its Jacobian
-    product: float = 60  # the same of one product in an eigenvalue iteration
+    product: float = 30  # the same of one solve in an eigenvalue iteration
     cube: float = 20  # a solve and its check, for each cube of a patch's weights
     square_bytes: tuple[int, ...] = (60, 90, 120)  # for each square of them; by the coordinates
     memory_share: float = 0.7  # the rest is left to the run's other arrays, and to other programs

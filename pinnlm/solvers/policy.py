@@ -110,6 +110,8 @@ class Spectra(NamedTuple):
     """The search for eigenvalues."""
 
     loose: float = 1e-3  # tells which modes there are; closer eigenvalues may share their modes
+    solves: int = 6  # of one product, with its corrections; these go on...
+    gain: float = 0.95  # ...while each leaves at most this much of the squared residual
     spare: int = 2  # modes beyond the wanted ones, which speed those up and show where they end
     rung: float = 6  # the ratio of the distances of shifts that look for a lower mode
     rungs: int = 4
@@ -153,3 +155,5 @@ STAGE_CONTROL = _PLAIN._replace(calibration=0.01, checked=0.0, unmet=HOMOTOPY.ro
 # A slab that is rejected costs as much as one that is kept, so a near miss is accepted. A jump in
 # the first values takes about twenty tries.
 SLAB_CONTROL = _PLAIN._replace(calibration=0.2, checked=1.5, accepted=2.0, patience=60, unmet=60)
+# The indicator of modes sums over all of them, and each degree more costs digits on cut patches.
+MODES_CONTROL = CONTROL._replace(calibration=0.03, checked=2.0)

@@ -7,7 +7,7 @@ import pytest
 from bounds import ERROR, near
 from scipy import special
 from solutions import example, solved
-from support import config_of
+from support import CONFIGS, config_of
 
 import pinnlm
 
@@ -85,3 +85,10 @@ def test_complex_eigenvalues_are_not_converged():
     text = "{domain: {x: [0, 1]}, periodic: [x], fields: [u], eigenvalues: {name: E, count: 3}, equations: [-u_xx + 9*u_x = E*u]}"
     result = pinnlm.solve(config_of(text), threads=1).result
     assert not result.converged and "complex" in result.warnings[0]
+
+
+def test_a_tolerance_near_rounding_on_cut_patches_brings_no_spurious_mode():
+    """Once the modes are found, further vectors are all rounding, and must not join the basis."""
+    asked = {"tolerance": 1e-9, "optimizer.max_iterations": 2}
+    run = pinnlm.solve(pinnlm.load(CONFIGS / "examples" / "membrane.yaml", asked), threads=1)
+    assert run.result.estimated_error < 1e-4  # a spurious mode in the check makes it one

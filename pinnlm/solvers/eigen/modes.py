@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pinnlm.geometry.partition import Partition
+from pinnlm.optimizers.eigenpairs import Eigenpairs
 from pinnlm.patches import coverage, singularities, sizes
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.enrichment import MORE_DEGREES
@@ -13,9 +14,9 @@ from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.policy import CHECKS
 from pinnlm.patches.space import Space
 from pinnlm.solvers.adaptive import Round, Scheme
-from pinnlm.solvers.eigen.pencil import Found, Pencil
+from pinnlm.solvers.eigen.pencil import Pencil
 from pinnlm.solvers.eigen.shifts import Search
-from pinnlm.solvers.policy import SPECTRA
+from pinnlm.solvers.policy import MODES_CONTROL, SPECTRA
 from pinnlm.support.arrays import ROUNDING, Array
 from pinnlm.verdict.error import Assessment
 
@@ -24,6 +25,7 @@ from pinnlm.verdict.error import Assessment
 class Modes(Scheme):
     space: Space
     search: Search
+    policy = MODES_CONTROL
     _richer: tuple[Round, Pencil] | None = None
 
     def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
@@ -35,9 +37,8 @@ class Modes(Scheme):
             shift = search.shift_for(last.eigenvalues.real)
         pencil = Pencil(space, model, shift, search.scale)
         expected = min(SPECTRA.loose, self.policy.calibration * min(last.indicator, 1.0) ** 1.5)
-        values, vectors, _ = search.modes(
-            pencil, CHECKS.negligible * max(tolerance, expected), start
-        )
+        accuracy = CHECKS.negligible * max(tolerance, expected)
+        values, vectors, _ = search.modes(pencil, accuracy, start)
         wanted, model = vectors[: search.count], replace(model, eigenvalue=float(values[0].real))
         unmet = [pencil.unmet(*pair) for pair in zip(wanted, values.real, strict=False)]
         return Round(
@@ -113,7 +114,7 @@ class Modes(Scheme):
         return None
 
 
-def _difference(pencil: Pencil, vectors: Array, values: Array, richer: Found) -> float:
+def _difference(pencil: Pencil, vectors: Array, values: Array, richer: Eigenpairs) -> float:
     """Return how far the worst eigenvalue, or its mode, may be from the true one."""
     seen = np.array(list(map(pencil.measure, richer.vectors)))
     error = richer.misses[: len(values)].max()

@@ -5,27 +5,23 @@ largest eigenvalues, 1/(λ − σ), belong to the modes nearest to the shift σ.
 resolve gives small ones, so no spurious mode comes before a real one.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pinnlm.expressions.functions import EIGENVALUE
-from pinnlm.optimizers.eigenpairs import largest
+from pinnlm.optimizers.eigenpairs import Eigenpairs, largest
+from pinnlm.optimizers.interface import square
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.system import PatchSystem
 from pinnlm.patches.policy import COSTS
 from pinnlm.patches.space import Space
+from pinnlm.solvers.policy import SPECTRA
 from pinnlm.support.arrays import Array
 
 _STEP = 1e6  # times the spectrum's scale: the step in λ that gives B without cancellation
-_SOLVES = 2  # of each product; the second makes up for the rounding of the factor
-
-
-class Found(NamedTuple):
-    values: Array  # complex, nearest to the shift first
-    vectors: Array  # (modes, weights), each of norm one
-    misses: Array
 
 
 class Pencil:
@@ -41,19 +37,21 @@ class Pencil:
         return self.solved.norm.networks(vector).ravel()
 
     def _solved(self, vector: Array) -> tuple[Array, Array]:
-        """Return the operator's image, and the residual that its least squares leave."""
+        """Return the operator's image, and the residual that its least squares leave.
+
+        Corrections make up for the rounding of the factor, which is large on cut patches.
+        """
         local, solve = self.solved.minimum.local, self.solved.minimum.solve
         left = (local.push(vector) - self.residual(vector, self.shift + self._step)) / self._step
         if solve is None:
             return vector * np.nan, left * np.nan
-        image = np.zeros(len(vector))
-        for _ in range(_SOLVES):
+        image, squares = np.zeros(len(vector)), [math.inf, square(left)]
+        while len(squares) < 2 + SPECTRA.solves and squares[-1] < SPECTRA.gain * squares[-2]:
             step = solve(local.pull(left))
             image, left = image + step, left - local.push(step)
+            squares.append(square(left))
+            self._meter.work += COSTS.product * float(self.system.pattern.starts[-1])
         return image, left
-
-    def _applied(self, vector: Array) -> Array:
-        return self._solved(vector)[0]
 
     def unmet(self, vector: Array, value: float) -> Array:
         """Return a mode's residual on each patch, less what further iterations would remove."""
@@ -61,16 +59,19 @@ class Pencil:
 
     def nearest(
         self, tolerances: Array, start: Array | None = None, most_steps: int = 100
-    ) -> Found:
+    ) -> Eigenpairs:
         """Find a mode for each tolerance, from the vectors in `start` or from random ones."""
+
+        def applied(vector: Array) -> Array:
+            return self._solved(vector)[0]
+
         if start is None:
             noise = (
                 self.solved.norm.pull(self.solved.norm.random(k)) for k in range(len(tolerances))
             )
-            start = np.array([self._applied(vector) for vector in noise])
-        pairs = largest(self._applied, self.measure, start, tolerances, most_steps)
-        self._meter.work += COSTS.product * pairs.products * float(self.system.pattern.starts[-1])
-        return Found(self.shift + 1 / pairs.values, pairs.vectors, pairs.misses)
+            start = np.array([applied(vector) for vector in noise])
+        pairs = largest(applied, self.measure, start, tolerances, most_steps)
+        return pairs._replace(values=self.shift + 1 / pairs.values)
 
 
 class Outlook(NamedTuple):

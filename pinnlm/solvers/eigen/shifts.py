@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pinnlm.optimizers.eigenpairs import Eigenpairs
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.space import Space
-from pinnlm.solvers.eigen.pencil import Found, Pencil
+from pinnlm.solvers.eigen.pencil import Pencil
 from pinnlm.solvers.policy import SPECTRA
 from pinnlm.support.arrays import Array
 
@@ -22,7 +23,7 @@ class Search:
     floor: float
     near: float | None = None
 
-    def modes(self, pencil: Pencil, tolerance: float, start: Array | None = None) -> Found:
+    def modes(self, pencil: Pencil, tolerance: float, start: Array | None = None) -> Eigenpairs:
         """Return the wanted modes, and then the spare ones."""
         spare = max(
             tolerance, SPECTRA.loose if self.near is None else 0.0
@@ -31,7 +32,7 @@ class Search:
         values = found.values.real
         ranks = self.direction * values if self.near is None else np.abs(values - self.near)
         order = np.argsort(ranks, kind="stable")
-        return Found(*(array[order] for array in found))
+        return Eigenpairs(*(array[order] for array in found))
 
     def first_shift(self, space: Space, model: PatchModel) -> float:
         start = self.direction * self.floor if self.near is None else self.near
