@@ -11,10 +11,6 @@ from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.policy import ADAPTATION
 from pinnlm.support.arrays import Array
 
-_HOPELESS = 0.8  # of the most degree: two patches that both need more can't become one
-_STEEPEST = 8  # times its neighbour's width: a wider patch would not see a front coming
-_SLIVER = 1.5  # a patch that grows by less than this only takes in a sliver
-
 
 def merged(
     layout: Layout, fields: Fields, chosen: Partition, allowed: Array, turn: int
@@ -47,21 +43,14 @@ def merged(
 
 def _candidates(layout: Layout, partition: Partition, turn: int) -> tuple[Array, Array]:
     """Return pairs that make a box, with no patch in two of them; and the axis across each."""
-    found, width = list[tuple[int, int, int]](), partition.width
+    found = list[tuple[int, int, int]]()
     for axis in np.flatnonzero(layout.free).tolist():
         lower, upper, _, _ = partition.faces(axis, layout.domain)
-        beside = np.full(len(partition), np.inf)
-        np.minimum.at(beside, np.append(lower, upper), width[np.append(upper, lower), axis])
         low, high = partition.low[lower], partition.high[upper]
-        union, widths = (high - low)[:, axis], width[[lower, upper], axis]
         same = (partition.low[upper] == low) & (partition.high[lower] == high)
         fit = same.sum(axis=1) == len(layout.free) - 1
         fit &= partition.high[lower, axis] == partition.low[upper, axis]  # not around a period
         fit &= ~np.isin(partition.low[upper, axis], layout.planes[axis])
-        fit &= partition.degrees[[lower, upper], axis].min(axis=0) < _HOPELESS * layout.most_degree
-        fit &= (union < _STEEPEST * beside[[lower, upper]].min(axis=0)) | (
-            union < _SLIVER * widths.max(axis=0)
-        )
         fit[fit] = ~layout.too_wide(Partition(low, high, partition.degrees[lower])[fit])[:, axis]
         found += zip(lower[fit].tolist(), upper[fit].tolist(), repeat(axis))
     taken, kept = set[int](), []

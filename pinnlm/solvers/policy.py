@@ -57,7 +57,6 @@ class Slabs(NamedTuple):
     failed_factor: float = 0.35  # on the length of such a slab
     least_factor: float = 0.1  # on the length, from one slab to the next
     most_factor: float = 2.5
-    shaped: float = 1e-3  # an indicator below this means that the fields have their sizes
     highest: float = 0.1  # of its highest patch: the least size of a field that fills few patches
     at_rest: float = 1e-6  # of its first guess: the size of a field until something stirs it
     echo: float = 0.3  # an error in space shows this much in time too, and conversely
@@ -65,7 +64,6 @@ class Slabs(NamedTuple):
     spoiled: float = 1e-3  # of the worst need: no other is met more finely until that has fallen
     rough: float = 10  # times the goal: slow decay in time below this may be the last slab's
     hysteresis: float = 0.3  # a patch gives up a degree only if it stays this far below its share
-    least_calibration: float = 0.01  # that one slab hands on to the next
 
 
 class Passes(NamedTuple):

@@ -142,7 +142,6 @@ class Marching(Solver):
     def _accept(self, scheme: Slab, slab: Solution) -> None:
         last = slab.last
         measured = slab.after_check(scheme.assessed(last, 0.0)).calibration
-        measured = min(max(measured, SLABS.least_calibration), 1e12)
         self.calibration = max(measured, math.sqrt(measured * self.calibration))
         self.patches, factor = Needs(self.space, last).following(
             scheme.tolerance / self.calibration

@@ -36,11 +36,7 @@ class Slab(Scheme):
         partition = partition or last.fields.model.partition
         guess = last.fields.on(partition) if last.is_solved else self._continued(partition)
         found = self._solved(guess.resized(last.sizes))
-        if (
-            found.is_solved
-            and found.indicator < SLABS.shaped
-            and not found.fields.suits(found.sizes)
-        ):
+        if found.is_solved and not found.fields.suits(found.sizes):
             found = self._solved(found.fields.resized(found.sizes))
         return found
 
