@@ -33,7 +33,7 @@ class Candidate:
     deviations: Array  # the prior of each pooled parameter of a series; infinite for the others
     losses: Array  # of the first experiment's terms
     by_highest: bool = True  # how its loose equations are scaled; see relaxation
-    bound: float = 0.0  # the loss of its last loose stage, which a tighter one can only raise
+    bound: float = 0.0  # the loss of its last loose stage
     is_tight: bool = False  # whether the equations hold far better than the data are met
     slack: float = math.inf  # how far the data still pull the fields from the equations
     misfits: Array = field(default_factory=_empty)  # of each quantity, once known

@@ -60,12 +60,13 @@ class Multistart(Solver):
         """Follow the trial until it is tight or given up, rank it, and choose the next."""
         likelihood = Likelihood(self.space, self.target, self.first.fields[0].model)
         pause = likelihood.work + STARTS.iteration * len(self.space.experiments)
-        loss, work = self._limits(likelihood)
         self.iterations += 1
-        while not (self.trial.is_tight or likelihood.work >= work or self._is_futile(likelihood)):
+        while not self.trial.is_tight and likelihood.work < self._last_work():
+            if len(self.trial.misfits) and (self._has_joined() or self._is_lost(likelihood)):
+                break
             if likelihood.work > pause:
                 return self
-            self.trial = stages.lowered(likelihood, self.trial, loss, work)
+            self.trial = stages.lowered(likelihood, self.trial, self._last_work())
         self.first_work = self.first_work or likelihood.work - self.began
         best, self.began = self._ranked(), likelihood.work
         if following := self._following(likelihood, best):
@@ -77,24 +78,12 @@ class Multistart(Solver):
     def _values(self, candidate: Candidate) -> Array:
         return candidate.values(pool := self.space.task.pool)[: pool.count]
 
-    def _limits(self, likelihood: Likelihood) -> tuple[float, float]:
-        """Return the loose loss beyond which the trial can't catch up, and where its work ends."""
-        if (best := self.best) is None:
-            return math.inf, self.target.budget / 2
+    def _last_work(self) -> float:
+        """Return the work at which the trial is given up. A good fit leaves it less."""
+        if self.best is None:
+            return self.target.budget / 2
         allowed = self.first_work * (STARTS.runaway if self.is_poor else 1)
-        work = self.began + max(allowed, STARTS.least_work)
-        if not math.isfinite(best.deviance):
-            return math.inf, work
-        values = self._values(best)
-        priors = sum(((values[k] - mean) / sd) ** 2 for k, mean, sd in likelihood.priors)
-        loss = likelihood.chi_square(best.misfits, self.trial.noise)
-        return STARTS.hopeless * loss + priors, work
-
-    def _is_futile(self, likelihood: Likelihood) -> bool:
-        if not len(self.trial.misfits):
-            return False
-        is_hopeless = self.trial.bound > self._limits(likelihood)[0]
-        return is_hopeless or self._has_joined() or self._is_lost(likelihood)
+        return self.began + max(allowed, STARTS.least_work)
 
     def _is_lost(self, likelihood: Likelihood) -> bool:
         """Say whether the trial has run off by decades, and goes on with next to nothing to gain.
@@ -159,10 +148,9 @@ class Multistart(Solver):
                 if march := starting_points.marched(self.space, self.target):
                     return march
         starts = self.record.deviances
-        is_sure = (
-            agreeing(starts, best.deviance) >= STARTS.agreeing if self.is_poor else self.guessed
-        )
-        if is_sure or len(starts) >= STARTS.most or not self.space.problem.unknowns:
+        is_agreed = agreeing(starts, best.deviance) >= STARTS.agreeing
+        is_enough = (is_agreed if self.is_poor else self.guessed) or len(starts) >= STARTS.most
+        if is_enough or not self.space.problem.unknowns:
             return self._exchange(likelihood, best)
         guess = starting_points.random_guess(self.space, self.first, best, self.guessed)
         self.guessed += 1

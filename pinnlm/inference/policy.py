@@ -30,7 +30,6 @@ class Stages(NamedTuple):
     fall: float = 6.0  # of the level in a loose stage
     largest_fall: float = 30.0  # of a tight one, where the patches must follow
     looseness: float = 30.0  # by which the equations of measured fields count less than the others
-    least_variation: float = 1e-3  # of a hidden field's size, which may start as a constant
     stiff: float = 25.0  # for each measurement: a larger first loss is that of stiff equations
     settled_level: float = 2.0  # above it the fields follow the data, whatever the slack
     settled: float = 0.02  # of the misfit: a smaller slack ends the loose stages...
@@ -42,6 +41,7 @@ class Stages(NamedTuple):
     unmoved: float = 1e-3  # a change of the fields that leaves their error as it was
     least_level: float = 1.5e-6  # below it, rounding in the equations outweighs the data
     attempts: int = 5  # of a stage or of the last fit, as patches or the fields' sizes change
+    solves: int = 3  # with their checks, that cost as much as a descent
     tails: float = 0.01  # of the level: the fields' tails must stay below this...
     kinks: float = 0.3  # ...or this much of the misfits' rows, whose kinks are not worth resolving
     tight_tails: float = 1e-3  # of the misfit: a change of the fields that the data can't see
@@ -56,8 +56,7 @@ class Starts(NamedTuple):
     lost: float = 4.0  # decades from the first guess: such an unknown has run off
     met: float = 0.1  # for each measurement: a loose loss below this leaves little to gain
     joined: float = 0.1  # of each unknown: a start this close to a good fit is on its way there
-    hopeless: float = 2.0  # times the best fit's loss: a loose start beyond this is given up
-    promising: float = 3.0  # the same for the linear model of an exchange
+    promising: float = 3.0  # times the best fit's loss: an exchange must foresee less
     tie: float = 0.05  # in −2·log-likelihood: the search tells optima apart no better
     chance: float = 4.0  # standard deviations of χ² above its mean: such a fit is poor
     large: float = 0.3  # of the data's spread: so is such a misfit, if there is no `sigma`

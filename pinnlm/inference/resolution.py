@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pinnlm.inference import relaxation
 from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.descent import Descent
 from pinnlm.inference.likelihood import Likelihood
@@ -17,13 +16,6 @@ from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import spectrum
 from pinnlm.solvers.adaptive import Round, Target
 from pinnlm.solvers.boundary_value import BoundaryValue
-
-_DESCENT_SOLVES = 3  # a descent costs about as much as so many solves with their checks
-
-
-def resized(space: Space, fields: Fields) -> Fields:
-    """Return the same fields with their own sizes, as tight equations need them."""
-    return fields.resized(sizes.measured(space.system(fields.model), fields.parameters))
 
 
 def resolved(
@@ -49,7 +41,7 @@ def adapted(descent: Descent, level: float) -> tuple[Fields, ...] | None:
     goal = min(level, 1.0) * max(STAGES.tails, STAGES.kinks * min(misfit, 1.0))
     goal = max(min(goal, STAGES.tight_tails * misfit) if now.is_tight else goal, target.tolerance)
     found = [
-        _refined(own, target, part, goal) or _resized(own, part, now.is_tight)
+        _refined(own, target, part, goal) or _resized(part)
         for own, part in zip(likelihood.space.experiments, descent.parts, strict=True)
     ]
     fields = tuple(new or old for new, old in zip(found, now.fields, strict=True))
@@ -66,11 +58,11 @@ def _refined(space: Space, target: Target, part: Reduced, goal: float) -> Fields
     excess = max(last.decay.unresolved(last.residuals) / goal, 1.0)
     if not (partition := scheme.refined(last, last.indicator / excess / 2)):
         return None
-    cost = _DESCENT_SOLVES * work.foreseen(partition, len(space.problem.components))
+    cost = STAGES.solves * work.foreseen(partition, len(space.problem.components))
     is_affordable = space.meter.work + cost < target.budget and space.has_room(partition)
     return last.fields.on(partition) if is_affordable else None
 
 
-def _resized(space: Space, part: Reduced, is_tight: bool) -> Fields | None:
-    found = relaxation.sizes_of(space, part.system, part.parameters, is_tight)
+def _resized(part: Reduced) -> Fields | None:
+    found = sizes.measured(part.system, part.parameters)
     return None if part.fields.suits(found) else part.fields.resized(found)

@@ -18,31 +18,29 @@ from pinnlm.inference.policy import NOISE, STAGES, STEPS
 from pinnlm.optimizers.interface import square
 
 
-def lowered(likelihood: Likelihood, before: Candidate, loss: float, work: float) -> Candidate:
-    """Return the candidate after its next stage. For the limits, see `solved`."""
+def lowered(likelihood: Likelihood, before: Candidate, work: float) -> Candidate:
+    """Return the candidate after its next stage, which makes no further attempt beyond `work`."""
     if not len(before.misfits):
-        if before.by_highest and relaxation.is_line(likelihood.space):
-            stiff = STAGES.stiff * likelihood.count
-            first = solved(Descent(likelihood, before), min(loss, stiff), work)
-            if first.bound < stiff:
-                return first
-            before = replace(before, by_highest=False)
-        return solved(Descent(likelihood, before), loss, work)
+        may_be_stiff = before.by_highest and relaxation.is_line(likelihood.space)
+        stiff = STAGES.stiff * likelihood.count if may_be_stiff else math.inf
+        first = solved(Descent(likelihood, before), work, stiff)
+        if first.bound < stiff or not may_be_stiff:
+            return first
+        return lowered(likelihood, replace(before, by_highest=False), work)
     level = before.level / STAGES.fall
     is_settled = before.slack < likelihood.share(STAGES.settled, before.misfits)
     if before.level > (STAGES.settled_level if is_settled else STAGES.least_loose):
         descent = Descent(likelihood, replace(before, level=level))
         # What the fields gave way by is what the data had pulled them.
         descent.now.slack = descent.change_from(before) / (STAGES.fall**2 - 1)
-        return solved(descent, loss, work)
+        return solved(descent, work)
     # A constraint starts as met. If it can't be, its noise rises at once, but it would fall slowly.
     noise = likelihood.estimated(before.misfits * likelihood.is_measured)
     now = replace(before, is_tight=True, noise=noise, level=min(level, STAGES.first_tight))
-    now.fields = tuple(map(resolution.resized, likelihood.space.experiments, now.fields))
-    return solved(_constrained(Descent(likelihood, now)), loss, work)
+    return solved(_constrained(Descent(likelihood, now)), work)
 
 
-def solved(descent: Descent, loss: float = math.inf, work: float = math.inf) -> Candidate:
+def solved(descent: Descent, work: float = math.inf, loss: float = math.inf) -> Candidate:
     """Descend, and again for as long as the patches, the rows' scales or the level must change.
 
     No further attempt is made beyond this work, or beyond this loss if the equations are loose.

@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from support import space_of
 
 from pinnlm.inference import exchanges, starting_points
-from pinnlm.inference.candidate import agreeing
+from pinnlm.inference.candidate import agreeing, tie
 from pinnlm.inference.descent import Descent
 from pinnlm.inference.likelihood import Likelihood
 from pinnlm.inference.multistart import Multistart
 from pinnlm.inference.polish import Polish
+from pinnlm.optimizers.trust_region import Quadratic, TrustRegion
 from pinnlm.solvers.adaptive import Target
 from pinnlm.verdict.covariance import Covariance
 from pinnlm.verdict.evidence import Record
@@ -81,6 +82,26 @@ def test_the_reduced_jacobian_is_the_closed_forms(space, best):
     exact = np.column_stack([-2 * TIMES * np.exp(-a * TIMES), TIMES * np.exp(-b * TIMES)])
     exact, found = exact * slopes / SIGMA, descent.rows[:, :-1]
     assert found.T @ found == pytest.approx(exact.T @ exact, rel=0.01)
+
+
+def test_a_rate_that_is_decades_too_small_to_have_an_effect_is_raised(space, best):
+    pool, first = space.task.pool, starting_points.smoothest(space, TARGET)
+    found = searched(space, trial=first.with_values(pool, np.array([1e-9, 2])), may_restart=False)
+    deviance = best.candidate.deviance
+    assert found.candidate.deviance == pytest.approx(deviance, abs=tie(deviance))
+
+
+def test_the_trust_region_descends_where_full_steps_overshoot():
+    """Newton's steps for arctan(x) = 0 diverge from beyond 1.4."""
+    x, region, free = 30.0, TrustRegion(), [np.array([-np.inf]), np.array([np.inf])]
+
+    def tried(step):
+        return x + step, math.atan(x) ** 2 - math.atan(x + step[0]) ** 2
+
+    for _ in range(20):  # too few for steps of the first radius
+        model = Quadratic(np.array([[1 / (1 + x**2), math.atan(x)]]), np.ones(1), 1e-12, free)
+        (x,) = region.step(model, tried, 1e-30 * (abs(x) < 1e-8))
+    assert abs(x) < 1e-8
 
 
 def test_random_guesses_repeat_keep_to_bounds_and_span_decades(space, best):
