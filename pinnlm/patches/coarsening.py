@@ -23,9 +23,8 @@ def merged(
     if not len(pairs):
         return chosen
     along = np.arange(chosen.low.shape[1]) == axes[:, None]
-    degrees = np.where(
-        along, layout.most_degree - ADAPTATION.most_lower, chosen.degrees[pairs].max(axis=1)
-    )
+    most = layout.most_degree - ADAPTATION.most_lower
+    degrees = np.where(along, most, chosen.degrees[pairs].max(axis=1))
     boxes = chosen.low[pairs].min(axis=1), chosen.high[pairs].max(axis=1)
     joined = Partition(*boxes, degrees, chosen[pairs[:, 0]].parts)
     if not joined.is_separable:

@@ -106,8 +106,7 @@ def _more_degrees(fields: Fields) -> Array:
         patches, positions, frequencies = network.neurons
         below = network.degrees[patches] - frequencies
         for axis, gaps in enumerate(below.T):
-            top, next_ = (
-                np.bincount(patches, parameters[positions] ** 2 * (gaps == n)) for n in (0, 1)
-            )
+            squares = parameters[positions] ** 2
+            top, next_ = (np.bincount(patches, squares * (gaps == n)) for n in (0, 1))
             more[next_ < top * (network.degrees[:, axis] > 0), axis] = MORE_DEGREES
     return more

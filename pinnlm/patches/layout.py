@@ -94,14 +94,11 @@ class Layout:
         at a corner of the boundary, once a higher degree has been tried there."""
         rates, sides = decay.rates.copy(), decay.sides.copy()
         cut = parts.are_cut(self.domain, partition.labels, partition.low, partition.high)
-        tried = (partition.degrees > self.first_degree) | (
-            partition.width < BOXES.graded * self.domain.width
-        )
+        is_graded = partition.width < BOXES.graded * self.domain.width
+        tried = cut & ((partition.degrees > self.first_degree) | is_graded).any(axis=1)
         for corner in self._corners:
             own = self._sides(partition, corner)
-            found = np.ix_(
-                cut & tried.any(axis=1) & (np.abs(own).sum(axis=1) == 2), ~np.isnan(corner)
-            )
+            found = np.ix_(tried & (np.abs(own).sum(axis=1) == 2), ~np.isnan(corner))
             rates[found], sides[found] = DECAY.slowest, own[found]
         return Spectrum(decay.tails, rates, sides)
 
@@ -146,12 +143,9 @@ class Layout:
         """See `refinement.plan`."""
         finest = np.where(self.free, self.finest(partition), np.inf)
         decay = self._at_corners(partition, decay) if len(self._corners) else decay
-        change = refinement.plan(
-            partition, decay, needs * self.free, allowed, self.most_degree, finest
-        )
-        return change and self.trimmed(
-            *refinement.carried_out(partition, change, self.first_degree)
-        )
+        needs, least = needs * self.free, self.first_degree
+        change = refinement.plan(partition, decay, needs, allowed, self.most_degree, finest)
+        return change and self.trimmed(*refinement.carried_out(partition, change, least))
 
     def trimmed(self, partition: Partition, chosen: Array) -> Partition:
         """Shrink the chosen patches to the domain, and drop those that lie outside it."""

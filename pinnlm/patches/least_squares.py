@@ -22,8 +22,10 @@ class Fields(NamedTuple):
     model: PatchModel
     parameters: Array
 
-    def on(self, partition: Partition) -> "Fields":
-        return Fields(*self.model.fitted(self.parameters, partition))
+    def on(self, partition: Partition, held: int | None = None) -> "Fields":
+        """Along a `held` axis, the fields keep their values from where the patches begin."""
+        frozen = None if held is None else (held, float(partition.low[0, held]))
+        return Fields(*self.model.fitted(self.parameters, partition, frozen))
 
     def resized(self, sizes: Array) -> "Fields":
         return Fields(*self.model.resized(self.parameters, sizes))
@@ -64,17 +66,13 @@ class Norm:
 
     def networks(self, change: Array) -> Array:
         """Return K·change: the weighted values of the networks alone, in units of their sizes."""
-        rows, plain = self._rows, np.zeros((1, len(self._rows.coordinates)), dtype=np.int64)
-        where = plain, rows.coordinates, rows.patches
-        return self._weights * [n.channels(change, *where)[0] for n in self.system.model.networks]
+        rows, model = self._rows, self.system.model
+        return self._weights * model.polynomials(change, rows.coordinates, rows.patches)
 
     def pull(self, weighted: Array) -> Array:
         """Return Kᵀ·weighted."""
-        rows, out, networks = (
-            self._rows,
-            np.zeros(self.system.model.size),
-            self.system.model.networks,
-        )
+        rows, networks = self._rows, self.system.model.networks
+        out = np.zeros(self.system.model.size)
         for network, seeds in zip(networks, weighted * self._weights, strict=True):
             network.add_gradient(seeds, rows.coordinates, rows.patches, out)
         return out
@@ -134,10 +132,8 @@ class Solved:
         local, solve = self.minimum.local, self.minimum.solve
         if solve is None:
             return self.norm.importance.max(axis=0)
-        squares = [
-            self.system.by_patch(local.push(solve(self.norm.pull(self.norm.random(number))))) ** 2
-            for number in range(CHECKS.probes)
-        ]
+        probes = (self.norm.pull(self.norm.random(number)) for number in range(CHECKS.probes))
+        squares = [self.system.by_patch(local.push(solve(probe))) ** 2 for probe in probes]
         return np.sqrt(np.mean(squares, axis=0)) * self.system.patch_weights**2
 
     def amplification(self) -> tuple[float, Array]:

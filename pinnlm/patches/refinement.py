@@ -52,11 +52,8 @@ def plan(
         return np.where(split, degrees, np.minimum(wanted, np.maximum(degrees, most))), split
 
     new, split = raised(allowed)
-    gains = np.where(
-        split,
-        np.where(slow, ADAPTATION.slow_gain, ADAPTATION.split_gain),
-        decay.rates ** (degrees - new),
-    )
+    by_split = np.where(slow, ADAPTATION.slow_gain, ADAPTATION.split_gain)
+    gains = np.where(split, by_split, decay.rates ** (degrees - new))
     if not (gains > 1).any():
         return None
     new, split = raised(max(allowed, ADAPTATION.horizon * (needs / gains)[gains > 1].max()))

@@ -129,8 +129,7 @@ def with_steps(system: PatchSystem, parameters: Array) -> tuple[PatchModel, Arra
 def of_networks(system: PatchSystem, parameters: Array, shares: Array) -> Array:
     """Return each network's root mean square. `shares` weigh the patches, for all or for each."""
     model, (points, patches, weights) = system.model, system.interior
-    plain = np.zeros((1, len(points.coordinates)), dtype=np.int64)
-    values = [n.channels(parameters, plain, points.coordinates, patches)[0] for n in model.networks]
+    values = model.polynomials(parameters, points.coordinates, patches)
     with np.errstate(all="ignore"):
         means = (np.square(values) * weights * shares[..., patches]).sum(axis=1)
     return np.nan_to_num(model.sizes * np.sqrt(means), posinf=0)
@@ -141,6 +140,5 @@ def yardsticks(norms: Array, errors: Array, expected: Array, tolerance: float) -
 
     A field counts as zero within its own error, and within the tolerance of its expected size.
     """
-    return np.where(
-        (norms <= SIZES.noise * errors) & (norms < tolerance * expected), expected, norms
-    )
+    is_zero = (norms <= SIZES.noise * errors) & (norms < tolerance * expected)
+    return np.where(is_zero, expected, norms)

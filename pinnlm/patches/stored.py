@@ -46,11 +46,8 @@ def from_tree(
 
 def checked(partition: Partition, problem: Problem) -> Partition:
     """Return a stored partition, after checking it: the kernels check no bounds."""
-    shape, degrees, parts = (
-        (len(partition.low), len(problem.coordinates)),
-        partition.degrees,
-        partition.parts,
-    )
+    degrees, parts = partition.degrees, partition.parts
+    shape = len(partition.low), len(problem.coordinates)
     low, high = (shaped(own, *shape).astype(np.float64) for own in (partition.low, partition.high))
     if not (shape[0] and shape[1] <= AXES and (np.isfinite(high - low) & (low < high)).all()):
         raise ValueError("its patches are no boxes")

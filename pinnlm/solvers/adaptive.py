@@ -151,9 +151,9 @@ class Solution:
     def assessment(self, scheme: "Scheme", target: Target) -> Assessment:
         """Return what is known of the kept round's error."""
         if not len(self.kept.residuals):
-            fields, system = self.kept.fields, scheme.space.system(self.kept.fields.model)
-            loss = float(scheme.space.losses(system, fields.parameters).sum())
-            return Assessment(np.ones(len(fields.model.sizes)), loss, 1.0)
+            (model, parameters), space = self.kept.fields, scheme.space
+            loss = float(space.losses(space.system(model), parameters).sum())
+            return Assessment(np.ones(len(model.sizes)), loss, 1.0)
         return self.checked or scheme.assessed(self.kept, target.tolerance)
 
 

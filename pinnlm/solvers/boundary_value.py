@@ -47,10 +47,8 @@ class BoundaryValue(Scheme):
         )
 
     def is_resolved(self, last: Round) -> bool:
-        size = float(np.linalg.norm(last.residuals))
-        return (
-            size > ROUNDS.rounded and last.decay.unresolved(last.residuals) < ROUNDS.resolved * size
-        )
+        size, tail = float(np.linalg.norm(last.residuals)), last.decay.unresolved(last.residuals)
+        return size > ROUNDS.rounded and tail < ROUNDS.resolved * size
 
     def assessed(self, judged: Round, tolerance: float) -> Assessment:
         space, problem, model = self.space, self.space.problem, judged.fields.model
@@ -65,9 +63,8 @@ class BoundaryValue(Scheme):
         # Observations can leave a function ill-posed and yet well enough determined.
         poorer = np.inf if space.task.observations else judged.amplification
         # If a richer solution lowers no residual that could cause a large error, both may be lost.
-        unmet = (
-            min(judged.indicator, 1.0) ** 2 if shortfall > ROUNDS.no_gain and norms.any() else 0.0
-        )
+        is_lost = shortfall > ROUNDS.no_gain and norms.any()
+        unmet = min(judged.indicator, 1.0) ** 2 if is_lost else 0.0
         least = max(ROUNDING, richer.remaining, unmet)
         return Assessment(
             np.maximum(errors / np.where(norms > 0, norms, 1.0), least),

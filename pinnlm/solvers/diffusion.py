@@ -43,9 +43,8 @@ def strengths(space: Space, guess: Fields) -> tuple[Array, float]:
     rows = Rows(model, formulas, *system.interior)
     coefficients = np.nan_to_num(rows.values(rows.inputs(parameters)))
     _, equations, values = next(system.term_values(parameters))
-    responses = {
-        c: (orders.sum(axis=1), seeds) for c, orders, seeds in sizes.slopes(equations, parameters)
-    }
+    slopes = sizes.slopes(equations, parameters)
+    responses = {component: (orders.sum(axis=1), seeds) for component, orders, seeds in slopes}
     for k, ((row, jet), coefficient) in enumerate(zip(added, coefficients, strict=True)):
         (orders, seeds), top = responses[jet.component], sum(jet.orders)
         sign = np.sign(coefficient.mean())
@@ -54,12 +53,9 @@ def strengths(space: Space, guess: Fields) -> tuple[Array, float]:
         if not space.task.is_linear:  # the guess may not show the convection that will come
             others = max(others, unmet)
         if others and (coefficient * sign >= 0).all():
-            found[k] = (
-                sign * others * (space.domain.width[jet.orders.index(top)] / SIZES.rate) ** top
-            )
-            weakest = max(
-                np.abs(coefficient).min(), HOMOTOPY.least_share * np.abs(coefficient).mean()
-            )
+            width, magnitude = space.domain.width[jet.orders.index(top)], np.abs(coefficient)
+            found[k] = sign * others * (width / SIZES.rate) ** top
+            weakest = max(magnitude.min(), HOMOTOPY.least_share * magnitude.mean())
             least = min(least, HOMOTOPY.negligible * weakest / abs(found[k] or np.inf) or 0.5)
     return found, least
 

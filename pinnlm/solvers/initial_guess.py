@@ -89,18 +89,16 @@ def _smoothest(space: Space, start: Fields) -> Fields:
         equation_weight=GUESSES.smoothing,
         penalty=1.0,
     )
-    return space.solved(
-        space.system(start.model, statement), start.parameters, GUESSES.tolerance, GUESSES.steps
-    ).fields
+    system = space.system(start.model, statement)
+    return space.solved(system, start.parameters, GUESSES.tolerance, GUESSES.steps).fields
 
 
 def _copied(space: Space, origin: Origin, blank: Fields) -> Fields:
     """Take another run's networks, and the values of the unknowns that it has too."""
     (source, weights), model, partition = origin, blank.model, blank.model.partition
     old = source.problem
-    nodes = quadrature.grid(
-        partition.low, partition.high, partition.degrees + 1, quadrature.chebyshev
-    )
+    counts = partition.degrees + 1
+    nodes = quadrature.grid(partition.low, partition.high, counts, quadrature.chebyshev)
     # The two domains may differ, so each point takes the nearest that the other run has.
     points = np.clip(nodes.points, old.domain.low[:, None], old.domain.high[:, None])
     sides = partition.labels[nodes.boxes] if old.scope.parts == model.problem.scope.parts else None

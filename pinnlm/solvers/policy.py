@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pinnlm.patches.policy import CHECKS
+from pinnlm.patches.work import DEFAULT_WORK
 
 
 class Control(NamedTuple):
@@ -104,6 +105,19 @@ class Growth(NamedTuple):
     good: float = 0.01  # an error that would not show in a figure
 
 
+class Rough(NamedTuple):
+    """A march that serves as a first guess, and one with a delay."""
+
+    tolerance: float = 1e-2  # the unknowns' guesses are further off than this anyway
+    work: float = DEFAULT_WORK / 100
+    delay_tolerance: float = 1e-6  # errors may grow; no slab is a smaller share of the interval
+    delay_work: float = DEFAULT_WORK / 10
+    steps: int = 12  # a slab that needs more is too long
+    resolved: float = 1e-5  # a slab's residual...
+    gain: float = 3  # ...unless half of the slab does not gain this much
+    growth: float = 1.5  # of the length, after a success
+
+
 class Spectra(NamedTuple):
     """The search for eigenvalues."""
 
@@ -145,6 +159,7 @@ SLABS = Slabs()
 PASSES = Passes()
 PACE = Pace()
 GROWTH = Growth()
+ROUGH = Rough()
 SPECTRA = Spectra()
 WIDTHS = Widths()
 _PLAIN = CONTROL._replace(singular=math.inf, telling=math.inf)

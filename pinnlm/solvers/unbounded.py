@@ -45,11 +45,8 @@ class Box:
 def share_of_tolerance(problem: Problem) -> float:
     """Return how much of the tolerance the solver on each box gets."""
     is_line = len(problem.coordinates) == len(problem.domain.unbounded) == 1
-    return (
-        WIDTHS.far_share
-        if is_line and any(o.has_integrals for o in problem.outputs.values())
-        else 1.0
-    )
+    has_integrals = any(output.has_integrals for output in problem.outputs.values())
+    return WIDTHS.far_share if is_line and has_integrals else 1.0
 
 
 @dataclass
@@ -94,10 +91,8 @@ class Widening(Solver):
         tolerance = self.target.tolerance / share_of_tolerance(self.space.problem)
         (old, old_output), (new, new_output) = _changes(self.before), _changes(self._boxes)
         goal = max(tolerance - error, tolerance / 2, WIDTHS.noise * error * (stop is Stop.STALLED))
-        gains = (
-            _remaining(old_output, new_output, 0.0) > goal
-            and new_output < WIDTHS.slowest * old_output
-        )
+        is_falling = new_output < WIDTHS.slowest * old_output
+        gains = is_falling and _remaining(old_output, new_output, 0.0) > goal
         if _remaining(old, new) <= goal and not gains:
             return Stop.SETTLED if error <= tolerance else stop
         factor = WIDTHS.step if new <= max(goal, WIDTHS.quick * old) else WIDTHS.leap
@@ -142,9 +137,8 @@ class Widening(Solver):
                 f"The output {list(problem.outputs)[worst]} changed by {changes[worst]:.0e} when "
                 f"the box was widened to {box}, and is no more accurate than that."
             )
-        return replace(
-            found, errors=errors, doubts=found.doubts + doubts, notes=found.notes + notes
-        )
+        doubts, notes = found.doubts + doubts, found.notes + notes
+        return replace(found, errors=errors, doubts=doubts, notes=notes)
 
     def fit_evidence(self, found: Assessment) -> FitEvidence | None:
         return self.inner.fit_evidence(found)
@@ -185,9 +179,8 @@ def _probes(problem: Problem) -> tuple[Points, int]:
     for octave in 2.0 ** np.arange(round(math.log2(problem.widening)) + 1):
         low, high = domain.low.copy(), domain.high.copy()
         for axis, far in domain.unbounded.items():
-            low[axis], high[axis] = (
-                far.origin + s * far.reach * octave * (s in far.sides) for s in (-1, 1)
-            )
+            ends = (far.origin + s * far.reach * octave * (s in far.sides) for s in (-1, 1))
+            low[axis], high[axis] = ends
         points = low[:, None] + (high - low)[:, None] * unit
         found.append(points[:, domain.contains(points)])
     return Points(np.hstack(found)), found[0].shape[1]
@@ -210,9 +203,8 @@ def _distance(new: Array, old: Array, least: Array | float) -> float:
     """Return the largest relative difference of two rows. No size counts as less than `least`."""
     sizes = np.maximum(np.sqrt(np.mean(new**2, axis=1)), least)
     differences = np.sqrt(np.mean((new - old) ** 2, axis=1))
-    return float(
-        np.nan_to_num(differences / np.maximum(sizes, 1e-300), nan=math.inf).max(initial=0.0)
-    )
+    relative = np.nan_to_num(differences / np.maximum(sizes, 1e-300), nan=math.inf)
+    return float(relative.max(initial=0.0))
 
 
 def _remaining(before: float, now: float, least: float = 1.0) -> float:

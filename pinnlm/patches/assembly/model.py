@@ -102,6 +102,11 @@ class PatchModel:
                 inputs[key] = channels[row]
         return inputs
 
+    def polynomials(self, parameters: Array, points: Array, patches: Array) -> Array:
+        """Return each component's polynomials at points, in units of its size."""
+        plain = np.zeros((1, len(points)), dtype=np.int64)
+        return np.array([n.channels(parameters, plain, points, patches)[0] for n in self.networks])
+
     def evaluate(self, formulas: Formulas, points: Points, parameters: Array, team: Team) -> Array:
         out = np.empty((formulas.count, len(points)))
         patches = self.locate(points.coordinates, points.parts)
@@ -160,11 +165,7 @@ class PatchModel:
         if frozen:
             sources[frozen[0]] = frozen[1]
         patches = self.partition.locate(sources, partition.labels[nodes.boxes])
-        plain = np.zeros((1, len(sources)), dtype=np.int64)
-        values = [
-            network.channels(parameters, plain, sources, patches)[0] for network in self.networks
-        ]
-        out = model.interpolated(nodes, np.array(values))
+        out = model.interpolated(nodes, self.polynomials(parameters, sources, patches))
         if frozen:
             for _, positions, frequencies in (network.neurons for network in model.networks):
                 out[positions[frequencies[:, frozen[0]] > 0]] = 0.0

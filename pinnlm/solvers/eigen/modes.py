@@ -78,16 +78,14 @@ class Modes(Scheme):
         if not judged.is_solved:
             return Assessment(np.ones(len(model.sizes)), loss, 1.0, doubts=["No modes were found."])
         pencil, values = self._enriched(judged), judged.eigenvalues[:count]
-        start = np.array(
-            [model.embedded(v, pencil.system.model.partition)[1] for v in judged.modes]
-        )
+        partition = pencil.system.model.partition
+        start = np.array([model.embedded(mode, partition)[1] for mode in judged.modes])
         richer = self.search.modes(pencil, CHECKS.negligible * max(tolerance, 1e-13), start)
         error, distances = _difference(pencil, start, values, richer), np.abs(values - pencil.shift)
         doubts = singularities.doubts(self.space, judged.fields, 0 * judged.residuals)
         doubts += coverage.doubts(self.space.task.groups, coverage.missed(pencil.system))
-        is_crowded = (
-            np.ptp(judged.eigenvalues.real[count - 1 :]) < 10 * SPECTRA.loose * distances.max()
-        )
+        spread = np.ptp(judged.eigenvalues.real[count - 1 :])
+        is_crowded = spread < 10 * SPECTRA.loose * distances.max()
         if (np.abs(values.imag) > SPECTRA.loose * distances).any():
             doubts.append("Some of the eigenvalues are complex, and only real ones can be found.")
         elif is_crowded and error > SPECTRA.crowded:
@@ -124,7 +122,5 @@ def _difference(pencil: Pencil, vectors: Array, values: Array, richer: Eigenpair
         gaps = np.abs(richer.values - value) / max(abs(value), abs(value - pencil.shift))
         cluster, own = seen[gaps <= gaps.min() + SPECTRA.loose], pencil.measure(vector)
         apart = np.linalg.norm(own - np.linalg.lstsq(cluster.T, own)[0] @ cluster)
-        error = max(
-            error, SPECTRA.shortfall * gaps.min(), SPECTRA.shortfall * apart / np.linalg.norm(own)
-        )
+        error = max(error, SPECTRA.shortfall * max(gaps.min(), apart / np.linalg.norm(own)))
     return float(error)

@@ -66,9 +66,8 @@ class Pencil:
             return self._solved(vector)[0]
 
         if start is None:
-            noise = (
-                self.solved.norm.pull(self.solved.norm.random(k)) for k in range(len(tolerances))
-            )
+            norm = self.solved.norm
+            noise = (norm.pull(norm.random(k)) for k in range(len(tolerances)))
             start = np.array([applied(vector) for vector in noise])
         pairs = largest(applied, self.measure, start, tolerances, most_steps)
         return pairs._replace(values=self.shift + 1 / pairs.values)
@@ -89,9 +88,7 @@ def outlook(system: PatchSystem) -> Outlook:
     direction, scale, floor, rates, stiffness = 0.0, 1.0, 0.0, np.zeros(system.model.patches), 0.0
     for group, rows, _ in system.term_values(zeros):
         inputs = rows.inputs(zeros)
-        plain, shifted = (
-            rows.seeds(inputs | {EIGENVALUE.name: value})[0] for value in (0.0, _STEP)
-        )
+        plain, shifted = (rows.seeds(inputs | {EIGENVALUE.name: at})[0] for at in (0.0, _STEP))
         for component, (_, indices) in rows.formulas.derivatives.items():
             orders, normals = indices.sum(axis=1), rows.points.normals
             for a, s in zip(
@@ -101,17 +98,15 @@ def outlook(system: PatchSystem) -> Outlook:
                 along = normals.T @ indices.T if normals is not None and p == 1 else 1.0
                 top, value = (a.T * along * (orders == p)).sum(axis=1), a[orders == 0].sum(axis=0)
                 if group and p == 1:  # u_n = βu binds a mode of width 1/β
-                    np.maximum.at(
-                        rates, rows.patches, np.nan_to_num(-value / top, posinf=0, neginf=0)
-                    )
+                    bound = np.nan_to_num(-value / top, posinf=0, neginf=0)
+                    np.maximum.at(rates, rows.patches, bound)
                 if direction or not 0 <= q < p:
                     continue
                 mass = s[orders == q].sum(axis=0)
                 ratios = (-top / mass * (-1.0) ** ((p - q) // 2))[(mass != 0) & (top != 0)]
                 if len(ratios):
-                    direction = (
-                        float(np.sign(np.median(ratios))) if group or (p - q) % 2 == 0 else 1.0
-                    )
+                    has_sign = group or (p - q) % 2 == 0
+                    direction = float(np.sign(np.median(ratios))) if has_sign else 1.0
                     stiffness = float(np.median(np.abs(ratios)))
                     scale = stiffness / width ** (p - q)
                     floor = float((-direction * value / mass)[mass != 0].min()) if q == 0 else 0.0

@@ -25,9 +25,8 @@ class Search:
 
     def modes(self, pencil: Pencil, tolerance: float, start: Array | None = None) -> Eigenpairs:
         """Return the wanted modes, and then the spare ones."""
-        spare = max(
-            tolerance, SPECTRA.loose if self.near is None else 0.0
-        )  # it may be a wanted one
+        # Near a value, a spare mode may turn out to be a wanted one.
+        spare = max(tolerance, SPECTRA.loose if self.near is None else 0.0)
         found = pencil.nearest(np.repeat([tolerance, spare], [self.count, SPECTRA.spare]), start)
         values = found.values.real
         ranks = self.direction * values if self.near is None else np.abs(values - self.near)
@@ -64,10 +63,8 @@ class Search:
         """Look for a lower eigenvalue, from shifts that lie ever further down. Any is clearly
         nearer to one of these shifts than the lowest known value is."""
         distance = max(float(np.ptp(values)), self.scale)
-        end = max(
-            distance * SPECTRA.rung**SPECTRA.rungs,
-            SPECTRA.rung * (self.direction * values[0] - self.floor),
-        )
+        above = self.direction * values[0] - self.floor
+        end = max(distance * SPECTRA.rung**SPECTRA.rungs, SPECTRA.rung * above)
         while distance < end and self.near is None:
             pencil = Pencil(space, model, values[0] - self.direction * distance, self.scale)
             found = pencil.nearest(np.array([10 * SPECTRA.loose]), None, SPECTRA.rung_steps)

@@ -103,10 +103,8 @@ class GlobalError:
 
     def _relative(self, tolerance: float) -> Array:
         overall = np.sqrt(self.squares[0] / self._elapsed)
-        return np.maximum(
-            np.maximum(overall, GROWTH.at_the_end * self.latest) / self._yardsticks(tolerance),
-            ROUNDING,
-        )
+        errors = np.maximum(overall, GROWTH.at_the_end * self.latest)
+        return np.maximum(errors / self._yardsticks(tolerance), ROUNDING)
 
     def size(self, tolerance: float) -> float:
         return float(self._relative(tolerance).max())

@@ -57,20 +57,16 @@ class Marching(Solver):
         patches, domain = space.layout.first(), space.domain
         sizes = initial_guess.first_guess(space, patches).model.sizes
         start, width = float(domain.low[space.time]), float(domain.width[space.time])
-        error, local = (
-            GlobalError.empty(space),
-            PASSES.shares[len(domain.low) - 1] * target.tolerance,
-        )
+        error = GlobalError.empty(space)
+        local = PASSES.shares[len(domain.low) - 1] * target.tolerance
         floors, peaks = SLABS.at_rest * sizes, 0 * sizes
         return cls(space, target, patches, start, width, floors, sizes, peaks, error, local)
 
     @property
     def tolerance(self) -> float:
         """That of each slab."""
-        return max(
-            PASSES.tightest,
-            min(self.first_tolerance * self.tightened * self.loosened, PASSES.loosest),
-        )
+        wanted = self.first_tolerance * self.tightened * self.loosened
+        return max(PASSES.tightest, min(wanted, PASSES.loosest))
 
     @property
     def _error(self) -> float:
@@ -82,9 +78,8 @@ class Marching(Solver):
 
     def advance(self) -> "Marching":
         """Try the next slab once, and move on if that is accepted."""
-        if not self._left or (
-            self.error.is_lost and self.tolerance > PASSES.tightest and self.loosened == 1
-        ):
+        can_tighten = self.tolerance > PASSES.tightest and self.loosened == 1
+        if not self._left or (self.error.is_lost and can_tighten):
             return self._again().advance()
         start = self.slab or self._first_try()
         if not self.space.has_room(start.last.fields.model.partition):
@@ -93,7 +88,8 @@ class Marching(Solver):
         scheme = self._scheme()
         target = Target(scheme.tolerance)
         self.slab = slab = solve(scheme, start, target, rounds=1)
-        stop, self.length = slab.stop(scheme, target), _length(self.space, slab.last)
+        stop = slab.stop(scheme, target)
+        self.length = float(slab.last.fields.model.partition.width[0, self.space.time])
         if stop is Stop.SETTLED or slab.halted == Stop.STALLED:  # no other try would be better
             self._accept(scheme, slab)
         elif stop in _WANTS and self.tolerance < PASSES.loosest:
@@ -101,7 +97,7 @@ class Marching(Solver):
             self.slab = Solution(slab.last, slab.calibration)
         elif stop is Stop.MEMORY:
             self.halted, self.slab = stop, replace(slab, halted="")
-        elif stop:
+        elif stop or not self.length:
             self.halted = Stop.STALLED
         return self
 
@@ -120,10 +116,8 @@ class Marching(Solver):
 
     def _least_sizes(self, measured: Array) -> Array:
         """A field that has decayed is measured against no less than a share of its peak."""
-        depth = self.tightened * (
-            PASSES.depth if self.space.layout.free.any() else PASSES.ode_depth
-        )
-        sizes = np.maximum(measured, depth * self.peaks)
+        depth = PASSES.depth if self.space.layout.free.any() else PASSES.ode_depth
+        sizes = np.maximum(measured, self.tightened * depth * self.peaks)
         return self.floors if (sizes <= self.floors).all() and not self.peaks.any() else sizes
 
     def _first_try(self) -> Solution:
@@ -140,12 +134,10 @@ class Marching(Solver):
         return Solution(Round(space.blank(slab), sizes=self.sizes), self.calibration)
 
     def _accept(self, scheme: Slab, slab: Solution) -> None:
-        last = slab.last
+        last, needs = slab.last, Needs(self.space, slab.last)
         measured = slab.after_check(scheme.assessed(last, 0.0)).calibration
         self.calibration = max(measured, math.sqrt(measured * self.calibration))
-        self.patches, factor = Needs(self.space, last).following(
-            scheme.tolerance / self.calibration
-        )
+        self.patches, factor = needs.following(scheme.tolerance / self.calibration)
         self.error.add(last, richer := scheme.richer(last), self.target.tolerance)
         self.time, self.length, self.slab = self.error.ends[-1], factor * self.length, None
         self.last, self.companion, self.sizes = last.fields, richer.solved.fields, last.sizes
@@ -168,21 +160,13 @@ class Marching(Solver):
         spent, budget = self.space.meter.work - self.began, self.target.budget - self.began
         due = max(1.0, self._left / (float(slab.width[0, self.space.time]) or self.length))
         due = due if spent > PACE.head_start * budget else min(due, PACE.most_slabs)
-        return (
-            due
-            * work.foreseen(slab, len(self.sizes))
-            / max(budget - spent, PACE.head_start * budget)
-        )
+        left = max(budget - spent, PACE.head_start * budget)
+        return due * work.foreseen(slab, len(self.sizes)) / left
 
     def _again(self) -> "Marching":
         """Return a march from the start, with a tolerance that makes up for the errors' growth."""
-        fresh = Marching.start(self.space, self.target)
-        tolerance = (
-            self.tolerance
-            * PASSES.margin
-            * self.target.tolerance
-            / self.error.foreseen(self.target.tolerance)
-        )
+        fresh, wanted = Marching.start(self.space, self.target), self.target.tolerance
+        tolerance = self.tolerance * PASSES.margin * wanted / self.error.foreseen(wanted)
         fresh.tightened, fresh.began = tolerance / fresh.first_tolerance, self.space.meter.work
         if self.earlier or not self._left:
             fresh.earlier, fresh.earlier_verdict = self.fields()[0], self.assessment()
@@ -202,15 +186,11 @@ class Marching(Solver):
             if self.halted:
                 return Stop(self.halted)
             foreseen = self._left / self.length * spent / max(1, len(self.error.ends))
-            is_late = (
-                self.tolerance >= PASSES.loosest
-                and min(spent * PACE.late, foreseen / PACE.late) > budget
-            )
-            if is_late or total > PACE.overrun * budget:
+            is_late = min(spent * PACE.late, foreseen / PACE.late) > budget
+            if (is_late and self.tolerance >= PASSES.loosest) or total > PACE.overrun * budget:
                 return Stop.MAX_WORK
-            return (
-                Stop.STALLED if min(spent, foreseen / PACE.hopeless) > work.DEFAULT_WORK else None
-            )
+            is_hopeless = min(spent, foreseen / PACE.hopeless) > work.DEFAULT_WORK
+            return Stop.STALLED if is_hopeless else None
         if (error := self._error) <= self.target.tolerance:
             return Stop.SETTLED
         if self.short_of_memory:
@@ -243,7 +223,3 @@ class Marching(Solver):
         if self.earlier_verdict and self._earlier_is_better:
             return self.earlier_verdict
         return self.error.assessment(self.time, self.target.tolerance)
-
-
-def _length(space: Space, slab: Round) -> float:
-    return float(slab.fields.model.partition.width[0, space.time])

@@ -34,19 +34,14 @@ class Slab(Scheme):
 
     def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
         partition = partition or last.fields.model.partition
-        guess = last.fields.on(partition) if last.is_solved else self._continued(partition)
+        if last.is_solved:
+            guess = last.fields.on(partition)
+        else:
+            guess = continued(self.space, self.past, partition)
         found = self._solved(guess.resized(last.sizes))
         if found.is_solved and not found.fields.suits(found.sizes):
             found = self._solved(found.fields.resized(found.sizes))
         return found
-
-    def _continued(self, partition: Partition) -> Fields:
-        if self.past is None:
-            return initial_guess.first_guess(self.space, partition)
-        time = self.space.time
-        assert time is not None
-        frozen = time, float(partition.low[0, time])
-        return Fields(*self.past.model.fitted(self.past.parameters, partition, frozen))
 
     def _solved(self, guess: Fields) -> Round:
         """A patch's error counts by its share of the whole interval, and by what diffusion leaves.
@@ -84,9 +79,8 @@ class Slab(Scheme):
 
     def refined(self, last: Round, goal: float) -> Partition | None:
         slab, time = last.fields.model.partition, self.space.time
-        proposal = (
-            Needs(self.space, last).retry(goal) if last.is_solved else (slab, SLABS.failed_factor)
-        )
+        shorter = slab, SLABS.failed_factor
+        proposal = Needs(self.space, last).retry(goal) if last.is_solved else shorter
         if proposal is None:
             return None
         start, length = float(slab.low[0, time]), float(slab.width[0, time])
@@ -97,6 +91,11 @@ class Slab(Scheme):
         if partition.width[0, time] < self.space.layout.finest(partition)[0, time]:
             return Stop.NO_SOLUTION
         return super().refusal(partition) if self.is_affordable(partition) else Stop.MAX_WORK
+
+
+def continued(space: Space, past: Fields | None, slab: Partition) -> Fields:
+    """Return a guess that keeps up the last values, or else the first guess."""
+    return past.on(slab, space.domain.time) if past else initial_guess.first_guess(space, slab)
 
 
 def _sizes(found: Solved) -> Array:

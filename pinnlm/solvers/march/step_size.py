@@ -7,6 +7,7 @@ from pinnlm.patches import coarsening, refinement
 from pinnlm.patches.space import Space
 from pinnlm.solvers.adaptive import Round
 from pinnlm.solvers.policy import SLAB_CONTROL, SLABS
+from pinnlm.support.arrays import Array
 
 
 def time_degree(space: Space, tolerance: float) -> int:
@@ -17,6 +18,13 @@ def time_degree(space: Space, tolerance: float) -> int:
     return int(np.clip(round(degree), layout.least_degree + 1, layout.most_degree))
 
 
+def next_time(start: float, length: float, ends: Array) -> float:
+    """Return the end of a slab of about this length. The last before one of `ends` are equal."""
+    end = float(ends[ends > start][0])
+    count = np.ceil((end - start) / length - 0.1)
+    return end if count <= 1 else start + (end - start) / count
+
+
 def span(
     space: Space, patches: Partition, start: float, length: float, tolerance: float
 ) -> Partition:
@@ -24,12 +32,10 @@ def span(
     time, layout = space.time, space.layout
     assert time is not None
     ends = np.append(layout.planes[time], space.domain.high[time])
-    end = float(ends[ends > start][0])
     slab = Partition(patches.low.copy(), patches.high.copy(), patches.degrees.copy(), patches.parts)
     slab.low[:, time], slab.degrees[:, time] = start, time_degree(space, tolerance)
     while True:
-        count = np.ceil((end - start) / length - 0.1)  # the last slabs before the end are equal
-        slab.high[:, time] = end if count <= 1 else start + (end - start) / count
+        slab.high[:, time] = next_time(start, length, ends)
         if not layout.too_wide(slab)[:, time].any():
             return layout.resolving(slab)
         length = slab.width[0, time] / 2
@@ -46,10 +52,8 @@ class Needs:
         self._slab = solved.fields.model.partition
         decay, needs, self._degree = solved.decay, solved.needs(), self._slab.degrees[0, time]
         in_time, in_space = needs[:, time], np.linalg.norm(needs[:, self._layout.free], axis=1)
-        slow, own = (
-            decay.is_slow[:, time],
-            np.where(in_time < SLABS.echo * in_space, SLABS.echo_weight, 1.0),
-        )
+        slow = decay.is_slow[:, time]
+        own = np.where(in_time < SLABS.echo * in_space, SLABS.echo_weight, 1.0)
         self._smooth, self._rough = (np.linalg.norm(in_time * mask) for mask in (~slow * own, slow))
         self._decay, self._in_space = decay, np.linalg.norm(in_space)
         self._needs = needs * ~(decay.is_slow & (needs < SLABS.echo * in_time[:, None]))
@@ -70,26 +74,21 @@ class Needs:
         if not layout.free.any():
             return slab, self._factor(goal)
         spare = SLABS.hysteresis * allowed
-        lower = refinement.lowered(
-            slab.degrees, self._decay, self._needs, spare, layout.least_degree
-        )
+        least = layout.least_degree
+        lower = refinement.lowered(slab.degrees, self._decay, self._needs, spare, least)
         new = Partition(slab.low, slab.high, np.where(layout.free, lower, slab.degrees), slab.parts)
         new = layout.refined(new, self._decay, self._needs, allowed) or new
-        margins = (
-            spare / self._solved.sensitivities[slab.locate((new.low + new.high).T / 2, new.parts)]
-        )
+        parents = slab.locate((new.low + new.high).T / 2, new.parts)
+        margins = spare / self._solved.sensitivities[parents]
         turn = int(slab.low[0, ~layout.free].view(np.uint64)[0])
-        return coarsening.merged(layout, self._solved.fields, new, margins, turn), self._factor(
-            goal
-        )
+        new = coarsening.merged(layout, self._solved.fields, new, margins, turn)
+        return new, self._factor(goal)
 
     def _factor(self, goal: float) -> float:
-        excess = (
-            self._smooth / max(SLAB_CONTROL.margin * goal, SLABS.spoiled * self._in_space) + 1e-300
-        )
+        allowed = max(SLAB_CONTROL.margin * goal, SLABS.spoiled * self._in_space)
+        excess = self._smooth / allowed + 1e-300
         return float(np.clip(excess ** (-1 / self._degree), SLABS.least_factor, SLABS.most_factor))
 
     def _allowed(self, goal: float) -> float:
-        return (
-            SLAB_CONTROL.margin * goal / np.sqrt(max(1, len(self._slab) * self._layout.free.sum()))
-        )
+        count = max(1, len(self._slab) * self._layout.free.sum())
+        return SLAB_CONTROL.margin * goal / np.sqrt(count)
