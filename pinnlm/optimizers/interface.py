@@ -31,11 +31,13 @@ class Linearization(Protocol):
         """
 
 
-class LeastSquares(Protocol):
-    count: int  # ‖F‖² is a mean over this many points
-
+class Residual(Protocol):
     def residual(self, parameters: Array) -> Array:
         """Return F."""
+
+
+class LeastSquares(Residual, Protocol):
+    count: int  # ‖F‖² is a mean over this many points
 
     def gradient(self, parameters: Array) -> tuple[Array, Array]:
         """Return F and JᵀF, without forming J."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import chain
 from typing import Generic, NamedTuple, TypeVar
 
-from pinnlm.optimizers.interface import LeastSquares, Linearization, Solve, square
+from pinnlm.optimizers.interface import Linearization, Residual, Solve, square
 from pinnlm.optimizers.lm_step import Damped, Trial, damped
 from pinnlm.support.arrays import Array
 
@@ -48,7 +48,7 @@ class _Step(NamedTuple):
 
 
 def converge(
-    system: LeastSquares, parameters: Array, goal: Goal, linearize: Callable[[Array], Local]
+    system: Residual, parameters: Array, goal: Goal, linearize: Callable[[Array], Local]
 ) -> Minimum[Local]:
     """Take steps until they no longer matter. Each factor serves for as long as it gains.
 

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pinnlm.optimizers.interface import LeastSquares, Linearization, Solve, square
+from pinnlm.optimizers.interface import Linearization, Residual, Solve, square
 from pinnlm.support.arrays import Array
 
 CORRECTIONS = 12  # of one step; by then a new Jacobian gains more
@@ -23,7 +23,7 @@ CORRECTIONS = 12  # of one step; by then a new Jacobian gains more
 class Damped:
     """A system at some parameters, with the factor of JᵀJ + μI."""
 
-    system: LeastSquares
+    system: Residual
     parameters: Array
     local: Linearization
     damping: float
@@ -53,7 +53,7 @@ class Trial:
 
 
 def damped(
-    system: LeastSquares,
+    system: Residual,
     parameters: Array,
     local: Linearization,
     dampings: Sequence[float],

@@ -112,9 +112,7 @@ def _joins(domain: Domain, partition: Partition, outline: Outline) -> Iterator[B
         return Block(outline.joins[axis], within, points, axis=axis, halves=halves)
 
     for axis, terms in enumerate(outline.joins):
-        several = (
-            axis in domain.periodic or (partition.low[:, axis] != partition.low[0, axis]).any()
-        )
+        several = axis in domain.periodic or np.ptp(partition.low[:, axis]) > 0
         if terms and several and (found := collocation.on_faces(domain, partition, axis)):
             yield on_faces(axis, *found)
     if outline.continued and (time := domain.time) is not None and outline.joins[time]:

@@ -58,9 +58,8 @@ class Links:
         patches = model.locate(inside, nodes.points.parts)
         order = np.argsort(patches, kind="stable")
         given = {name: values[order] for name, values in nodes.given.items()}
-        rows = LocalRows(
-            model, reading.inner, nodes.points[order], patches[order], np.ones(len(order)), given
-        )
+        located = nodes.points[order], patches[order], np.ones(len(order))
+        rows = LocalRows(model, reading.inner, *located, given)
         rows.coordinates = np.ascontiguousarray(inside[:, order])
         entries = nodes.weights[order], (nodes.owners[order], np.arange(len(order)))
         weights = sparse.csr_array(entries, shape=(len(asking), len(order)))
@@ -110,9 +109,8 @@ def _gradients(links: Links, weights: Any, inputs: Inputs, parameters: Array) ->
                 network, orders = model.networks[component], rows.formulas.derivatives[component][1]
                 places = (network.starts[patch] - first) * count + np.arange(count)[None]
                 where = rows.coordinates[:, span], rows.patches[span]
-                network.jacobian(
-                    seeds[..., span].copy(), orders, *where, places, strides, dense.ravel()
-                )
+                part = seeds[..., span].copy()
+                network.jacobian(part, orders, *where, places, strides, dense.ravel())
             own = by_node[:, span].tocsr()
             sums = np.flatnonzero(np.diff(own.indptr))
             blocks.append((sums, first, own[sums] @ dense.T))
@@ -123,10 +121,8 @@ def _gradients(links: Links, weights: Any, inputs: Inputs, parameters: Array) ->
     columns = np.concatenate([np.tile(at + np.arange(b.shape[1]), len(b)) for _, at, b in blocks])
     total = sparse.csr_array((entries, (sums, columns)), shape=(weights.shape[0], model.size))
     for slopes, link, inner in links._slopes(inputs):
-        places, shape = (
-            (np.arange(len(link.shared)), link.shared),
-            (len(link.shared), link.weights.shape[0]),
-        )
+        count = len(link.shared)
+        places, shape = (np.arange(count), link.shared), (count, link.weights.shape[0])
         through = weights @ sparse.csr_array((slopes[0], places), shape=shape) @ link.weights
         total = total + _gradients(link.inner, through, inner, parameters)
     return total

@@ -1,4 +1,4 @@
-"""A field as one shallow network on each patch of a partition."""
+"""A field as one polynomial on each patch of a partition."""
 
 import math
 from collections.abc import Sequence
@@ -37,9 +37,7 @@ class PatchModel:
     unknowns: UnknownBlock
     until: float | None = None  # the time beyond which it has no values, if a march ended early
     eigenvalue: float = math.nan  # of the mode that the parameters are
-    modes: tuple[Array, Array] | None = (
-        None  # of a finished run: all eigenvalues, and their weights
-    )
+    modes: tuple[Array, Array] | None = None  # of a finished run: all eigenvalues, and weights
 
     def __post_init__(self) -> None:
         if (self.partition.parts is None) == bool(self.problem.domain.parts):

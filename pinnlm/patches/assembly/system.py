@@ -1,4 +1,4 @@
-"""The least-squares system of networks on patches.
+"""The least-squares system on patches.
 
 Each row of an equation, a condition or a join is divided by how far it would move if the fields
 changed by their sizes. So a residual is in the fields' own units on patches of any size. A patch's
@@ -22,7 +22,7 @@ from pinnlm.sparse.factor import Matrix
 from pinnlm.support.arrays import Array
 from pinnlm.support.linalg import Team
 
-# A penalty on each weight, rising geometrically with its frequency. It keeps a network tame where
+# A penalty on each weight, rising geometrically with its frequency. It keeps a field tame where
 # no point watches it, as beyond a boundary, and costs a fraction of the weights that are cut off.
 _LEAST_PENALTY, _EDGE_PENALTY = 1e-15, 1e-2
 _THREAD_ENTRIES = 200_000  # a smaller Jacobian isn't worth waking a thread for
@@ -58,8 +58,6 @@ class PatchSystem:
     at different parameters can be compared.
     """
 
-    count = 1
-
     def __init__(
         self, model: PatchModel, statement: Statement, team: Team, continued: bool = False
     ) -> None:
@@ -82,9 +80,8 @@ class PatchSystem:
 
     def _set(self, block: Block, data_weights: Iterator[float]) -> _Set:
         statement, group = self.statement, block.group
-        formulas = (
-            statement.joins[block.axis or 0] if group is None else statement.groups[group].formulas
-        )
+        joins, groups = statement.joins, statement.groups
+        formulas = joins[block.axis or 0] if group is None else groups[group].formulas
         assert formulas is not None
         rows = Rows(self.model, formulas, *block.located, statement.given if group == 0 else None)
         rows.coordinates = block.coordinates
@@ -139,15 +136,11 @@ class PatchSystem:
         np.multiply(self.penalties, parameters, out=residual[rows:])
         return self.pattern.average_halves(residual)
 
-    def gradient(self, parameters: Array) -> tuple[Array, Array]:
-        local = self.linearize(parameters)
-        return local.residual, local.gradient
-
     def rescale(self, parameters: Array) -> SparseLinearization:
         """Scale the rows for these parameters. That takes the Jacobian, so return it."""
         return self._linearized(parameters, rescales=True)
 
-    def linearize(self, parameters: Array, keep: bool = True) -> SparseLinearization:
+    def linearize(self, parameters: Array) -> SparseLinearization:
         return self._linearized(parameters, rescales=False)
 
     def _linearized(self, parameters: Array, rescales: bool) -> SparseLinearization:
@@ -160,22 +153,14 @@ class PatchSystem:
             if any(entry.rows.links for entry in self._sets):
                 from pinnlm.patches.assembly.coupling import Coupled, with_couplings
 
-                coupled = [
-                    Coupled(
-                        e.rows,
-                        e.block.places,
-                        e.factors,
-                        links.couplings(own, parameters),
-                        e.block.halves is not None,
-                    )
+                coupled = (
+                    Coupled(e.rows, e.block, e.factors, e.rows.links.couplings(own, parameters))
                     for e, own in pairs
-                    if (links := e.rows.links)
-                ]
-                matrix = with_couplings(matrix, coupled)
+                    if e.rows.links
+                )
+                matrix = with_couplings(matrix, list(coupled))
             residual, pinned = self._gathered(values, parameters), partial(self._pinned, parameters)
-            return SparseLinearization(
-                matrix, self.penalties, residual, pinned, self.team, self._spend
-            )
+        return SparseLinearization(matrix, self.penalties, residual, pinned, self.team, self._spend)
 
     def _pinned(self, parameters: Array, gradient: Array) -> Array:
         unknowns = self.model.unknowns
@@ -205,9 +190,8 @@ class PatchSystem:
             for component, seeds in by_field.items():
                 network, places = model.networks[component], block.entries[:, span]
                 if component:  # its columns follow those of the earlier ones
-                    places = (
-                        places + ((network.starts - model.columns[:-1]) * heights)[patches[span]]
-                    )
+                    shifts = (network.starts - model.columns[:-1]) * heights
+                    places = places + shifts[patches[span]]
                 network.jacobian(
                     seeds[..., span] * entry.factors[:, None, span],
                     rows.formulas.derivatives[component][1],
@@ -221,9 +205,7 @@ class PatchSystem:
         if len(entries) > _THREAD_ENTRIES and block.group == 0:
             shares = np.arange(self.team.threads) * len(patches) // self.team.threads
             cuts = np.searchsorted(patches, patches[shares]).tolist()
-            self.team.map(
-                work, [slice(*pair) for pair in zip(cuts, [*cuts[1:], None], strict=True)]
-            )
+            self.team.map(work, list(map(slice, cuts, [*cuts[1:], None])))
         else:
             work(slice(None))
         if len(by_unknown):

@@ -1,9 +1,7 @@
-"""The shallow network on a patch: cosine neurons with fixed, whole frequencies.
+"""The basis on a patch: products of Chebyshev polynomials, Π cos(kₐθₐ), where θ = arccos ξ.
 
-A coordinate enters as the angle θ = arccos ξ, where ξ runs over [−1, 1] across the patch. The
-neuron of frequency k is Π cos(kₐθₐ), a product of Chebyshev polynomials, and only the output
-weights are trained. The frequencies fill a ball, whose radius along each axis is the *degree*.
-On the angles, the neurons are orthogonal, and the network converges as its patch shrinks.
+ξ runs over [−1, 1] across the patch. The frequencies k fill a ball, whose radius along each axis is
+the *degree*. As on a single network, a basis function is called a neuron, and their sum a network.
 """
 
 from dataclasses import dataclass
