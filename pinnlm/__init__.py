@@ -5,9 +5,11 @@ run = pinnlm.solve(config)
 slope = run.evaluate("u_x", x=0.0, t=0.5)
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pinnlm.support import errors, stops
 from pinnlm.support.errors import InputError, PinnlmError, RunError
 
 if TYPE_CHECKING:
@@ -34,6 +36,9 @@ __all__ = [
     "solve",
     "summary_html",
 ]
+
+# These two modules keep the names under which they were released.
+sys.modules.update({"pinnlm.errors": errors, "pinnlm.stops": stops})
 
 # Imported on first use, so that `pinnlm --help` does not wait for SymPy and Numba.
 _HOMES = {

@@ -172,3 +172,10 @@ def test_a_method_that_is_stopped_early_changes_only_its_budget():
     pairs = zip(study.variations, stopped_early(study, {"adam": 7}).variations, strict=True)
     changes = [differences(old.config, new.config) for old, new in pairs]
     assert list(filter(None, changes)) == [{"optimizer.max_iterations": (None, 7)}]
+
+
+def test_released_names_of_modules_still_import():
+    from pinnlm.errors import InputError
+    from pinnlm.stops import Stop as Released
+
+    assert InputError is pinnlm.InputError is pinnlm.errors.InputError and Released is Stop

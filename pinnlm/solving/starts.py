@@ -138,18 +138,16 @@ def same_data(task: Task, run: Run) -> bool:
     if not all(np.array_equal(rows, run.problem.tables.get(key, ())) for key, rows in tables):
         return False
     ours = [entry for own in task.experiments for entry in own.observations]
-    if task.problem.experiments != run.problem.experiments or len(ours) != len(
-        run.all_observations
-    ):
+    theirs = run.all_observations
+    if task.problem.experiments != run.problem.experiments or len(ours) != len(theirs):
         return False
 
     def table(entry: Observations) -> Array:
-        return np.vstack(
-            [entry.points, entry.values, *([] if entry.sigma is None else [entry.sigma])]
-        )
+        sigma = [] if entry.sigma is None else [entry.sigma]
+        return np.vstack([entry.points, entry.values, *sigma])
 
     # Synthetic values may differ by rounding, where the reference was solved on another machine.
     return all(
         a.shape == b.shape and (np.abs(a - b) <= 1e-12 * np.abs(a).max(axis=1, keepdims=True)).all()
-        for a, b in zip(map(table, ours), map(table, run.all_observations), strict=True)
+        for a, b in zip(map(table, ours), map(table, theirs), strict=True)
     )

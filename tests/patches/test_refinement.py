@@ -1,5 +1,7 @@
 """From the weights of known functions to the next partition."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -29,7 +31,8 @@ def test_needs_that_are_cut_at_the_threshold_have_the_norm_of_the_goal(needs, sh
 @pytest.mark.parametrize("pole", [1.5, 2, -3])
 def test_the_rate_of_decay_is_that_of_the_bernstein_ellipse(pole):
     space = space_of(LINE)
-    decay = spectrum(*interpolated(space, space.layout.first(), lambda x: 1 / (x - pole)))
+    patch = replace(space.layout.first(), degrees=np.array([[12]]))  # it ends above rounding
+    decay = spectrum(*interpolated(space, patch, lambda x: 1 / (x - pole)))
     # The last weights are aliased, and each is weighted by its frequency.
     assert decay.rates[0, 0] == pytest.approx(1 / (abs(pole) + np.sqrt(pole**2 - 1)), rel=0.1)
 

@@ -136,9 +136,8 @@ class PatchModel:
 
     def locate(self, points: Array, parts: Array | None = None) -> Array:
         points, domain = self.wrapped(points), self.problem.domain
-        return self.partition.locate(
-            points, domain.part_of(points) if domain.parts and parts is None else parts
-        )
+        parts = domain.part_of(points) if domain.parts and parts is None else parts
+        return self.partition.locate(points, parts)
 
     def resized(self, parameters: Array, sizes: Array) -> tuple["PatchModel", Array]:
         """Return the same fields, under the powers of two that are nearest to `sizes`."""
@@ -194,6 +193,5 @@ def joined(parts: Sequence[tuple[PatchModel, Array]]) -> tuple[PatchModel, Array
     """Return one model over the patches of several, which have no unknowns."""
     partition, first = Partition.join([model.partition for model, _ in parts]), parts[0][0]
     weights = [parameters * model.sizes[model.components] for model, parameters in parts]
-    return replace(first, partition=partition, sizes=np.ones(len(first.sizes))), np.concatenate(
-        weights
-    )
+    model = replace(first, partition=partition, sizes=np.ones(len(first.sizes)))
+    return model, np.concatenate(weights)
