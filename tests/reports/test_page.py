@@ -137,10 +137,13 @@ def test_a_run_without_values_has_a_page(tmp_path):
     assert page.count("img") == 0
 
 
-def test_old_files_have_pages(cli):
-    assert cli("report", ROOT / "tests/fixtures", "-o", "old/page.html")[0] == 0
+@pytest.mark.parametrize("formats", ["12", "34"])
+def test_old_files_have_pages(cli, formats):
+    """A page shows only so many runs, so there are two."""
+    files = sorted(ROOT.glob(f"tests/fixtures/format-[{formats}]*.h5"))
+    assert cli("report", *files, "-o", "old/page.html")[0] == 0
     page = Page(Path("old/page.html"))
-    assert page.count("article") == page.count("img") == len([*ROOT.glob("tests/fixtures/*.h5")])
+    assert page.count("article") == page.count("img") == len(files) > 0
 
 
 def test_many_runs_are_listed_and_the_best_of_each_problem_is_shown(
