@@ -156,8 +156,9 @@ def test_only_the_verdict_says_what_has_converged():
 
 
 def test_the_architecture_names_files_that_exist():
-    files = [path.as_posix() for path in (ROOT / "pinnlm").rglob("*.py")]
-    named = set(re.findall(r"`([a-z_/]+\.py)`", page("architecture.md"))) - {"gallery/topics.py"}
+    folders = ROOT / "pinnlm", ROOT / "tests", ROOT / "gallery"
+    files = [path.as_posix() for folder in folders for path in folder.rglob("*.py")]
+    named = set(re.findall(r"`([a-z_/]+\.py)`", page("architecture.md")))
     assert [name for name in named if not any(own.endswith(f"/{name}") for own in files)] == []
 
 
