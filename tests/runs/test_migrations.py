@@ -42,10 +42,13 @@ def test_format_1_goes_on_from_its_best_weights_after_a_restart(tmp_path, name):
     path = fixture(f"format-1-{name}", tmp_path)
     before = pinnlm.open_run(path)
     same = resumed(path, before.result.iterations)
-    assert same.result.held_out_loss < 3 * before.result.held_out_loss  # that had closing steps
+    # Steps can only gain on the best weights, by an amount that rounding decides. They lower a
+    # weighted loss, so the plain one gets some room.
+    bound = 3 * before.state["best"]["held_out_loss"]
+    assert same.result.held_out_loss < bound
     after = resumed(path, before.result.iterations + 5)
     assert after.state["collocation"]["points"]["0"]["coordinates"].max() > 1.9
-    assert after.history.loss[-1] < 10 * before.result.held_out_loss
+    assert after.history.loss[-1] < bound
 
 
 def test_format_1_with_a_damaged_state_opens_but_does_not_resume(tmp_path):
