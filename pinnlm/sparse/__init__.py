@@ -1,1 +1,1 @@
-"""Block-sparse least squares, by a multifrontal factorisation on dense LAPACK blocks."""
+"""Block-sparse least squares and sums of element matrices, by multifrontal factorisations."""

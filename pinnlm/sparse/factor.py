@@ -99,7 +99,7 @@ class Factor:
         self._shifts[pattern.ranks[: pattern.size]] = shifts
         self._rows = np.empty(pattern.layout[0][-1])
         self._finished: dict[int, Array] = {}
-        for wave in _waves(pattern, team.threads):
+        for wave in waves(pattern, pattern.work, team.threads):
             team.map(self._eliminate_subtrees, wave)
         self._finished.clear()
 
@@ -169,24 +169,24 @@ class Factor:
         kernels.triangularize(rows, shifts, square)
 
 
-def _waves(pattern: Pattern, threads: int) -> list[list[list[range]]]:
+def waves(pattern: Pattern, costs: Array, threads: int) -> list[list[list[range]]]:
     """Return waves of independent work: for each thread, runs of nodes.
 
     The first wave holds whole subtrees. Each later one holds a level of the nodes above them.
     """
-    fronts, work = pattern.fronts, pattern.work.tolist()
+    fronts, work = pattern.fronts, costs.tolist()
     if threads == 1 or sum(work) < _THREAD_WORK:
         return [[[range(len(fronts))]]]
-    below, firsts, waves = list(work), list(range(len(fronts))), [0] * len(fronts)
+    below, firsts, levels = list(work), list(range(len(fronts))), [0] * len(fronts)
     most = sum(work) / (_SUBTREES_A_THREAD * threads)
     tasks: dict[int, list[tuple[float, int, int]]] = {0: []}
     for node, front in enumerate(fronts):
         below[node] += sum(below[child] for child in front.children)
         firsts[node] = min([node, *(firsts[child] for child in front.children)])
         if front.children and (below[node] > most or node == len(fronts) - 1):
-            waves[node] = 1 + max(waves[child] for child in front.children)
-            tasks.setdefault(waves[node], []).append((work[node], node, node))
-            tasks[0] += [(below[c], firsts[c], c) for c in front.children if not waves[c]]
+            levels[node] = 1 + max(levels[child] for child in front.children)
+            tasks.setdefault(levels[node], []).append((work[node], node, node))
+            tasks[0] += [(below[c], firsts[c], c) for c in front.children if not levels[c]]
     if not tasks[0]:
         return [[[range(1)]]]
     return [_dealt(tasks[wave], threads) for wave in sorted(tasks)]

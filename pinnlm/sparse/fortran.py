@@ -9,10 +9,10 @@ from numba.extending import intrinsic
 
 from pinnlm.support.linalg import routine_address
 
-LOWER, RIGHT, PLAIN, TRANSPOSED = map(ord, "LRNT")
+LOWER, UPPER, LEFT, RIGHT, PLAIN, TRANSPOSED, UNIT = map(ord, "LULRNTU")
 
 # Kernels name the routines, and hold no address, so they can be kept on disk.
-for _name in ("dgemm", "dgemv", "dpotrf", "dsyrk", "dtpqrt", "dtrsm", "dtrsv"):
+for _name in ("dgemm", "dgemv", "dgetrf", "dlaswp", "dpotrf", "dsyrk", "dtpqrt", "dtrsm", "dtrsv"):
     binding.add_symbol(f"pinnlm_{_name}", routine_address(_name))
 
 

@@ -40,7 +40,7 @@ class Pattern:
 
     def __init__(self, rows: Array, columns: Array, shared: int, ties: Array, tree: Tree) -> None:
         self.rows, self.columns, self.ties, self.tree = rows, columns, ties, tree
-        self.size = int(columns[-1]) + shared
+        self.shared, self.size = shared, int(columns[-1]) + shared
         self.widths = np.diff(columns) + shared
         self.starts = np.concatenate([[0], np.cumsum(np.diff(rows) * self.widths)])
         self.signs = np.zeros(rows[-1])
