@@ -10,6 +10,7 @@ import numpy as np
 
 from pinnlm.sparse import assembled_kernels as kernels
 from pinnlm.sparse.factor import waves
+from pinnlm.sparse.kernels import substitute
 from pinnlm.sparse.pattern import Pattern
 from pinnlm.support.arrays import Array
 from pinnlm.support.linalg import Team
@@ -32,7 +33,8 @@ class Assembled:
         side_starts = starts - np.concatenate([[0], np.cumsum(pivots**2)])
         swaps, scales = np.zeros(len(pattern.ranks), np.intc), np.zeros(len(pattern.ranks))
         # The sides of Cholesky's fronts are never touched, and so take no memory.
-        self._factor = np.zeros(starts[-1]), np.zeros(side_starts[-1]), side_starts, swaps, scales
+        self._rows = np.zeros(starts[-1])
+        self._lu = np.zeros(side_starts[-1]), side_starts, swaps, scales
         self._corners: dict[int, tuple[Array, float]] = {}
         costs = _front_work(pattern, symmetric)
         self._spent = np.zeros(len(costs))
@@ -52,7 +54,7 @@ class Assembled:
     def solve(self, right: Array, transposed: bool = False) -> Array:
         vector = np.empty(len(self._pattern.ranks))
         vector[self._pattern.ranks] = right
-        kernels.substitute(self._factor, self._pattern.layout, vector, bool(transposed))
+        substitute(self._rows, self._pattern.layout, vector, self._lu, bool(transposed))
         return vector[self._pattern.ranks]
 
     def _eliminate(self, node: int, element: Callable[[int], Array], team: Team | None) -> None:
@@ -63,7 +65,7 @@ class Assembled:
                 kernel(*arguments, 0, 1)
 
         front, starts = self._pattern.fronts[node], self._pattern.layout[0]
-        entries, sides, side_starts, swaps, scales = self._factor
+        sides, side_starts, swaps, scales = self._lu
         size, pivots, places = len(front.variables), front.pivots, front.places
         if front.children:
             squares, sizes = zip(*map(self._corners.pop, front.children), strict=True)
@@ -74,7 +76,7 @@ class Assembled:
                 raise ValueError(f"element {front.element} does not have the pattern's size")
             sizes = (np.abs(squares[0].diagonal()).max(initial=0.0),)
         rest, first = size - pivots, front.variables[0] if pivots else 0
-        rows = entries[starts[node] : starts[node + 1]].reshape(pivots, size)
+        rows = self._rows[starts[node] : starts[node + 1]].reshape(pivots, size)
         side = sides[side_starts[node] : side_starts[node + 1]].reshape(rest, pivots)
         swaps, scales = swaps[first : first + pivots], scales[first : first + pivots]
         for lu in (not self._symmetric, True):
@@ -82,7 +84,8 @@ class Assembled:
             for square, at in zip(squares, places, strict=True):
                 run(kernels.add_square, parts, square, at, self._symmetric, bool(front.children))
             if lu and self._symmetric:
-                rows[:, :pivots] += np.triu(rows[:, :pivots], 1).T
+                for row in range(pivots):
+                    rows[row, :row] = rows[:row, row]
                 side[:] = rows[:, pivots:].T
             if lu:
                 kernels.equilibrate(parts, scales, floors, float(max(sizes)) or 1.0)

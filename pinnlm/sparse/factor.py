@@ -110,7 +110,7 @@ class Factor:
             return self._solve_many(right)
         vector = np.zeros(len(ranks))
         vector[ranks[: len(right)]] = right
-        kernels.substitute(self._rows, *self._pattern.layout, vector)
+        kernels.substitute(self._rows, self._pattern.layout, vector, None, False)
         return vector[ranks[: len(right)]]
 
     def _solve_many(self, right: Array) -> Array:

@@ -5,9 +5,11 @@ are eliminated, those rows hold the factor R, and the trailing square is passed 
 Schur complement under Cholesky, and a triangular factor of it under QR.
 """
 
+from typing import Any
+
 import numpy as np
 
-from pinnlm.sparse.fortran import LOWER, PLAIN, RIGHT, TRANSPOSED, fortran
+from pinnlm.sparse.fortran import LOWER, PLAIN, RIGHT, TRANSPOSED, UNIT, UPPER, fortran
 from pinnlm.support.arrays import Array
 from pinnlm.support.compiling import kernel
 
@@ -113,9 +115,13 @@ def triangularize(transposed: Array, shifts: Array, front: Array) -> None:
 
 @kernel
 def substitute(
-    factor: Array, starts: Array, pivots: Array, variables: Array, bounds: Array, vector: Array
+    factor: Array, layout: tuple[Array, ...], vector: Array, lu: Any, transposed: bool
 ) -> None:
-    """Overwrite `vector`, which is in the order of elimination, with (RᵀR)⁻¹·vector."""
+    """Overwrite `vector`, which is in the order of elimination, with (RᵀR)⁻¹·vector.
+
+    `lu` is None, or the sides, their starts, the swaps and the scales of fronts that have swaps.
+    """
+    starts, pivots, variables, bounds = layout
     fronts = len(pivots)
     work = np.empty(len(vector))
     for turn in range(2 * fronts):
@@ -124,19 +130,35 @@ def substitute(
         count, size = pivots[front], bounds[front + 1] - bounds[front]
         if not count:
             continue
-        rows, own = factor[starts[front] :], vector[variables[bounds[front]] :]
+        first = variables[bounds[front]]
+        rows, own = factor[starts[front] :], vector[first:]
         later, rest = variables[bounds[front] + count : bounds[front + 1]], size - count
+        side, shape, lead = rows[count:], (rest, count), size
+        half, how, diagonal = LOWER, PLAIN if forward else TRANSPOSED, PLAIN
+        if lu is not None and lu[2][first]:
+            if forward == transposed:
+                diagonal = UNIT
+            else:
+                side, shape, lead = lu[0][lu[1][front] :], (count, rest), count
+                half, how = UPPER, TRANSPOSED if forward else PLAIN
         if forward:
-            fortran("dtrsv", (LOWER, PLAIN, PLAIN, count, rows, size, own, 1))
-            fortran("dgemv", (PLAIN, rest, count, 1.0, rows[count:], size, own, 1, 0.0, work, 1))
+            if lu is not None and diagonal == UNIT:
+                for place in range(count):
+                    own[place] *= lu[3][first + place]
+                fortran("dlaswp", (1, own, count, 1, count, lu[2][first:], 1))
+            fortran("dtrsv", (half, how, diagonal, count, rows, size, own, 1))
+            fortran("dgemv", (how, *shape, 1.0, side, lead, own, 1, 0.0, work, 1))
             for place in range(rest):
                 vector[later[place]] -= work[place]
         else:
             for place in range(rest):
                 work[place] = vector[later[place]]
-            side = rows[count:]
-            fortran("dgemv", (TRANSPOSED, rest, count, -1.0, side, size, work, 1, 1.0, own, 1))
-            fortran("dtrsv", (LOWER, TRANSPOSED, PLAIN, count, rows, size, own, 1))
+            fortran("dgemv", (how, *shape, -1.0, side, lead, work, 1, 1.0, own, 1))
+            fortran("dtrsv", (half, how, diagonal, count, rows, size, own, 1))
+            if lu is not None and diagonal == UNIT:
+                fortran("dlaswp", (1, own, count, 1, count, lu[2][first:], -1))
+                for place in range(count):
+                    own[place] *= lu[3][first + place]
 
 
 @kernel

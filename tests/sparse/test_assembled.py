@@ -1,13 +1,20 @@
-"""The factor of a sum of element matrices, against dense algebra on the same sum."""
+"""Direct and iterative solves with a sum of element matrices, against dense algebra on the same sum."""
 
 import numpy as np
 import pytest
 
 from pinnlm.geometry.partition import Partition
-from pinnlm.sparse import assembled
+from pinnlm.sparse import assembled, blocks, two_level
 from pinnlm.sparse.assembled import Assembled
 from pinnlm.sparse.pattern import Pattern, Tree
-from pinnlm.support.linalg import Team
+from pinnlm.sparse.two_level import TwoLevel
+from pinnlm.support.linalg import Team, own_threads
+
+
+@pytest.fixture(autouse=True, scope="module")
+def serial_blas():
+    with own_threads(1):
+        yield
 
 
 def pattern_of(widths, owners, shared):
@@ -93,3 +100,59 @@ def test_a_vanishing_pivot_is_no_error(pivot):
     pattern = pattern_of([2], np.empty((2, 0), dtype=int), 0)
     factor = Assembled(pattern, lambda _: np.diag([pivot, 2.0]), Team(1), False)
     assert factor.solve(np.array([0.0, 2.0])).tolist() == [0, 1]
+
+
+def faceted(symmetric, elements=6, count=9, shared=2, degrees=2):
+    """Return a pattern, its matrices, facets of five traces, the coarse ones, and a vector."""
+    rng = np.random.default_rng(0)
+    owners = np.repeat(rng.integers(0, elements, (2, count)), 5, axis=1)
+    pattern, squares = pattern_of(rng.integers(3, 9, elements), owners, shared), []
+    for size in pattern.widths + np.diff(pattern.rows):
+        square = rng.normal(size=(size, size))
+        square += symmetric * square.T + 4 * size**0.5 * np.eye(size)
+        square[size - shared :, size - shared :] = 0
+        squares.append(square)
+    facets, degree = np.divmod(np.arange(5 * count), 5)
+    return pattern, squares, facets, degree < degrees, rng.normal(size=len(pattern.ranks))
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize("unit", [1.0, 1e-45])
+@pytest.mark.parametrize(
+    "sizes", [(6, 9, 2, 2), (1, 0, 0, 2), (1, 2, 1, 2), (9, 2, 0, 0), (4, 6, 1, 5)]
+)
+def test_iterations_match_the_dense_ones_with_any_threads(monkeypatch, symmetric, unit, sizes):
+    monkeypatch.setattr(blocks, "_THREAD_ENTRIES", 0)
+    pattern, squares, facets, coarse, right = faceted(symmetric, *sizes)
+    dense = summed(pattern, squares)
+    one, more = (
+        TwoLevel(pattern, lambda e: unit * squares[e], Team(n), symmetric, facets, coarse, 1e-7)
+        for n in (1, 3)
+    )
+    for transposed, matrix in enumerate([dense, dense.T]):
+        found = one.solve(right, transposed)
+        assert unit * found == pytest.approx(np.linalg.solve(matrix, right), abs=1e-5)
+        assert found.tobytes() == more.solve(right, transposed).tobytes()
+    assert one.iterations < 40 and not one.solve(0 * right).any()
+    assert two_level.memory(pattern, symmetric, facets, coarse) > 0
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize("fault", ["slow", "singular", "not finite", "stiff"])
+def test_a_failure_gives_nan(monkeypatch, symmetric, fault):
+    pattern, squares, facets, coarse, right = faceted(symmetric, 2, 4, 0)
+    if fault == "slow":
+        monkeypatch.setattr(two_level, "_MOST_ITERATIONS", 2)
+        monkeypatch.setattr(two_level, "_RESTART", 2)
+    elif fault == "stiff":  # single precision loses all but the penalty
+        squares[0][-2:, -2:] += 1e10 * np.outer([0.6, 0.7], [0.6, 0.7])
+    else:
+        squares[0][0] = squares[0][:, 0] = 0.0 if fault == "singular" else np.nan
+    solver = TwoLevel(pattern, squares.__getitem__, Team(1), symmetric, facets, coarse)
+    assert np.isnan(solver.solve(right)).all()
+
+
+def test_a_facet_has_only_two_elements():
+    pattern, squares, facets, coarse, _ = faceted(True)
+    with pytest.raises(ValueError, match="same two elements"):
+        TwoLevel(pattern, squares.__getitem__, Team(1), True, 0 * facets, coarse)
