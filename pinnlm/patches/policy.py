@@ -53,6 +53,29 @@ class Checks(NamedTuple):
     singular: float = 1e13  # an amplification that only rounding bounds
 
 
+class Weak(NamedTuple):
+    """Weak rows."""
+
+    spare_nodes: int = 2  # beyond the degree: one for products, and one for coefficients
+    quadrature: float = 1e-2  # of the tolerance: the accuracy of rules on cut boxes...
+    finest_rule: float = 1e-12  # ...as far as rounding allows
+    largest_weight: float = 1e9  # of a basis function; rounding leaves it seven digits
+    margin: float = 1.5  # of the penalty, over the least that is known to be stable
+    alike: float = 1.5  # two patches whose widths are within this ratio both shape their trace
+    singular: float = 1e-14  # the determinant of conditions that depend on each other
+    free: float = 1e-9  # a mode that changes all terms by less is free; a clamp 1e-7 wide holds
+    asymmetry: float = 1e-9  # of a matrix's diagonal: the iteration makes up for less
+    negligible: float = 1e-2  # of the tolerance: what Newton's method may leave...
+    rounded: float = 1e-14  # ...and need not better
+    linear_goal: float = 1e-9  # a factor 1e6 times too stiff in some mode still shows an error of 1e-3
+    solved: float = 1e-6  # a larger remainder is no solution, unless the tolerance is looser
+    probes: int = 2  # adjoint solves, which give a patch's influence to about a factor of two
+    pollution: float = 1.0
+    flux_ridge: float = 1e-6  # sides that are nearly one have one flux between them
+    entry_work: float = 1000  # operations for each entry of a patch's matrix
+    thread_entries: int = 20_000  # fewer values at nodes aren't worth waking a thread for
+
+
 class Sizes(NamedTuple):
     resize: float = 4  # a field this far from its size is solved for again
     least: float = 1e-4  # of the size that the other fields lead one to expect of a field
@@ -82,6 +105,7 @@ BOXES = Boxes()
 DECAY = Decay()
 ADAPTATION = Adaptation()
 CHECKS = Checks()
+WEAK = Weak()
 SIZES = Sizes()
 POLES = Poles()
 COSTS = Costs()

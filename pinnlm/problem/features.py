@@ -22,6 +22,7 @@ from pinnlm.problem import delays
 from pinnlm.problem.fluxes import fluxes
 from pinnlm.problem.policy import FEATURES
 from pinnlm.problem.problem import Problem
+from pinnlm.problem.terms import Group
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError
 
@@ -53,6 +54,18 @@ def _switches(problem: Problem, expression: Expr) -> list[Expr]:
     """Return the expressions of the coordinates at whose zeros `expression` is not smooth."""
     forms = (form for form in intervals.switches(expression) if _axes_of(problem, form))
     return [problem.scope.calculus.fixed(form) for form in forms]
+
+
+def curves(problem: Problem, groups: Sequence[Group]) -> list[Region]:
+    """Return regions on whose boundaries some terms kink or end, other than across one axis."""
+
+    def find() -> list[Region]:
+        terms = sympy.Tuple(*(term.expression for group in groups for term in group.terms))
+        found: list[Region] = [Inequality(f, problem.scope) for f in _switches(problem, terms)]
+        found += [level for g in groups for piece in g.place.pieces for level in piece.filters]
+        return list({level.key: level for level in found if len(level.axes) > 1}.values())
+
+    return problem.remembered(("curves", *(group.terms[0].key for group in groups)), find)
 
 
 def planes(problem: Problem) -> list[Array]:

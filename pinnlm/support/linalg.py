@@ -41,6 +41,12 @@ class Team:
             raise
         return [first, *(future.result() for future in futures)]
 
+    def each(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Do `map` for many small items, which are dealt out to the threads in turn."""
+        count = max(1, min(self.threads, len(items)))
+        shares = self.map(lambda first: list(map(work, items[first::count])), range(count))
+        return [shares[number % count][number // count] for number in range(len(items))]
+
     def close(self) -> None:
         self._executor.shutdown()
 

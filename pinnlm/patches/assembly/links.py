@@ -88,12 +88,12 @@ class Links:
 
     def couplings(self, inputs: Inputs, parameters: Array) -> list[Coupling]:
         return [
-            Coupling(slopes, link.shared, _gradients(link.inner, link.weights, inner, parameters))
+            Coupling(slopes, link.shared, gradients(link.inner, link.weights, inner, parameters))
             for slopes, link, inner in self._slopes(inputs)
         ]
 
 
-def _gradients(links: Links, weights: Any, inputs: Inputs, parameters: Array) -> Any:
+def gradients(links: Links, weights: Any, inputs: Inputs, parameters: Array) -> Any:
     """Return weights @ (the Jacobian of one formula), without ever holding the Jacobian."""
     rows = links.rows
     model, (by_field, by_unknown), by_node = rows.model, rows.seeds(inputs), weights.tocsc()
@@ -124,5 +124,5 @@ def _gradients(links: Links, weights: Any, inputs: Inputs, parameters: Array) ->
         count = len(link.shared)
         places, shape = (np.arange(count), link.shared), (count, link.weights.shape[0])
         through = weights @ sparse.csr_array((slopes[0], places), shape=shape) @ link.weights
-        total = total + _gradients(link.inner, through, inner, parameters)
+        total = total + gradients(link.inner, through, inner, parameters)
     return total

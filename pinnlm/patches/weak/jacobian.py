@@ -1,0 +1,48 @@
+"""The solver of a weak system's Jacobian: a factor, or an iteration where that would not do."""
+
+import numpy as np
+
+from pinnlm.patches.policy import WEAK
+from pinnlm.patches.weak import kernels
+from pinnlm.patches.weak.gauge import Gauge
+from pinnlm.patches.weak.system import WeakSystem
+from pinnlm.sparse import assembled
+from pinnlm.sparse.pattern import Pattern
+from pinnlm.support.arrays import Array
+
+
+class _NotSymmetric(Exception):
+    pass
+
+
+class Jacobian:
+    def __init__(self, system: WeakSystem, gauge: Gauge, state: Array, pattern: Pattern) -> None:
+        self._system, self._gauge, self._pattern = system, gauge, pattern
+        self.local, self._rows = system.linearized(state), gauge.rows(state)
+        self.is_iterative = False
+        # Users write an equation with either sign, and Cholesky's method needs the positive one.
+        self._sign = -1.0 if (self.local.operators.penalties[0, 0] < 0).any() else 1.0
+        self._symmetric = all(system.form.is_primary) and not len(gauge)
+        try:
+            self._solver = self._made()
+        except _NotSymmetric:
+            self._symmetric = False
+            self._solver = self._made()
+        self.work = self._solver.work
+
+    def _made(self) -> assembled.Assembled:
+        given = self._pattern, self._element, self._system.mesh.team, self._symmetric
+        return assembled.Assembled(*given)
+
+    def _element(self, patch: int) -> Array:
+        out = self._system.element(patch, self.local, count := len(self._gauge))
+        if self._symmetric and not kernels.is_symmetric(out, WEAK.asymmetry):
+            raise _NotSymmetric
+        if count:
+            own = slice(*self._pattern.columns[patch : patch + 2])
+            out[: own.stop - own.start, -count:] = self._gauge.loads[:, own].T
+            out[-count:, : own.stop - own.start] = self._rows[:, own]
+        return out if self._sign > 0 else np.negative(out, out=out)
+
+    def __call__(self, right: Array, transposed: bool = False) -> Array:
+        return self._sign * self._solver.solve(right, transposed)

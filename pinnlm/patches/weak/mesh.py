@@ -1,0 +1,251 @@
+"""The unknowns of weak rows on one partition, and their values at the nodes.
+
+A *state* holds each patch's weights in its orthonormal basis, then any multipliers, and then the
+*traces*: for each facet between two patches, a polynomial that stands for the fields there. Only
+traces tie patches together, so each patch is eliminated alone.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+from pinnlm.geometry.facets import OUTSIDE, Facets, Rules
+from pinnlm.geometry.quadrature import Nodes
+from pinnlm.patches.assembly.model import PatchModel
+from pinnlm.patches.basis.chebyshev import frequencies
+from pinnlm.patches.policy import WEAK
+from pinnlm.patches.weak import bases, kernels
+from pinnlm.sparse.pattern import Pattern, Tree
+from pinnlm.support.arrays import Array, ragged
+from pinnlm.support.linalg import Team
+
+
+class Located(NamedTuple):
+    """Nodes in the order of their patches."""
+
+    points: Array
+    patches: Array
+    weights: Array
+    starts: Array  # the bounds of each patch's nodes
+
+    @classmethod
+    def of(cls, nodes: Nodes, patches: int) -> "Located":
+        starts = np.searchsorted(nodes.boxes, np.arange(patches + 1))
+        return cls(np.ascontiguousarray(nodes.points), nodes.boxes, nodes.weights, starts)
+
+    def take(self, chosen: Array) -> "Located":
+        return self.of(Nodes(*self[:3]).take(chosen), len(self.starts) - 1)
+
+    def sums(self, values: Array) -> Array:
+        """Return each patch's integral of values at the nodes."""
+        return np.bincount(self.patches, values * self.weights, len(self.starts) - 1)
+
+
+def _bounds(counts: Array | list[int]) -> Array:
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def _pooled(arrays: list[Array]) -> tuple[Array, Array]:
+    """Return the distinct arrays end to end, and where each of the list begins."""
+    distinct = {id(array): array for array in arrays}
+    starts = dict(zip(distinct, _bounds([a.size for a in distinct.values()]), strict=False))
+    flat = np.concatenate([np.empty(0, arrays[0].dtype), *(a.ravel() for a in distinct.values())])
+    return flat, np.array([starts[id(array)] for array in arrays], dtype=np.int64)
+
+
+class Mesh:
+    """A *side* is a facet as one of its patches sees it. Sides are in the order of patches."""
+
+    def __init__(self, model: PatchModel, rules: Rules, team: Team) -> None:
+        self.model, self.team, self.is_cut = model, team, rules.is_cut
+        self.components, self.weights = len(model.sizes), model.basis.size
+        self._degrees = list(map(tuple, model.partition.degrees.tolist()))
+        self.interior = Located.of(rules.interior(), model.patches)
+        self.volumes = self.interior.sums(1.0)  # type: ignore[arg-type]
+        self.orthonormal = team.each(self._orthonormal, range(model.patches))
+        self.bases = self._bases()
+        self._add_sides(facets := rules.facets())
+        self._add_traces(facets, rules.counts)
+
+    def _table(self, patch: int, located: Located) -> tuple[Array, Array]:
+        boxes, span = self.model.partition, slice(*located.starts[patch : patch + 2])
+        box = boxes.low[patch], boxes.high[patch], self._degrees[patch]
+        return bases.table(*box, located.points[:, span]), located.weights[span]
+
+    def _orthonormal(self, patch: int) -> bases.Orthonormal:
+        if not self.is_cut[patch]:
+            return bases.on_whole_box(self._degrees[patch])
+        return bases.orthonormal(*self._table(patch, self.interior), self._degrees[patch])
+
+    def _bases(self) -> kernels.Bases:
+        boxes, pairs = self.model.partition, list(zip(self.orthonormal, self._degrees, strict=True))
+        distinct = {id(basis): (basis, degrees) for basis, degrees in pairs}
+        expansions = {key: bases.expansion(*pair) for key, pair in distinct.items()}
+        table, first = _pooled([frequencies(degrees) for degrees in self._degrees])
+        axes, counts = boxes.low.shape[1], self.model.basis.counts // self.components
+        return kernels.Bases(
+            *map(np.ascontiguousarray, (boxes.low, boxes.high)),
+            *(table.reshape(-1, axes), first // axes, counts),
+            *_pooled([expansions[id(basis)] for basis in self.orthonormal]),
+            self.model.columns,
+        )
+
+    def _add_sides(self, facets: Facets) -> None:
+        boxes, inner = self.model.partition, np.flatnonzero(facets.ahead != OUTSIDE)
+        patches = np.concatenate([facets.behind, facets.ahead[inner]])
+        order = np.argsort(patches, kind="stable")
+        self.side_facets = np.concatenate([np.arange(len(facets.behind)), inner])[order]
+        self.side_patches, self._is_ahead = patches[order], order >= len(facets.behind)
+        self.first_sides = np.searchsorted(self.side_patches, np.arange(len(boxes) + 1))
+        self._facet_starts = np.searchsorted(facets.nodes.boxes, np.arange(len(facets.behind) + 1))
+        counts = np.diff(self._facet_starts)[self.side_facets]
+        self._side_starts, (self.node_sides, position) = _bounds(counts), ragged(counts)
+        source = self._facet_starts[self.side_facets][self.node_sides] + position
+        nodes, is_ahead = facets.nodes.take(source), self._is_ahead[self.node_sides]
+        nodes = nodes._replace(boxes=self.side_patches[self.node_sides])
+        self._axes = facets.axes[self.side_facets][self.node_sides]
+        for axis in self.model.problem.domain.periodic:
+            own = is_ahead & (self._axes == axis)
+            nodes.points[axis, own] = boxes.low[nodes.boxes[own], axis]
+        self.surface = Located.of(nodes, len(boxes))
+        self.normals = facets.normals[:, source] * (1 - 2.0 * is_ahead)
+        is_outer = (facets.ahead == OUTSIDE)[self.side_facets]
+        self.outer = np.flatnonzero(is_outer[self.node_sides])  # the nodes on the boundary
+        self.outer_regions = facets.regions[source[self.outer]]
+        apart = boxes.labels[facets.behind] != boxes.labels[facets.ahead]
+        self.is_named = is_outer | apart[self.side_facets]  # whether a config can name a side
+
+    def _add_traces(self, facets: Facets, counts: Array) -> None:
+        """Along each axis, a trace has the degree of the patch that is narrower there."""
+        boxes, pair = self.model.partition, [facets.behind, facets.ahead]
+        widths, both = boxes.width[pair], boxes.degrees[pair]
+        degrees = (both * (widths < WEAK.alike * widths[::-1])).max(axis=0)
+        across = np.arange(degrees.shape[1]) == facets.axes[:, None]
+        degrees, counts = degrees * ~across, np.where(across, 1, counts[pair].max(axis=0))
+        keys = [tuple(map(tuple, row)) for row in np.stack([degrees, counts], 1).tolist()]
+        none = np.empty((0, 0)), np.empty(0, dtype=bool)
+
+        def traces(facet: int) -> tuple[Array, Array]:
+            own = keys[facet][0]
+            if facets.ahead[facet] == OUTSIDE:
+                return none
+            if facets.is_whole[facet]:
+                return bases.on_whole_facet(*keys[facet]), bases.is_linear(own)
+            points, _, weights = facets.nodes.take(slice(*self._facet_starts[facet : facet + 2]))
+            table = bases.table(points.min(axis=1), points.max(axis=1), own, points)
+            basis = bases.orthonormal(table, weights, own).weights
+            return basis[kept := basis.any(axis=1)] @ table, bases.is_linear(own)[kept]
+
+        tables, self._is_linear = zip(none, *map(traces, range(len(keys))), strict=True)
+        sizes = np.array([len(table) for table in tables[1:]], dtype=np.int64)
+        (flat, offsets), own = _pooled(list(tables)), self.side_facets
+        self._trace_starts = _bounds(self.components * sizes)
+        self.traces = int(self._trace_starts[-1])
+        arrays = sizes[own], flat, offsets[1:][own], self._trace_starts[own]
+        self.sides = kernels.Sides(self._side_starts, *arrays)
+
+    def pattern(self, multipliers: int) -> Pattern:
+        counts, boxes = self.components * self.sides.counts, self.model.partition
+        (sides, position), ties = ragged(counts), np.empty((2, self.traces), dtype=np.int64)
+        ties[1 * self._is_ahead[sides], self.sides.columns[sides] + position] = np.arange(len(sides))
+        tree = Tree(boxes.tree[0], boxes.leaves)
+        return Pattern(_bounds(counts)[self.first_sides], self.model.columns, multipliers, ties, tree)
+
+    def coarse_traces(self) -> tuple[Array, Array]:
+        """Return each trace's facet, and whether it is of degree one at most."""
+        flags = np.concatenate([np.tile(own, self.components) for own in self._is_linear])
+        return ragged(np.diff(self._trace_starts))[0], flags
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each patch's share of the volume."""
+        return np.maximum(self.volumes / self.volumes.sum(), 1e-100)
+
+    @cached_property
+    def inverse_lengths(self) -> Array:
+        """At each node of a side, the penalty for a diffusivity of one.
+
+        It exceeds the constant of the patch's trace inequality, which makes the form coercive.
+        """
+        boxes, surface, axes = self.model.partition, self.surface, len(self.normals)
+        constants = (boxes.degrees + 1) * (boxes.degrees + 2) / boxes.width
+        found = (np.abs(self.normals) * constants.T[:, surface.patches]).sum(axis=0)
+        found *= WEAK.margin * axes
+
+        def on_cut_patch(patch: int) -> None:
+            table, weights = self._table(patch, surface)
+            span = slice(*surface.starts[patch : patch + 2])
+            table = self.orthonormal[patch].weights @ table * np.sqrt(weights / self.volumes[patch])
+            # Each direction is weighted by its own constant, roughly, and then all are scaled.
+            own = np.bincount(self._axes[span], np.square(table).sum(axis=0))[self._axes[span]]
+            table /= np.sqrt(own)
+            top = eigvalsh(table @ table.T, subset_by_index=[len(table) - 1] * 2, check_finite=False)
+            found[span] = np.maximum(WEAK.margin * top[0] * own, found[span] / axes)
+
+        is_due = self.is_cut & (self.volumes > 0) & (np.diff(surface.starts) > 0)
+        self.team.each(on_cut_patch, np.flatnonzero(is_due).tolist())
+        return found
+
+    def _evaluate(self, located: Located, state: Array, jets: Array, transposed: bool) -> None:
+        flat, threads = jets.reshape(jets.shape[0] * jets.shape[1], -1), self.team.threads
+        threads = threads if flat.size > WEAK.thread_entries else 1
+
+        def work(first: int) -> None:
+            patches = np.arange(first, self.model.patches, threads)
+            where = located.points, located.starts, patches
+            kernels.evaluate(self.bases, *where, state, flat, transposed)
+
+        self.team.map(work, range(threads))
+
+    def jets(self, located: Located, state: Array) -> Array:
+        """Return the fields' values and derivatives, (components, slots, nodes)."""
+        out = np.zeros((self.components, len(self.normals) + 1, len(located.patches)))
+        self._evaluate(located, state, out, False)
+        return out
+
+    def add_integrals(self, located: Located, seeds: Array, out: Array) -> None:
+        """Add the integral of seeds·(each basis function's slots) to a state."""
+        self._evaluate(located, out, seeds * located.weights, True)
+
+    def trace_values(self, state: Array) -> Array:
+        out = np.zeros((self.components, len(self.node_sides)))
+        kernels.evaluate_traces(self.sides, state[len(state) - self.traces :], out, False)
+        return out
+
+    def add_trace_integrals(self, seeds: Array, out: Array) -> None:
+        own = out[len(out) - self.traces :]
+        kernels.evaluate_traces(self.sides, own, seeds * self.surface.weights, True)
+
+    def projected(self, values: Array, multipliers: int = 0) -> Array:
+        """Return the state that comes closest to values at the interior's nodes."""
+        state = np.zeros(self.weights + multipliers + self.traces)
+        seeds = np.zeros((self.components, len(self.normals) + 1, values.shape[1]))
+        seeds[:, 0] = values / self.volumes[self.interior.patches]
+        self.add_integrals(self.interior, seeds, state)
+        areas = np.bincount(self.node_sides, self.surface.weights)[self.node_sides]
+        self.add_trace_integrals(self.jets(self.surface, state)[:, 0] / (2 * areas), state)
+        return state
+
+    def converted(self, vector: Array, transposed: bool = False) -> Array:
+        """Return a state's Chebyshev weights; or else a gradient by those, as one by the state."""
+        out, columns = np.empty(self.weights), self.model.columns.tolist()
+        for start, stop, (_, basis) in zip(columns, columns[1:], self.orthonormal, strict=False):
+            own = vector[start:stop].reshape(self.components, -1)
+            out[start:stop] = (own @ (basis.T if transposed else basis)).ravel()
+        return out
+
+    @cached_property
+    def weight_patches(self) -> Array:
+        return np.repeat(np.arange(self.model.patches), self.model.basis.counts)
+
+    def norms(self, state: Array) -> Array:
+        """Return each component's root mean square on each patch, (components, patches)."""
+        places = self.model.components * self.model.patches + self.weight_patches
+        return np.sqrt(np.bincount(places, state[: self.weights] ** 2)).reshape(self.components, -1)
+
+    @cached_property
+    def is_linear(self) -> Array:
+        """Whether each weight is of degree one at most."""
+        return np.concatenate([np.tile(bases.is_linear(d), self.components) for d in self._degrees])
