@@ -10,7 +10,7 @@ import numpy as np
 
 from pinnlm.geometry import quadrature, roots
 from pinnlm.geometry.quadrature import Nodes
-from pinnlm.geometry.shapes import Shape
+from pinnlm.geometry.shapes import Shape, halved
 from pinnlm.support.arrays import Array
 
 
@@ -125,11 +125,9 @@ def integrate(shape: Shape, boxes: Boxes, probes: Probes) -> tuple[Nodes, float]
                 found.append(nodes.among(sources[done]))
         if not failed.any():
             break
-        low, high, sources = low[failed], high[failed], sources[failed]
-        for axis in shape.axes:
-            count, middle = len(low), (low + high)[:, axis] / 2
-            low, high, sources = np.tile(low, (2, 1)), np.tile(high, (2, 1)), np.tile(sources, 2)
-            high[:count, axis] = low[count:, axis] = middle
+        along = np.isin(np.indices(low[failed].shape)[1], shape.axes)
+        low, high, own = halved(low[failed], high[failed], along)
+        sources = sources[failed][own]
     nodes = Nodes.join(found)
     return nodes, float(
         (errors.max(axis=1) / np.maximum(totals.max(axis=1), np.finfo(float).tiny)).max()
