@@ -320,10 +320,9 @@ class Shape:
             keep = (np.abs(places - 0.5) <= 0.5 + MEETING.blur).all(axis=0)
             for region in self.regions:  # a break must lie on the shape's own boundary
                 if not any(own.level is region for own in group):
-                    values, gradients = region(points)
-                    near = (np.abs(gradients) * slack[lines.boxes[line]].T).sum(axis=0)
-                    keep &= ~(values < -near)
-                    keep &= ~(values > near) | all(own.owner is not region for own in group)
+                    near = slack[lines.boxes[line]]
+                    least, most = region.enclose(points.T - near, points.T + near)
+                    keep &= (most >= 0) & ((least <= 0) | all(c.owner is not region for c in group))
             marks.append((line[keep], places[0, keep].clip(0, 1)))
             turns += [(line, places[0])] * turn
         line, start, stop = stretches(len(lines.boxes), marks)
