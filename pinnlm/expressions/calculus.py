@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 
 from pinnlm.expressions.constants import Constants, Result, is_constant
-from pinnlm.expressions.functions import CONSTANT, PART, Expr, symbols_in
+from pinnlm.expressions.functions import CONSTANT, PART, Expr, pick, symbols_in
 from pinnlm.expressions.intervals import jumps
 from pinnlm.expressions.multi_index import Index
 from pinnlm.expressions.values import bounded, too_large
@@ -87,7 +87,7 @@ def _derivative_size(node: Expr, symbol: Expr) -> tuple[int, int]:
         return 1, int(node == symbol)
     parts = [_derivative_size(part, symbol) for part in node.args]
     size = 1 + sum(part[0] for part in parts)
-    copies = 0 if node.is_Add else size
+    copies = 0 if node.is_Add or isinstance(node, pick) else size
     return size, sum(copies + part[1] for part in parts if part[1])
 
 

@@ -130,7 +130,7 @@ _define("erfc", _special("erfc"), lambda a: -_GAUSS * call("exp", -(a**2)))
 # Kinks and jumps get their derivative away from the kink: collocation points never sit on one.
 _define("abs", np.abs, lambda a: call("sign", a))
 _define("sign", np.sign, lambda a: 0)
-_define("heaviside", lambda a: np.heaviside(a, 0.5), lambda a: 0)
+_define("heaviside", lambda a: 0.5 * np.sign(a) + 0.5, lambda a: 0)  # np.heaviside is slow
 _RISING, _FALLING = (lambda a, b: call("heaviside", a - b)), (lambda a, b: call("heaviside", b - a))
 _define("max", np.maximum, _RISING, _FALLING)
 _define("min", np.minimum, _FALLING, _RISING)

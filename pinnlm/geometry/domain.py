@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError, at_key
 
 ROUNDING = 1e-9  # points this near the domain, relative to its width, count as inside
+_SLICES, _SHAVINGS = 64, 7  # which find a side of the box around a part to 2e-13 of the domain
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,26 @@ class Domain:
         """Two domains with equal keys have the same box, regions and parts."""
         return (*self.low, *self.high, len(self.parts), *(shape.key for shape in self.shapes))
 
+    @cached_property
+    def hulls(self) -> Array:
+        """The low and the high corner of a box around each part: (parts, 2, coordinates)."""
+        return np.array([self._hull(level) for level in self.parts.values()])
+
+    def _hull(self, level: Region) -> Array:
+        """Shave slices off each side of the box, as long as bounds show them to be outside."""
+        hull, step = np.array([self.low, self.high]), np.array([self.width, -self.width])
+        sides = [(side, axis) for side in (0, 1) for axis in level.axes]
+        for _ in range(_SHAVINGS * bool(sides)):
+            step /= _SLICES
+            slices = np.tile(hull, (len(sides), _SLICES, 1, 1))
+            for own, (side, axis) in zip(slices, sides, strict=True):
+                ends = hull[side, axis] + step[side, axis] * np.arange(_SLICES + 1)
+                own[:, side, axis], own[:, 1 - side, axis] = ends[:-1], ends[1:]
+            most = level.enclose(*slices.reshape(-1, *hull.shape).swapaxes(0, 1))[1]
+            for outside, side in zip(most.reshape(-1, _SLICES) < 0, sides, strict=True):
+                hull[side] += step[side] * outside.argmin()
+        return hull
+
     def contains(self, points: Array, tolerance: float = ROUNDING) -> Array:
         """Say which of `points`, (coordinates, points), lie in the closed domain."""
         slack = tolerance * self.width
@@ -77,14 +99,14 @@ class Domain:
         """Return the part that holds each point. On an interface, that is the `preferred` one."""
         if not self.parts:
             return np.zeros(points.shape[1], dtype=np.int64)
-        levels = self.parts.values()
-        found = np.argmax(
-            [np.nan_to_num(level.values(points), nan=-np.inf) for level in levels], axis=0
-        )
-        if preferred is None:
-            return found
-        holds = np.array([level.holds(points, ROUNDING * self.width) for level in levels])
-        return np.where(holds[preferred, np.arange(len(found))], preferred, found)
+        levels, found = list(self.parts.values()), np.full(points.shape[1], -1)
+        for part in np.unique(preferred) if preferred is not None else ():
+            own = np.flatnonzero(preferred == part)
+            found[own[levels[part].holds(points[:, own], ROUNDING * self.width)]] = part
+        if (rest := points[:, found < 0]).size:
+            values = np.array([level.values(rest) for level in levels])
+            found[found < 0] = np.fmax(values, -np.inf).argmax(axis=0)
+        return found
 
     def density(self, points: Array) -> Array | float:
         """Return how much each point counts in a norm. It falls off along an unbounded axis, so

@@ -27,6 +27,7 @@ class Sampling:
     shell: int = 40  # draws for each that is moved onto a surface; a thin shell is an even one
     newton_steps: int = 30  # from such a shell; a point that needs more is lost, which is harmless
     ends: int = 100  # hits on the ends of intervals, so that none of a few dozen is missed
+    across: float = 10.0  # roundings: a step over an interface, which ends inside the other part
     most_drawn: int = 2_000_000  # in a round, which bounds memory
     most_rounds: int = 200  # which bounds the time for a place that is nearly empty
 
@@ -103,13 +104,35 @@ class Piece:
         with np.errstate(invalid="ignore"):
             return normals / np.linalg.norm(normals, axis=0)
 
+    @property
+    def _box(self) -> tuple[Array, Array]:
+        """The low corner and the width of a box that holds it."""
+        if self.sides is None:
+            return self.domain.low, self.domain.width
+        hulls = self.domain.hulls[list(self.sides)]
+        return (low := hulls[:, 0].max(axis=0)), hulls[:, 1].min(axis=0) - low
+
     def measured(self) -> "Piece | None":
-        """Return the piece with its share found, or None if it is empty."""
+        """Return the piece with its share found, or None if it is empty.
+
+        Parts that touch only in a point, or along an edge, have no interface.
+        """
+        (low, width), slack = self._box, ROUNDING * self.domain.width
+        if (width < -slack).any() or (width < slack).sum() > 1:
+            return None
+        if any(not -slack[a] <= at - low[a] <= width[a] + slack[a] for a, at in self.fixed.items()):
+            return None
         for count in SAMPLING.probes:
-            found = len(self._attempt(np.random.default_rng(0), count, designs.lattice))
-            if found > SAMPLING.enough or not self.free:
+            found = self._attempt(np.random.default_rng(0), count, designs.lattice)
+            if len(found) > SAMPLING.enough or not self.free:
                 break
-        return replace(self, share=found / count) if found else None
+        if self.sides and not self.fixed:
+            normals = self.normals(found.coordinates)
+            steepest = np.eye(len(low))[:, np.abs(normals).argmax(axis=0)]
+            step = SAMPLING.across * slack[:, None] * steepest * np.sign(normals)
+            if not self.filters[-1].holds(found.coordinates + step, -slack / 2).any():
+                return None
+        return replace(self, share=len(found) / count) if len(found) else None
 
     def sample(self, rng: np.random.Generator, count: int, design: designs.Design) -> Points:
         if not self.free:
@@ -135,7 +158,8 @@ class Piece:
         domain, free = self.domain, self.free
         unit = design(rng, len(free), count) if free else np.empty((0, 1))
         points = np.empty((len(domain.low), unit.shape[1]))
-        points[free] = domain.low[free, None] + unit * domain.width[free, None]
+        low, width = self._box
+        points[free] = low[free, None] + unit * width[free, None]
         for axis, value in self.fixed.items():
             points[axis] = value
         if self.surface is not None:
@@ -164,10 +188,10 @@ class Piece:
             return values * gradients / (gradients**2).sum(axis=0)
 
         with np.errstate(all="ignore"):
-            distances = np.linalg.norm(newton_step(points), axis=0)
-            points = points[
-                :, np.sort(np.argsort(distances)[: -(-len(distances) // SAMPLING.shell)])
-            ]
+            if (self._box[1] > ROUNDING * domain.width).all():  # a flat box is a shell already
+                distances = np.linalg.norm(newton_step(points), axis=0)
+                count = -(-len(distances) // SAMPLING.shell)
+                points = points[:, np.sort(np.argpartition(distances, count - 1)[:count])]
             for _ in range(SAMPLING.newton_steps):
                 step = newton_step(points)
                 points = points - step
