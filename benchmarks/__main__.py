@@ -14,6 +14,7 @@ NAMES = (
     "layers",
     "loop",
     "elements",
+    "solids",
     "fits",
     "experiments",
     "coverage",
