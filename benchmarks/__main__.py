@@ -20,6 +20,7 @@ NAMES = (
     "coverage",
     "startup",
     "growth",
+    "solid_growth",
     "digits",
     "race",
     "iteration",
