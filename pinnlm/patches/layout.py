@@ -5,7 +5,7 @@ import numpy as np
 from pinnlm.geometry import corners, parts
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import refinement
-from pinnlm.patches.policy import BOXES, DECAY
+from pinnlm.patches.policy import BOXES, DECAY, Boxes
 from pinnlm.patches.spectrum import Spectrum
 from pinnlm.problem import features
 from pinnlm.problem.problem import Problem
@@ -17,7 +17,7 @@ _PAIRS_AT_ONCE = 1_000_000
 class Layout:
     """With a `fixed` axis, patches are slabs: they are never split along it."""
 
-    def __init__(self, problem: Problem, fixed: int | None = None) -> None:
+    def __init__(self, problem: Problem, fixed: int | None = None, boxes: Boxes = BOXES) -> None:
         self.domain, config, dimensions = problem.domain, problem.config, len(problem.coordinates)
         self.planes, self.cells = features.planes(problem), features.steep_cells(problem)
         self._corners = corners.corners(self.domain)
@@ -26,11 +26,11 @@ class Layout:
         self._components = len(problem.components)
         order = max((sum(jet.orders) for jet in problem.equations.formulas.jets), default=0)
         lost = max(0, order - 2)  # degrees that the equations' derivatives take away
-        self.least_degree = BOXES.least_degree + lost
-        self.first_degree = BOXES.first_degrees[dimensions - 1] + lost
+        self.least_degree = boxes.least_degree + lost
+        self.first_degree = boxes.first_degrees[dimensions - 1] + lost
         # A patch costs the cube of its weights, so several fields get lower degrees.
         shrink = self._components ** (-0.6 / dimensions) if dimensions > 1 else 1.0
-        most = round(BOXES.most_degrees[dimensions - 1] * shrink) + lost
+        most = round(boxes.most_degrees[dimensions - 1] * shrink) + lost
         self.most_degree = max(most, self.first_degree + 2)
 
     def first(self) -> Partition:

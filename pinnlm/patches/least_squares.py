@@ -1,6 +1,7 @@
 """The solution on one partition, and what it tells of its own error."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,6 +27,11 @@ class Fields(NamedTuple):
         """Along a `held` axis, the fields keep their values from where the patches begin."""
         frozen = None if held is None else (held, float(partition.low[0, held]))
         return Fields(*self.model.fitted(self.parameters, partition, frozen))
+
+    def blank_on(self, partition: Partition) -> "Fields":
+        """Return fields of zero on a partition, with the same unknowns."""
+        model, unknowns = replace(self.model, partition=partition), self.model.unknowns
+        return Fields(model, np.append(np.zeros(model.basis.size), unknowns.of(self.parameters)))
 
     def resized(self, sizes: Array) -> "Fields":
         return Fields(*self.model.resized(self.parameters, sizes))

@@ -70,6 +70,19 @@ class Weak(NamedTuple):
     linear_goal: float = 1e-9  # a factor 1e6 times too stiff in some mode still shows an error of 1e-3
     solved: float = 1e-6  # a larger remainder is no solution, unless the tolerance is looser
     probes: int = 2  # adjoint solves, which give a patch's influence to about a factor of two
+    loss_nodes: int = 1000  # at which the equations' loss is taken; it only serves the history
+    ellipticity_nodes: int = 200
+    degenerate: float = 1e-8  # of its largest on a patch: a coefficient that is as good as zero
+    resonance: float = 10  # a well-posed problem's amplification grows less with the degree
+    dwarfing: float = 1e40  # times the fields' size: beside such a state the data are nothing
+    stiffness: float = 1e-8  # the share of a mode's stiffness that is not rounding's, at least
+    gap: float = 1  # times the tolerance: the most that rules may miss the divergence theorem by...
+    least_gap: float = 1e-9  # ...or loads their balance, beyond what rounding can add up to
+    still: float = 1e-4  # of the load that moves the fields by their size: a flow as good as none
+    contradiction: float = 10  # times its error: a condition at a point that is missed by more
+    kept_weights: int = 100_000  # a larger mesh is not kept for the next solve
+    iterated: float = 5e6  # operations for each weight, from which an iteration beats a factor
+    factor_share: float = 0.4  # of the memory: the most that a factor may take
     pollution: float = 1.0
     flux_ridge: float = 1e-6  # sides that are nearly one have one flux between them
     entry_work: float = 1000  # operations for each entry of a patch's matrix
@@ -97,11 +110,13 @@ class Costs(NamedTuple):
     entry: float = 150  # for each entry of its Jacobian
     product: float = 30  # the same of one solve in an eigenvalue iteration
     cube: float = 20  # a solve and its check, for each cube of a patch's weights
+    weight_bytes: tuple[int, ...] = (0, 4000, 12_000)  # in weak rows; by the coordinates
     square_bytes: tuple[int, ...] = (60, 90, 120)  # for each square of them; by the coordinates
     memory_share: float = 0.7  # the rest is left to the run's other arrays, and to other programs
 
 
 BOXES = Boxes()
+WEAK_BOXES = Boxes(first_degrees=(0, 6, 4), most_degrees=(0, 16, 10), least_degree=3)
 DECAY = Decay()
 ADAPTATION = Adaptation()
 CHECKS = Checks()

@@ -7,7 +7,6 @@ import numpy as np
 from pinnlm.geometry import parts, regions
 from pinnlm.patches.assembly import collocation
 from pinnlm.patches.assembly.model import PatchModel
-from pinnlm.patches.assembly.system import PatchSystem
 from pinnlm.patches.basis import chebyshev
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.policy import POLES
@@ -23,8 +22,11 @@ class Pole(NamedTuple):
     point: Array
 
 
-def poles(model: PatchModel, parameters: Array) -> list[Pole]:
-    """Return the points at which a field seems to grow without bound."""
+def poles(model: PatchModel, parameters: Array, is_orthonormal: bool = False) -> list[Pole]:
+    """Return the points at which a field seems to grow without bound.
+
+    Weights that are orthonormal on the domain say nothing of what lies beyond it.
+    """
     partition, width, found = model.partition, model.problem.domain.width, []
     tiny = (partition.width < POLES.tiny * width).all(axis=1)
     # Beside the far field of an unbounded problem, all of a solution is tiny and tall.
@@ -39,7 +41,7 @@ def poles(model: PatchModel, parameters: Array) -> list[Pole]:
         whole, tail = (np.sqrt(np.bincount(patches, part)) for part in (squares, squares * high))
         typical = whole @ volumes / volumes.sum()
         peaks = tiny & (whole > POLES.peak * typical) & (tail > POLES.rough * whole)
-        for patch in np.flatnonzero(peaks & cut).tolist():
+        for patch in np.flatnonzero(peaks & cut & (not is_orthonormal)).tolist():
             peaks[patch] = _tail_inside(model, parameters, component, patch) > POLES.rough
         while peaks.any():
             found.append(Pole(component, centres[np.argmax(whole * peaks)]))
@@ -64,19 +66,21 @@ def _tail_inside(model: PatchModel, parameters: Array, component: int, patch: in
     return float(np.linalg.norm(missed) / (np.linalg.norm(values) or 1.0))
 
 
-def importance(system: PatchSystem, parameters: Array) -> Array:
+def importance(
+    model: PatchModel, parameters: Array, shares: Array, is_orthonormal: bool = False
+) -> Array:
     """Return the root of each patch's share of the domain, or zero beside a component's pole."""
-    model, reach = system.model, AWAY * system.model.problem.domain.width
-    partition, weights = model.partition, np.tile(np.sqrt(system.shares), (len(model.sizes), 1))
-    for component, point in poles(model, parameters):
+    reach = AWAY * model.problem.domain.width
+    partition, weights = model.partition, np.tile(np.sqrt(shares), (len(model.sizes), 1))
+    for component, point in poles(model, parameters, is_orthonormal):
         near = np.maximum(partition.low - point, point - partition.high) < reach
         weights[component, (near & (partition.width < 4 * reach)).all(axis=1)] = 0.0
     return weights
 
 
-def notes(model: PatchModel, parameters: Array) -> list[str]:
+def notes(model: PatchModel, parameters: Array, is_orthonormal: bool = False) -> list[str]:
     domain, places = model.problem.domain, dict[str, list[str]]()
-    for component, point in poles(model, parameters):
+    for component, point in poles(model, parameters, is_orthonormal):
         rounded = domain.low + domain.width * ((point - domain.low) / domain.width).round(2)
         name = model.problem.components[component].name
         places.setdefault(name, []).append(domain.describe(rounded))

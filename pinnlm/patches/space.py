@@ -13,12 +13,16 @@ from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.system import PatchSystem, Statement
 from pinnlm.patches.layout import Layout
 from pinnlm.patches.least_squares import Fields, Norm, Solved
+from pinnlm.patches.policy import WEAK, WEAK_BOXES
+from pinnlm.patches.weak.mesh import Mesh
 from pinnlm.patches.work import Meter
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.task import Task
 from pinnlm.problem.terms import Formulas
+from pinnlm.problem.weak_form import WeakForm, weak_form
 from pinnlm.support.arrays import Array
 from pinnlm.support.linalg import Team
+from pinnlm.support.recent import Recent
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,19 @@ class Space:
         return Layout(self.problem, self.time)
 
     @cached_property
+    def weak_layout(self) -> Layout:
+        return Layout(self.problem, boxes=WEAK_BOXES)
+
+    @cached_property
+    def weak_form(self) -> WeakForm:
+        return weak_form(self.problem)
+
+    @cached_property
+    def meshes(self) -> Recent[Mesh]:
+        """The last ones of weak rows. Shifts of an eigenvalue, and steps of a fit, share theirs."""
+        return Recent(lambda mesh: mesh.weights, WEAK.kept_weights, count=2)
+
+    @cached_property
     def field_formulas(self) -> Formulas:
         return self.problem.formulas(self.problem.trials)
 
@@ -115,8 +132,8 @@ class Space:
         self.meter.count(system, solved.minimum.steps)
         return solved
 
-    def has_room(self, partition: Partition) -> bool:
-        return self.meter.has_room(partition, len(self.problem.components))
+    def has_room(self, partition: Partition, is_weak: bool = False) -> bool:
+        return self.meter.has_room(partition, len(self.problem.components), is_weak)
 
     def losses(self, system: PatchSystem, parameters: Array) -> Array:
         """Return each term's plain mean square residual: the paper's loss."""

@@ -36,10 +36,14 @@ class Meter:
         finally:
             self.work = work
 
-    def has_room(self, partition: Partition, components: int) -> bool:
+    def has_room(self, partition: Partition, components: int, is_weak: bool) -> bool:
         """Say whether a solution and its check fit in memory."""
-        squares = np.square(_weights(partition, components, 2)).sum()
-        return bool(COSTS.square_bytes[partition.low.shape[1] - 1] * squares < self._memory)
+        axes = partition.low.shape[1] - 1
+        if is_weak:
+            size = COSTS.weight_bytes[axes] * _weights(partition, components, 1).sum()
+        else:
+            size = COSTS.square_bytes[axes] * np.square(_weights(partition, components, 2)).sum()
+        return bool(size < self._memory)
 
 
 def foreseen(partition: Partition, components: int) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import refinement
+from pinnlm.patches.layout import Layout
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import Spectrum, spectrum
@@ -65,6 +66,8 @@ class Round:
     change: float = math.nan  # from the round before
     damping: float = 0.0
     work: float = 0.0
+    spectrum: Array = field(default_factory=_empty)  # `decay`, if the fields' weights don't tell it
+    remaining: float = 0.0  # the error that rounding leaves in a linear solve, if that is known
 
     @cached_property
     def indicator(self) -> float:
@@ -74,7 +77,7 @@ class Round:
 
     @cached_property
     def decay(self) -> Spectrum:
-        return spectrum(*self.fields)
+        return Spectrum(*self.spectrum) if self.spectrum.size else spectrum(*self.fields)
 
     def needs(self) -> Array:
         """Return the indicator's share on each patch and axis."""
@@ -163,6 +166,10 @@ class Scheme(ABC):
     space: Space
     policy = CONTROL
 
+    @property
+    def layout(self) -> Layout:
+        return self.space.layout
+
     def start(self, guess: Fields) -> Solution:
         return Solution(Round(guess), self.policy.calibration)
 
@@ -178,7 +185,7 @@ class Scheme(ABC):
         """Return a partition whose indicator may be below `goal`, or None if none can be better."""
         decay, needs = last.decay, last.needs()
         allowed = refinement.threshold(needs, self.policy.margin * goal)
-        return self.space.layout.refined(last.fields.model.partition, decay, needs, allowed)
+        return self.layout.refined(last.fields.model.partition, decay, needs, allowed)
 
     def is_resolved(self, last: Round) -> bool:
         """Say whether a residual remains that is not for want of resolution."""

@@ -26,9 +26,9 @@ class BoundaryValue(Scheme):
         guess = fields = last.fields.on(partition) if partition else last.fields
         for _ in range(ROUNDS.resizings):
             system = space.system(fields.model, self.statement)
-            importance = singularities.importance(system, fields.parameters)
+            importance = singularities.importance(system.model, fields.parameters, system.shares)
             found = space.solved(system, fields.parameters, tolerance, importance=importance)
-            importance = singularities.importance(system, found.parameters)
+            importance = singularities.importance(system.model, found.parameters, system.shares)
             measured = sizes.measured(system, found.parameters, importance**2)
             if fields.suits(measured) or not (found.minimum.converged or space.task.is_linear):
                 break

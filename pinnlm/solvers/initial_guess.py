@@ -14,6 +14,7 @@ from pinnlm.geometry.places import Points
 from pinnlm.patches import sizes
 from pinnlm.patches.assembly import joins
 from pinnlm.patches.assembly.model import PatchModel
+from pinnlm.patches.layout import Layout
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.policy import SIZES
 from pinnlm.patches.space import Space
@@ -47,9 +48,9 @@ def first_guess(space: Space, partition: Partition) -> Fields:
     return Fields(model, parameters)
 
 
-def copied(space: Space, origin: Origin) -> Fields:
+def copied(space: Space, origin: Origin, layout: Layout | None = None) -> Fields:
     """Return a guess from another solution, on its patches if they cover the same domain."""
-    (old, _), layout = origin, space.layout
+    (old, _), layout = origin, layout or space.layout
     adopted = layout.adopted(old.partition, old.problem) if isinstance(old, PatchModel) else None
     blank = space.blank(adopted or layout.first())
     return _checked(space, _sized(space, _copied(space, origin, blank)))

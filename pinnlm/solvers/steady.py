@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
 from pinnlm.solvers import diffusion
-from pinnlm.solvers.adaptive import Solution, Target, solve
+from pinnlm.solvers.adaptive import Scheme, Solution, Target, solve
 from pinnlm.solvers.boundary_value import BoundaryValue
+from pinnlm.solvers.galerkin import Galerkin
 from pinnlm.solvers.policy import HOMOTOPY, STAGE_CONTROL
 from pinnlm.solvers.solver import Solver, Status
 from pinnlm.support.arrays import Array
@@ -15,27 +16,33 @@ from pinnlm.support.stops import Stop
 from pinnlm.verdict.error import Assessment
 
 
+def scheme_for(space: Space, is_weak: bool) -> Scheme:
+    return Galerkin(space) if is_weak else BoundaryValue(space, space.statement)
+
+
 @dataclass
 class Steady(Solver):
     solution: Solution
     guess: Fields | None = None  # the first, until a continuation has been considered
+    is_weak: bool = False
 
     @classmethod
-    def start(cls, space: Space, target: Target, guess: Fields) -> "Steady":
-        return cls(space, target, BoundaryValue(space, space.statement).start(guess), guess)
+    def start(cls, space: Space, target: Target, guess: Fields, is_weak: bool = False) -> "Steady":
+        return cls(space, target, scheme_for(space, is_weak).start(guess), guess, is_weak)
 
     @property
-    def _scheme(self) -> BoundaryValue:
-        return BoundaryValue(self.space, self.space.statement)
+    def _scheme(self) -> Scheme:
+        return scheme_for(self.space, self.is_weak)
 
     def advance(self) -> Solver:
         now, history = self.solution, self.solution.indicators
         is_slow = len(history) > 2 and history[-1] > history[-3] / HOMOTOPY.takes_hold
+        is_slow &= not self.is_weak  # upwinding keeps a layer's error in the layer
         if self.guess and history and (is_slow or now.unmet or not now.last.is_solved):
             guess, self.guess = self.guess, None
             strengths, least = diffusion.strengths(self.space, guess)
             if least < HOMOTOPY.ratio**-2 or (strengths.any() and not now.last.is_solved):
-                given = self.space, self.target, self._scheme.start(guess), guess
+                given = self.space, self.target, self._scheme.start(guess), guess, self.is_weak
                 return Continuation(*given, strengths=strengths, least=least).advance()
         self.solution = solve(self._scheme, now, self.target, rounds=1)
         return self
@@ -73,10 +80,9 @@ class Continuation(Steady):
         if self.share <= self.least:
             stage = solve(self._scheme, self._scheme.start(self.guess), self.target, rounds=1)
             if stage.last.is_solved or self.ratio <= HOMOTOPY.least_ratio:
-                return Steady(self.space, self.target, stage)
+                return Steady(self.space, self.target, stage, is_weak=self.is_weak)
         else:
-            statement = diffusion.statement(self.space, self.share * self.strengths)
-            scheme = BoundaryValue(self.space, statement, STAGE_CONTROL)
+            scheme = self._stage_scheme()
             start = self.solution if self.solution.indicators else scheme.start(self.guess)
             stage = solve(scheme, start, Target(STAGE_CONTROL.calibration * self.goal), rounds=1)
         last, rounds, self.solution = stage.last, len(stage.indicators), Solution(stage.last, 1.0)
@@ -91,6 +97,12 @@ class Continuation(Steady):
         else:
             self.solution = Solution(last, stage.calibration, stage.indicators)
         return self
+
+    def _stage_scheme(self) -> Scheme:
+        if self.is_weak:
+            return Galerkin(self.space, STAGE_CONTROL, HOMOTOPY.negligible * self.share / self.least)
+        statement = diffusion.statement(self.space, self.share * self.strengths)
+        return BoundaryValue(self.space, statement, STAGE_CONTROL)
 
     def status(self) -> Status:
         last, note = self.solution.last, f"added diffusion {self.share:.0e}"

@@ -43,6 +43,8 @@ def kind_for(problem: Problem, origin: Kind | None = None) -> Kind:
 def patches_only(problem: Problem) -> Iterator[tuple[str, str]]:
     """Yield what a single network can't solve, with its key."""
     config = problem.config
+    if config.network.rows:
+        yield f"{config.network.rows} rows", "network.rows"
     if config.parts:
         yield "parts", "parts"
     if config.experiments:
@@ -91,7 +93,7 @@ def needs_smoothing(problem: Problem) -> bool:
 def single_keys(config: Config) -> Iterator[str]:
     """Yield the keys that the config sets, and that only a single network has."""
     sections = {
-        "network": (config.network, NetworkSettings(kind=config.network.kind), ()),
+        "network": (config.network, NetworkSettings(kind=config.network.kind), ("rows",)),
         "collocation": (config.collocation, CollocationSettings(), ()),
         "optimizer": (config.optimizer[0], Stage(), _SHARED_STAGE_KEYS),
     }

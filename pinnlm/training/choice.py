@@ -3,10 +3,16 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from pinnlm.inference.multistart import Multistart
+from pinnlm.patches.layout import Layout
+from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
+from pinnlm.patches.weak.suitability import require_suitable
 from pinnlm.patches.work import DEFAULT_WORK
 from pinnlm.problem.task import Task
+from pinnlm.problem.weak_form import NoWeakForm
 from pinnlm.solvers import initial_guess, unbounded
 from pinnlm.solvers.adaptive import Target
 from pinnlm.solvers.eigen.eigensolver import Eigensolver
@@ -14,6 +20,7 @@ from pinnlm.solvers.march import forward
 from pinnlm.solvers.march.marching import Marching
 from pinnlm.solvers.solver import Solver
 from pinnlm.solvers.steady import Steady
+from pinnlm.support.errors import InputError
 
 DEFAULT_TOLERANCE = 1e-8
 _EXPERIMENTS_A_BUDGET = 10
@@ -40,6 +47,35 @@ def on_box(space: Space, target: Target, origins: Sequence[initial_guess.Origin]
         return Marching.start(space, target)
     if space.task.observations:
         return Multistart.start(space, target, origins)
-    if known := origins[0] if origins else forward.marched(space):
-        return Steady.start(space, target, initial_guess.copied(space, known))
-    return Steady.start(space, target, initial_guess.first_guess(space, space.layout.first()))
+    known = origins[0] if origins else forward.marched(space)
+    if isinstance(guess := weak_guess(space, target, known), Fields):
+        return Steady.start(space, target, guess, is_weak=True)
+    return Steady.start(space, target, _guess(space, space.layout, known))
+
+
+def _guess(space: Space, layout: Layout, known: initial_guess.Origin | None) -> Fields:
+    if known:
+        return initial_guess.copied(space, known, layout)
+    return initial_guess.first_guess(space, layout.first())
+
+
+def weak_guess(space: Space, target: Target, known: initial_guess.Origin | None) -> Fields | str:
+    """Return the first guess for weak rows, or else say why the task gets least squares."""
+    config = space.task.config
+    if config.network.rows == "strong":
+        return "the config says so"
+    try:
+        if space.problem.sought and not space.task.observations:
+            raise NoWeakForm("its conditions determine unknowns")
+        if space.weak_form.is_linear and not known:
+            guess = space.blank(space.weak_layout.first())
+        else:
+            guess = _guess(space, space.weak_layout, known)
+        with np.errstate(all="ignore"):
+            require_suitable(space, guess, target.tolerance)
+    except NoWeakForm as cause:
+        if config.network.rows:
+            with config.blamed():
+                raise InputError(f"the problem needs least squares: {cause}", "network.rows") from None
+        return str(cause)
+    return guess

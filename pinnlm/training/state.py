@@ -126,6 +126,7 @@ def _with_shapes(part: Any, space: Space) -> Any:
         shapes = {"residuals": [patches], "sensitivities": [patches], "losses": [terms]}
         shapes |= {"importance": [components, patches], "sizes": [components]}
         shapes |= {"eigenvalues": [len(part.modes)], "modes": [len(part.eigenvalues), size]}
+        shapes["spectrum"] = [3, patches, len(space.domain.low)]
         for name, shape in shapes.items():
             if getattr(part, name).size:
                 shaped(getattr(part, name), *shape)

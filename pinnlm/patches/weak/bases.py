@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 from pinnlm.geometry.quadrature import grid
 from pinnlm.patches.basis.chebyshev import frequencies
 from pinnlm.patches.policy import WEAK
-from pinnlm.patches.weak import kernels
+from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.support.arrays import Array
 
 

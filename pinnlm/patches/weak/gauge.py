@@ -44,7 +44,7 @@ class Gauge:
         return [term for term, _ in self._constraints]
 
     def _conditions(self) -> list[tuple[Term, Rows]]:
-        model, found = self._mesh.model, []
+        model, found = self._system.model, []
         problem = model.problem
         for group in self._system.form.constraints:
             points = group.place.sample(np.random.default_rng(0), 1)
@@ -95,12 +95,12 @@ class Gauge:
         modes[..., 1:] /= extent
         return modes
 
-    def _parameters(self, state: Array) -> Array:
-        return np.append(self._mesh.converted(state), self._system.given["parameters"])
+    def parameters(self, state: Array) -> Array:
+        return np.append(self._mesh.converted(state), self._system.unknowns)
 
     def misses(self, state: Array) -> Array:
         """Return the value of each condition."""
-        parameters = self._parameters(state) if self._constraints else state
+        parameters = self.parameters(state) if self._constraints else state
         return np.array([rows.values(rows.inputs(parameters))[0, 0] for _, rows in self._constraints])
 
     def _gradients(self, state: Array) -> Array:
@@ -108,12 +108,22 @@ class Gauge:
 
         from pinnlm.patches.assembly.links import Links, gradients
 
-        parameters, one, found = self._parameters(state), sparse.csr_array(np.ones((1, 1))), []
+        parameters, one, found = self.parameters(state), sparse.csr_array(np.ones((1, 1))), []
         for _, rows in self._constraints:
             links = rows.links or Links(rows)
             own = gradients(links, one, links.inputs(parameters), parameters).toarray()[0]
             found.append(self._mesh.converted(own, transposed=True))
         return np.array(found)
+
+    def sizes(self, state: Array, fields: Array) -> Array:
+        """Return how far each condition would move if the fields changed smoothly by such sizes."""
+        if not self._constraints:
+            return np.empty(0)
+        mesh, gradients = self._mesh, self._gradients(state)
+        axes = len(mesh.normals)
+        modes = np.diag(np.outer(fields, [1, *(1 / mesh.model.partition.extent)]).ravel())
+        shapes = [self._weights(mode.reshape(-1, axes + 1)) for mode in modes]
+        return np.abs(gradients @ np.array(shapes).T).sum(axis=1)
 
     def rows(self, state: Array) -> Array:
         """Return the Jacobian's rows for the multipliers. A mode that stays free is held at zero."""

@@ -3,12 +3,14 @@
 import numpy as np
 
 from pinnlm.patches.policy import WEAK
-from pinnlm.patches.weak import kernels
+from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.patches.weak.gauge import Gauge
 from pinnlm.patches.weak.system import WeakSystem
 from pinnlm.sparse import assembled
 from pinnlm.sparse.pattern import Pattern
+from pinnlm.sparse.two_level import TwoLevel
 from pinnlm.support.arrays import Array
+from pinnlm.support.resources import available_memory
 
 
 class _NotSymmetric(Exception):
@@ -19,7 +21,6 @@ class Jacobian:
     def __init__(self, system: WeakSystem, gauge: Gauge, state: Array, pattern: Pattern) -> None:
         self._system, self._gauge, self._pattern = system, gauge, pattern
         self.local, self._rows = system.linearized(state), gauge.rows(state)
-        self.is_iterative = False
         # Users write an equation with either sign, and Cholesky's method needs the positive one.
         self._sign = -1.0 if (self.local.operators.penalties[0, 0] < 0).any() else 1.0
         self._symmetric = all(system.form.is_primary) and not len(gauge)
@@ -30,8 +31,14 @@ class Jacobian:
             self._solver = self._made()
         self.work = self._solver.work
 
-    def _made(self) -> assembled.Assembled:
-        given = self._pattern, self._element, self._system.mesh.team, self._symmetric
+    def _made(self) -> assembled.Assembled | TwoLevel:
+        mesh, pattern, symmetric = self._system.mesh, self._pattern, self._symmetric
+        given = pattern, self._element, mesh.team, symmetric
+        is_dear = symmetric and assembled.work(pattern, symmetric) > WEAK.iterated * mesh.weights
+        is_large = assembled.memory(pattern, symmetric) > WEAK.factor_share * available_memory()
+        self.is_iterative = bool(mesh.traces) and (is_dear or is_large)
+        if self.is_iterative:
+            return TwoLevel(*given, *mesh.coarse_traces())
         return assembled.Assembled(*given)
 
     def _element(self, patch: int) -> Array:

@@ -16,7 +16,8 @@ from pinnlm.geometry.quadrature import Nodes
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.basis.chebyshev import frequencies
 from pinnlm.patches.policy import WEAK
-from pinnlm.patches.weak import bases, kernels
+from pinnlm.patches.basis import weak_kernels as kernels
+from pinnlm.patches.weak import bases
 from pinnlm.sparse.pattern import Pattern, Tree
 from pinnlm.support.arrays import Array, ragged
 from pinnlm.support.linalg import Team
@@ -103,6 +104,7 @@ class Mesh:
         counts = np.diff(self._facet_starts)[self.side_facets]
         self._side_starts, (self.node_sides, position) = _bounds(counts), ragged(counts)
         source = self._facet_starts[self.side_facets][self.node_sides] + position
+        self._sources, self._facets = source, facets
         nodes, is_ahead = facets.nodes.take(source), self._is_ahead[self.node_sides]
         nodes = nodes._replace(boxes=self.side_patches[self.node_sides])
         self._axes = facets.axes[self.side_facets][self.node_sides]
@@ -145,6 +147,34 @@ class Mesh:
         self.traces = int(self._trace_starts[-1])
         arrays = sizes[own], flat, offsets[1:][own], self._trace_starts[own]
         self.sides = kernels.Sides(self._side_starts, *arrays)
+
+    @cached_property
+    def _partners(self) -> Array:
+        """Each side's node as the patch across sees it. On the boundary, that is the node itself."""
+        pairs = np.empty((2, len(self._facets.regions)), dtype=np.int64)
+        pairs[1, self._sources] = np.arange(len(self._sources))
+        is_ahead = 1 * self._is_ahead[self.node_sides]
+        pairs[is_ahead, self._sources] = np.arange(len(self._sources))
+        return pairs[1 - is_ahead, self._sources]
+
+    def between(self, one: int, other: int) -> tuple[Array, Array]:
+        """Return the nodes of the interface of two parts, as each sees them."""
+        labels = self.model.partition.labels[self.surface.patches]
+        nodes = np.flatnonzero((labels == one) & (labels[self._partners] == other))
+        return nodes, self._partners[nodes]
+
+    def gap(self) -> float:
+        """Return how far the rules are from the divergence theorem, as a share of the boundary.
+
+        That shows a piece of surface that was missed, which a higher degree would miss too.
+        """
+        surface, boxes = self.surface, self.model.partition
+        offsets = (surface.points - boxes.low.T[:, surface.patches]) / boxes.width.T[:, surface.patches]
+        misses = [
+            np.abs(surface.sums(normal)) + np.abs(surface.sums(normal * offset) - self.volumes / width)
+            for normal, offset, width in zip(self.normals, offsets, boxes.width.T, strict=True)
+        ]
+        return float(np.sum(misses) / surface.weights.sum())
 
     def pattern(self, multipliers: int) -> Pattern:
         counts, boxes = self.components * self.sides.counts, self.model.partition
@@ -207,7 +237,7 @@ class Mesh:
 
     def add_integrals(self, located: Located, seeds: Array, out: Array) -> None:
         """Add the integral of seeds·(each basis function's slots) to a state."""
-        self._evaluate(located, out, seeds * located.weights, True)
+        self._evaluate(located, out, np.multiply(seeds, located.weights, order="C"), True)
 
     def trace_values(self, state: Array) -> Array:
         out = np.zeros((self.components, len(self.node_sides)))
@@ -216,7 +246,8 @@ class Mesh:
 
     def add_trace_integrals(self, seeds: Array, out: Array) -> None:
         own = out[len(out) - self.traces :]
-        kernels.evaluate_traces(self.sides, own, seeds * self.surface.weights, True)
+        seeds = np.multiply(seeds, self.surface.weights, order="C")
+        kernels.evaluate_traces(self.sides, own, seeds, True)
 
     def projected(self, values: Array, multipliers: int = 0) -> Array:
         """Return the state that comes closest to values at the interior's nodes."""

@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pinnlm.expressions.functions import EIGENVALUE
 from pinnlm.geometry.facets import Rules
 from pinnlm.optimizers.newton import DAMPING, newton
-from pinnlm.patches import sizes
+from pinnlm.patches import singularities, sizes
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.policy import COSTS, SIZES, WEAK
 from pinnlm.patches.space import Space
@@ -17,21 +16,21 @@ from pinnlm.patches.weak.jacobian import Jacobian
 from pinnlm.patches.weak.mesh import Mesh
 from pinnlm.patches.weak.system import Linearized, WeakSystem
 from pinnlm.problem import features
-from pinnlm.problem.weak_form import weak_form
 from pinnlm.support.arrays import Array, ragged, rms
 
 
 def weak_system(space: Space, fields: Fields, tolerance: float, diffusion: float = 0.0) -> WeakSystem:
     """Return the system on the fields' partition, for their unknowns and their eigenvalue."""
-    problem, (model, parameters) = space.problem, fields
-    form, partition = weak_form(problem), model.partition
+    problem, form, model = space.problem, space.weak_form, fields.model
     accuracy = max(WEAK.quadrature * tolerance, WEAK.finest_rule)
-    kinks = features.curves(problem, [problem.equations]), features.curves(problem, form.on_boundary)
-    rules = Rules(problem.domain, partition, partition.degrees + WEAK.spare_nodes, accuracy, *kinks)
-    mesh = Mesh(replace(model, sizes=np.ones(len(model.sizes))), rules, space.team)
-    given = problem.sought_inputs(model.unknowns.decode(parameters)[0])
-    given |= {EIGENVALUE.name: model.eigenvalue, "parameters": model.unknowns.of(parameters)}
-    return WeakSystem(form, mesh, given, diffusion)
+
+    def mesh() -> Mesh:
+        kinks = (features.curves(problem, own) for own in ([problem.equations], form.on_boundary))
+        counts = model.partition.degrees + WEAK.spare_nodes
+        rules = Rules(problem.domain, model.partition, counts, accuracy, *kinks)
+        return Mesh(model, rules, space.team)
+
+    return WeakSystem(form, space.meshes.get((model.basis.key, accuracy), mesh), fields, diffusion)
 
 
 def values_of(fields: Fields, mesh: Mesh) -> Array:
@@ -55,14 +54,14 @@ class WeakSolved:
         diffusion: float = 0.0,
         steps: int = DAMPING.steps,
     ) -> None:
-        self._space, self._start = space, fields
+        self._space = space
         self.system = system = weak_system(space, fields, tolerance, diffusion)
         self.mesh = mesh = system.mesh
         self.guessed = values_of(guess or fields, mesh)
         start = mesh.projected(self.guessed)
         self.gauge = Gauge(system, start)
         start = np.insert(start, mesh.weights, np.zeros(len(self.gauge)))
-        self._pattern, self.jacobian = mesh.pattern(len(self.gauge)), None
+        self._pattern = mesh.pattern(len(self.gauge))
         goal = max(WEAK.negligible * tolerance, WEAK.rounded)
         if is_linear := system.form.is_linear:
             # From zero, the first step shows any mode for which the factor is far too stiff.
@@ -70,8 +69,8 @@ class WeakSolved:
             system.frozen = system.operators(mesh.jets(mesh.surface, start))
         found = newton(self.residual, self._factor, start, self._metric, goal, is_linear, steps)
         self.state, self.remaining = found[:2]
-        self.is_solved = self.remaining <= max(goal, tolerance, WEAK.solved)
-        self.is_iterative = bool(self.jacobian and self.jacobian.is_iterative)
+        self.is_solved = self.remaining <= (1e100 if is_linear else max(tolerance, WEAK.solved))
+        self.is_iterative, self.size = self.jacobian.is_iterative, self.sizes(self.state)
 
     def residual(self, state: Array) -> Array:
         self._space.meter.work += COSTS.step / 10
@@ -80,11 +79,11 @@ class WeakSolved:
         return out
 
     def _factor(self, state: Array) -> Jacobian:
-        self.jacobian = None  # two factors may not fit
+        vars(self).pop("jacobian", None)  # two factors may not fit
         self.jacobian = found = Jacobian(self.system, self.gauge, state, self._pattern)
         entries = np.square(np.diff(self._pattern.rows) + self._pattern.widths * 1.0).sum()
         self._space.meter.work += COSTS.step + found.work + WEAK.entry_work * float(entries)
-        self._couplings = _couplings(found.local, self.mesh)
+        self.couplings = _couplings(found.local, self.mesh)
         return found
 
     def norms(self, state: Array) -> Array:
@@ -93,8 +92,8 @@ class WeakSolved:
 
     def expected(self, norms: Array) -> Array:
         """Return the least size at which each field would balance the others in an equation."""
-        others = self._couplings * norms @ (1 - np.eye(len(norms)))
-        ratios = np.where((others > 0) & (self._couplings > 0), others / self._couplings, np.nan)
+        others = self.couplings * norms @ (1 - np.eye(len(norms)))
+        ratios = np.where((others > 0) & (self.couplings > 0), others / self.couplings, np.nan)
         return np.nan_to_num(np.fmin.reduce(ratios), posinf=0)
 
     def sizes(self, state: Array) -> Array:
@@ -112,15 +111,20 @@ class WeakSolved:
         return weights
 
     @cached_property
-    def _on_sides(self) -> tuple[Array, Array, Array]:
+    def on_sides(self) -> tuple[Array, Array, Array]:
         """F·n, the jumps, and Pδ, which is F·n less the numerical flux."""
         fluxes, jumps, at = self.system.on_sides(self.state, self.system.given)
         return fluxes, jumps, np.einsum("ijn,jn->in", at.penalties, jumps)
 
     def fields_of(self, state: Array) -> Fields:
-        unknowns = self.mesh.model.unknowns.of(self._start.parameters)
-        parameters = np.append(self.mesh.converted(state), unknowns)
-        return Fields(self.mesh.model, parameters).resized(self.sizes(state))
+        return Fields(self.system.model, self.gauge.parameters(state)).resized(self.sizes(state))
+
+    def spectral(self, state: Array) -> Fields:
+        """Return the orthonormal weights in the place of Chebyshev's, which say little of a field
+        on a cut patch. They are in units of the fields' sizes."""
+        model, sizes = self.system.model, self.sizes(state)
+        weights = state[: self.mesh.weights] / sizes[model.components]
+        return Fields(replace(model, sizes=sizes), np.append(weights, self.system.unknowns))
 
     @cached_property
     def fields(self) -> Fields:
@@ -130,19 +134,18 @@ class WeakSolved:
         """Return the least change with which the fields' own flux through each side of the boundary,
         or of an interface, is the numerical one. Integrals of fluxes then balance."""
         mesh, count = self.mesh, self.mesh.components
-        assert self.jacobian
         named, slopes = np.flatnonzero(mesh.is_named), self.jacobian.local.operators.fluxes
         ranks = np.full(len(mesh.is_named), -1)
         ranks[named] = ragged(np.bincount(mesh.side_patches[named]))[1]
         primary, rows, due = np.flatnonzero(self.system.form.is_primary), [], []
-        scales = (self.sizes(self.state) * self.system.form.is_primary)[:, None, None]
+        scales = (self.size * self.system.form.is_primary)[:, None, None]
         for rank in range(ranks.max() + 1):
             nodes = np.flatnonzero(ranks[mesh.node_sides] == rank)
             located = mesh.surface.take(nodes)
             for equation in primary:
                 rows.append(row := np.zeros(mesh.weights))
                 mesh.add_integrals(located, slopes[equation][..., nodes] * scales, row)
-                due.append(-located.sums(self._on_sides[2][equation, nodes]))
+                due.append(-located.sums(self.on_sides[2][equation, nodes]))
         out, table, wanted = np.zeros(len(self.state)), np.array(rows), np.array(due)
         for patch in np.unique(mesh.side_patches[named]).tolist():
             own = slice(*mesh.model.columns[patch : patch + 2])
@@ -155,21 +158,44 @@ class WeakSolved:
 
     @cached_property
     def jumps(self) -> Array:
-        """The root mean square of each patch's jumps, relative to the fields."""
-        surface, relative = self.mesh.surface, self._on_sides[1] / self.sizes(self.state)[:, None]
+        """The root mean square of the jumps, relative to the fields, (components, patches)."""
+        surface, relative = self.mesh.surface, self.on_sides[1] / self.size[:, None]
         areas = np.bincount(surface.patches, surface.weights, self.mesh.model.patches) + 1e-300
-        return np.nan_to_num(np.sqrt(surface.sums((relative**2).sum(axis=0)) / areas), nan=1e100)
+        return np.nan_to_num(np.sqrt([surface.sums(own**2) / areas for own in relative]), nan=1e100)
 
     @cached_property
-    def _duals(self) -> list[tuple[Array, Array]]:
-        """Random smooth measures of the fields, with the solutions of the adjoint problem."""
+    def duals(self) -> list[Array]:
+        """The solutions of the adjoint problem, for some random smooth measures of the fields."""
         mesh, rng, found = self.mesh, np.random.default_rng(0), []
-        assert self.jacobian
+        weights = self.importance / self.size[:, None]
+        own = np.flatnonzero(mesh.is_linear)
         for _ in range(WEAK.probes):
-            measure = self._metric(self.state)
-            measure[: mesh.weights] *= rng.standard_normal(mesh.weights) * mesh.is_linear
-            found.append((measure, self.jacobian(measure, transposed=True)))
+            measure = np.zeros(len(self.state))
+            measure[own] = weights[mesh.model.components[own], mesh.weight_patches[own]]
+            measure[own] *= rng.standard_normal(len(own))
+            found.append(self.jacobian(measure, transposed=True))
         return found
+
+    def amplification(self) -> float:
+        """Return how far a smooth load can move the fields. At a resonance, that grows without
+        bound with the degree."""
+        scales = self.couplings @ self.size * self.mesh.volumes.sum()
+        return float(np.nan_to_num(np.linalg.norm([self.norms(own) * scales for own in self.duals])))
+
+    def is_singular(self) -> bool:
+        """Say whether a linear problem's softest mode owes all its stiffness to rounding."""
+        if not self.system.form.is_linear:
+            return False
+        weights = self._metric(self.state)
+        mode = self.jacobian(self.duals[0] * (weights > 0))
+        mode *= WEAK.dwarfing / np.linalg.norm(mode * weights)
+        kept = np.linalg.norm(self.jacobian(self.residual(mode)) * weights) / WEAK.dwarfing
+        return bool(kept < WEAK.stiffness)
+
+    @cached_property
+    def importance(self) -> Array:
+        """See `least_squares.Norm`."""
+        return singularities.importance(*self.spectral(self.state), self.mesh.shares, True)
 
     def indicators(self) -> Array:
         """Return the error that each patch causes: in itself, and elsewhere.
@@ -177,12 +203,12 @@ class WeakSolved:
         The second is the dual-weighted residual, with the adjoints' jumps for their own errors.
         """
         mesh, far = self.mesh, []
-        assert self.jacobian
-        for _, dual in self._duals:
+        for dual in self.duals:
             jets = mesh.jets(mesh.surface, dual)
             jumps = self.system.jumps(dual, jets, self.jacobian.local.operators, None)
-            far.append(mesh.surface.sums(np.abs((jumps * self._on_sides[2]).sum(axis=0))))
-        found = np.hypot(np.sqrt(mesh.shares) * self.jumps, WEAK.pollution * rms(np.array(far), axis=0))
+            far.append(mesh.surface.sums(np.abs((jumps * self.on_sides[2]).sum(axis=0))))
+        near = np.linalg.norm(self.importance * self.jumps, axis=0)
+        found = np.hypot(near, WEAK.pollution * rms(np.array(far), axis=0))
         return np.nan_to_num(found, nan=1e100, posinf=1e100)
 
 

@@ -12,15 +12,18 @@ that is Nitsche's method, and a given flux is met exactly.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pinnlm.expressions.functions import EIGENVALUE
 from pinnlm.geometry.facets import nudge
 from pinnlm.geometry.places import Points
+from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.policy import WEAK
-from pinnlm.patches.weak import kernels
+from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.patches.weak.boundary import Boundary
 from pinnlm.patches.weak.mesh import Mesh
 from pinnlm.patches.weak.sampled import Sampled
@@ -46,12 +49,14 @@ class Linearized(NamedTuple):
 
 
 class WeakSystem:
-    """`given` holds the formulas' further inputs: the unknowns, and any eigenvalue."""
+    """The unknowns and any eigenvalue are those of `fields`, and stay as they are."""
 
-    def __init__(
-        self, form: WeakForm, mesh: Mesh, given: Mapping[str, Any], diffusion: float = 0.0
-    ) -> None:
-        self.form, self.mesh, self.given, model = form, mesh, given, mesh.model
+    def __init__(self, form: WeakForm, mesh: Mesh, fields: Fields, diffusion: float = 0.0) -> None:
+        self.form, self.mesh, (model, parameters) = form, mesh, fields
+        self.model = replace(model, sizes=np.ones(mesh.components))
+        self.unknowns = model.unknowns.of(parameters)
+        self.given = form.problem.sought_inputs(model.unknowns.decode(parameters)[0])
+        self.given[EIGENVALUE.name] = model.eigenvalue
         self._primary = np.flatnonzero(form.is_primary)
         formulas, added = form.diffused if diffusion else form.formulas, {ADDED_DIFFUSION.name: diffusion}
         # A coefficient that jumps on a side takes each patch's own value.

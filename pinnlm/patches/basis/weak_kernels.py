@@ -135,8 +135,9 @@ def _scale(bases: Bases, patch: int, weights: Array) -> None:
 def evaluate_traces(sides: Sides, vector: Array, values: Array, transposed: bool) -> None:
     """Add the traces' values to `values`, (components, nodes); or else pull those back."""
     for side in range(len(sides.counts)):
-        if count := sides.counts[side]:
-            table, start = _trace_table(sides, side)[0][:, :], sides.columns[side]
+        count, start = sides.counts[side], sides.columns[side]
+        if count:
+            table = _trace_table(sides, side)[0, :, :]
             own = vector[start : start + len(values) * count].reshape(len(values), count)[:, :]
             part = values[:, sides.starts[side] : sides.starts[side + 1]]
             if transposed:
@@ -253,7 +254,8 @@ def add_sides(
             seeds[i, 0, j, a, q - start] -= weights[q] * fluxes[i, j, a, q]
             if outer[q] < 0:
                 seeds[i, a, j, 0, q - start] += weights[q] * lifts[i, a, j, q]
-            elif lift := weights[q] * lifts[i, a, j, q]:
+            elif lifts[i, a, j, q]:
+                lift = weights[q] * lifts[i, a, j, q]
                 for k in range(components):
                     for b in range(slots):
                         seeds[i, a, k, b, q - start] += lift * jumps[j, k, b, outer[q]]
