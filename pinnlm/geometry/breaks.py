@@ -13,7 +13,7 @@ import numpy as np
 
 from pinnlm.geometry import roots
 from pinnlm.geometry.quadrature import Nodes, stretches
-from pinnlm.geometry.regions import Region, margins
+from pinnlm.geometry.regions import Region, margins, spans_zero
 from pinnlm.support.arrays import Array
 
 
@@ -21,7 +21,8 @@ from pinnlm.support.arrays import Array
 class Meeting:
     """How Newton's method looks for breaks. Lengths are shares of a box's side."""
 
-    seeds: tuple[float, float] = (0.04, 0.93)  # beside the corners, and on no plane of symmetry
+    seeds: tuple[float, ...] = (0.04, 0.93)  # beside the corners, and on no plane of symmetry
+    outermost_seeds: tuple[float, ...] = (0.04, 0.35, 0.62, 0.93)  # a box has but one such line
     reach: float = 0.5  # a turn that is farther outside hardly slows a Gauss rule
     steps: int = 40  # each halves the distance to a double root
     setbacks: int = 3  # steps that are no shorter than the last; then there is no root nearby
@@ -59,38 +60,46 @@ class Cutter(NamedTuple):
 
 
 def crossings(level: Region, starts: Array, spans: Array, turns: Array) -> tuple[Array, Array]:
-    """See `Region.crossings`. Lines on which the level `turns` are first cut at its extremes, so
-    that two near roots are both found. The others have one root at most."""
+    """See `Region.crossings`. A line on which the level `turns` is cut into cells. Those that may
+    hold a root are cut again at the level's extremes, so that two near roots are both found."""
 
     def at(lines: Array, fractions: Array) -> Array:
         return starts.take(lines, 1) + fractions * spans.take(lines, 1)
 
     turns = turns | bool(level.creases)  # the level may jump
-    lines, bent = np.flatnonzero(~turns), np.flatnonzero(turns)
-    first, last = (level.values(ends)[lines] for ends in (starts, starts + spans))
+    lines = np.flatnonzero(~turns)
+    start, stop = np.zeros(len(lines)), np.ones(len(lines))
+    if turns.any():
+        count = roots.SEARCH.intervals
+        bent, cells = np.nonzero(turns[:, None].repeat(count, axis=1))
+        low, high = (at(bent, (cells + end) / count).T for end in (-MEETING.blur, 1 + MEETING.blur))
+        kept = spans_zero(level.enclose(low, high))
+        bent, cells = bent[kept], cells[kept]
+
+        def slope(own: Array, where: Array) -> Array:
+            gradients = level(at(bent[own], (cells[own] + where) / count))[1]
+            return (gradients * spans.take(bent[own], 1)).sum(axis=0)
+
+        extremes = roots.crossings(slope, len(bent), resolution=MEETING.settled)
+        own, first, last = stretches(len(bent), [extremes])
+        lines, start = np.r_[lines, bent[own]], np.r_[start, (cells[own] + first) / count]
+        stop = np.r_[stop, (cells[own] + last) / count]
+    first, last = level.values(at(lines, start)), level.values(at(lines, stop))
     changes = (first > 0) != (last > 0)
-    lines, zeros = lines[changes], np.zeros(changes.sum())
+    lines, start, stop, first, last = (own[changes] for own in (lines, start, stop, first, last))
     rounding = np.finfo(float).eps * (1 + np.abs(starts * spans).sum(0) / (spans**2).sum(0))
-    ends = first[changes], last[changes]
-    found = roots.refine(
-        lambda *own: level.values(at(*own)), lines, zeros, zeros + 1, rounding[lines], ends
+    return lines, roots.refine(
+        lambda *own: level.values(at(*own)), lines, start, stop, rounding[lines], (first, last)
     )
-    if not len(bent):
-        return lines, found
-    extremes = roots.crossings(
-        lambda own, where: (level(at(bent[own], where))[1] * spans.take(bent[own], 1)).sum(axis=0),
-        len(bent),
-        resolution=MEETING.settled,
-    )
-    own, start, stop = stretches(len(bent), [extremes])
-    piece, where = level.crossings(at(bent[own], start), spans[:, bent[own]] * (stop - start))
-    return np.r_[lines, bent[own[piece]]], np.r_[
-        found, start[piece] + where * (stop - start)[piece]
-    ]
 
 
 def find(
-    lines: Nodes, orders: Array, widths: Array, cutters: Sequence[Cutter], on: Region | None
+    lines: Nodes,
+    orders: Array,
+    widths: Array,
+    cutters: Sequence[Cutter],
+    on: Region | None,
+    seeds: Sequence[float],
 ) -> Iterator[tuple[Sequence[Cutter], Array, Array, Array, bool]]:
     """Yield cutters, the lines where they meet, the points, the places, and whether they turn.
 
@@ -125,18 +134,20 @@ def find(
             if size == 1:
                 own, places = crossings(levels[0], starts, frames[0], turns[box, face, 0])
             else:
-                own, places = _newton(levels, starts, frames)
+                own, places = _newton(levels, starts, frames, seeds)
             places = np.atleast_2d(places)
             points = starts.take(own, 1) + (frames.take(own, 2) * places[:, None]).sum(axis=0)
             yield group, line[own], points, places, turn
 
 
 @np.errstate(all="ignore")
-def _newton(levels: Sequence[Region], starts: Array, frames: Array) -> tuple[Array, Array]:
+def _newton(
+    levels: Sequence[Region], starts: Array, frames: Array, along: Sequence[float]
+) -> tuple[Array, Array]:
     """Return faces, and places on them where all levels vanish. `frames` is (axes, coordinates,
     faces). If levels are fewer than axes, the first axis is also stationary on their zeros."""
     size, count = len(frames), len(levels)
-    seeds = np.array(list(product(MEETING.seeds, repeat=size))).T
+    seeds = np.array(list(product(along, repeat=size))).T
     faces = np.arange(starts.shape[1]).repeat(seeds.shape[1])
     places, active = np.tile(seeds, starts.shape[1]), np.arange(len(faces))
     lengths, setbacks = np.full(len(faces), np.inf), np.zeros(len(faces))

@@ -60,7 +60,7 @@ def chebyshev(most: int) -> tuple[Array, Array]:
 def grid(low: Array, high: Array, counts: Array, rule: Rule = _gauss) -> Nodes:
     """Return a product rule on each box, with the last axis fastest. Its weights sum to one."""
     counts = np.where(high > low, counts, 1)
-    nodes, shares = rule(32 if counts.max(initial=0) <= 32 else MOST_NODES)
+    nodes, shares = rule(32 * int(np.ceil(counts.max(initial=1) / 32)))  # few tables are made
     boxes, rest = ragged(counts.prod(axis=1))
     points, weights = np.empty((low.shape[1], len(boxes))), np.ones(len(boxes))
     for axis in reversed(range(len(points))):

@@ -7,14 +7,14 @@ them is smooth (Saye, 2015), and their points crowd towards a turn: see `breaks`
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import accumulate, takewhile
 from typing import TypeAlias
 
 import numpy as np
 
 from pinnlm.geometry import breaks
 from pinnlm.geometry.breaks import MEETING, Cutter
-from pinnlm.geometry.quadrature import MOST_NODES, Nodes, grid, stretches
+from pinnlm.geometry.quadrature import Nodes, grid, stretches
 from pinnlm.geometry.regions import Region, classify, margins, spans_zero
 from pinnlm.support.arrays import Array
 
@@ -38,8 +38,11 @@ class Accuracy:
 
     # Along a slope in n coordinates, the basis has n**growth times its degree; its norm is 1.5.
     growth: float = 1 / 3
-    bent: float = 1.1  # times the nodes, since a polynomial has a higher degree along a curve
-    mapped: float = 1.4  # times again beside a turn, where the map thins the nodes in the middle
+    bent: float = 1.2  # times the nodes, since a polynomial has a higher degree along a curve
+    mapped: float = 1.5  # times again beside a turn, where the map thins the nodes in the middle
+    hollow: float = 0.6  # of its brick; a tetrahedron fills 0.75, and all convex pieces as much
+    arched: float = 2.5  # nodes a degree along a thin arch, where the basis has that many waves
+    turning: float = 0.25  # of an axis's steepness counts, if lines along it may touch a branch
     far: float = 30.0  # lengths of a stretch; the map puts a missing turn this far away
     per_digit: float = 0.5  # of the tolerance, if the nearest singularity is two sides away
     fewest: int = 3  # for moments up to `degree`, besides those
@@ -94,7 +97,7 @@ class Shape:
         own, cut = np.flatnonzero(whole), np.flatnonzero(partly & ~whole)
         found = [self.nodes(low[own], high[own], counts[own]).among(own)]
         starts, ends, boxes = self._split(low[cut], high[cut])
-        boxes, raises = cut[boxes], np.zeros(len(boxes), dtype=int)
+        boxes, (raises, arched) = cut[boxes], np.zeros((2, len(boxes)), dtype=int)
         fewest = ACCURACY.fewest - ACCURACY.per_digit * np.log10(max(tolerance, _EPS))
         sides, reach = (own[:, self.axes] for own in (high - low, np.maximum(-low, high)))
         floor = ACCURACY.rounding * (reach / sides).sum(axis=1) * sides.prod(axis=1)
@@ -103,20 +106,22 @@ class Shape:
         for left in reversed(range(ACCURACY.rounds)):
             if not len(boxes):
                 break
-            least = fewest * np.take(ACCURACY.raises, raises)
-            nodes, sizes, misses = self._compared(starts, ends, counts[boxes], least)
+            least = fewest * np.take(ACCURACY.raises, raises)[:, None]
+            least = np.maximum(least, ACCURACY.arched * (counts[boxes] - 1) * arched[:, None])
+            nodes, sizes, misses, is_arched = self._compared(starts, ends, counts[boxes], least)
             allowed = tolerance * (pieces + np.bincount(boxes, sizes, len(low))) + floor
-            failed = misses > allowed[boxes] / 2
+            failed = (misses > allowed[boxes] / 2) | (is_arched & (raises == 0))
             failed &= left > 0 and failed.sum() <= ACCURACY.most_boxes + len(low)
             pieces += np.bincount(boxes, sizes * ~failed, len(low))
             found.append((nodes.take(~failed[nodes.boxes]) if failed.any() else nodes).among(boxes))
-            starts, ends, boxes, raises = (a[failed] for a in (starts, ends, boxes, raises + 1))
-            halve = raises == len(ACCURACY.raises)
+            if not failed.any():
+                break
+            halve = failed & (raises + 1 == len(ACCURACY.raises))
             used = self._used(self._cutters(starts, ends), starts) & halve[:, None]
             starts, ends, own = halved(starts, ends, used)
-            holds = self.classify(starts, ends)[1]
-            starts, ends, own = starts[holds], ends[holds], own[holds]
-            boxes, raises = boxes[own], (raises - halve)[own]
+            again = failed[own] & self.classify(starts, ends)[1]
+            starts, ends, own = starts[again], ends[again], own[again]
+            boxes, raises, arched = boxes[own], (raises + 1 - halve)[own], is_arched[own]
         return Nodes.join(found)
 
     def classify(self, low: Array, high: Array) -> tuple[Array, Array]:
@@ -227,14 +232,15 @@ class Shape:
 
     def _compared(
         self, low: Array, high: Array, counts: Array, least: Array
-    ) -> tuple[Nodes, Array, Array]:
-        """Return a rule, its sum in each box, and how far its moments are from a second rule's.
+    ) -> tuple[Nodes, Array, Array, Array]:
+        """Return a rule; and for each box its sum, how far its moments are from a second rule's,
+        and whether the piece is a thin arch.
 
         Where a box holds a curve, outer lines have at `least` so many nodes."""
         cutters, count = self._cutters(low, high), len(low)
         bends = np.any([np.zeros(count), *(own.bends for own in cutters)], axis=0)
         twice = np.r_[np.arange(count), np.flatnonzero(bends)]
-        least = np.ceil(np.where(bends, least, ACCURACY.fewest + 1))[:, None]
+        least = np.ceil(np.where(bends[:, None], least, ACCURACY.fewest + 1))
 
         def outer(axes: int) -> Array:
             rise = axes**ACCURACY.growth * np.where(bends, ACCURACY.bent, 1)[:, None]
@@ -246,18 +252,32 @@ class Shape:
         cutters = [Cutter(*own[:2], *(a[twice] for a in own[2:])) for own in cutters]
         low, high = low[twice], high[twice]
         nodes = self._nested(low, high, cutters, inner, outer)
+        middles, widths = (
+            (own.T[self.axes]).take(nodes.boxes, 1) for own in (low + high, high - low)
+        )
+        local = (2 * nodes.points[self.axes] - middles) / widths
         # The powers of a linear function in no special direction stand for all moments.
-        line, terms, moments = np.zeros(len(nodes.boxes)), nodes.weights, []
-        for axis in self.axes:
-            slope = 2 / (axis + 3) ** 0.5 / (high - low)[:, axis]
-            middle = (low + high)[:, axis] / 2
-            line += (nodes.points[axis] - middle[nodes.boxes]) * slope[nodes.boxes]
-        for _ in range(ACCURACY.degree + 1):
-            moments.append(np.bincount(nodes.boxes, terms, len(low)))
-            terms = terms * line
-        sums, misses = np.array(moments), np.zeros(count)
+        line = (np.array(self.axes) + 3) ** -0.5 @ local
+        powers = accumulate([line] * ACCURACY.degree, np.multiply, initial=nodes.weights)
+        sums, misses = (
+            np.array([np.bincount(nodes.boxes, p, len(low)) for p in powers]),
+            0.0 * bends,
+        )
         misses[bends] = np.abs(sums[:, twice[count:]] - sums[:, count:]).max(axis=0)
-        return nodes.take(nodes.boxes < count), sums[0, :count], misses
+        # An arch fills little of the brick that has its second moments.
+        second = np.flatnonzero((nodes.boxes >= count) & (self.branch is None))
+        linear, checks = np.vstack([np.ones(len(second)), local[:, second]]), nodes.take(second)
+        gram = np.array(
+            [
+                [np.bincount(checks.boxes, checks.weights * a * b, len(low)) for a in linear]
+                for b in linear
+            ]
+        ).T[count:]
+        fill = sums[0, count:] / (high - low)[count:, self.axes].prod(axis=1)
+        brick = np.linalg.det(gram) * 3 ** len(local)
+        arched = bends.copy()
+        arched[bends] = fill**2 * gram[:, 0, 0] ** len(linear) < ACCURACY.hollow**2 * brick
+        return nodes.take(nodes.boxes < count), sums[0, :count], misses, arched
 
     def _nested(
         self,
@@ -274,7 +294,9 @@ class Shape:
         used, widths = self._used(cutters, low), high - low
         steering = [(c.level, c.cuts) for c in cutters if self.branch in (None, c.level)]
         steepness = _steepness(steering, low, high)
-        steepness[:, self.branch.axes if self.branch else []] += 1
+        steepness[:, self.branch.axes if self.branch else []] += ACCURACY.rounding
+        for cutter in cutters:
+            steepness[cutter.turns & cutter.cuts[:, None]] *= ACCURACY.turning
         ranked, sizes = self._orders(np.where(used, steepness, np.inf)), used.sum(axis=1)
         # Beyond a crease, a surface may run along the steepest axis. So each axis takes a share.
         creased = np.any([sizes < 0, *(c.cuts for c in cutters if self.branch and not c.owner)], 0)
@@ -289,7 +311,9 @@ class Shape:
             )
             for depth in range(size - bool(self.branch)):
                 own = counts if depth == size - 1 else outer(size - depth)
-                nodes = self._lines(nodes, orders[:, depth:size], low, high, cutters, own)
+                nodes = self._lines(
+                    nodes, orders[:, depth:size], low, high, cutters, own, not depth
+                )
             if self.branch and size:
                 turns = next(own.turns for own in cutters if own.level is self.branch)
                 axes = orders[:, size - 1]
@@ -310,13 +334,14 @@ class Shape:
         high: Array,
         cutters: Sequence[Cutter],
         counts: Array,
+        outermost: bool,
     ) -> Nodes:
         """Return nodes along the first of each box's `orders`, broken for the later ones."""
         axes, widths, marks, turns = orders[:, 0], high - low, [], []
         slack = MEETING.blur * widths + margins(low, high) + np.abs(self.slack)
-        for group, line, points, places, turn in breaks.find(
-            lines, orders, widths, cutters, self.branch
-        ):
+        seeds = MEETING.outermost_seeds if outermost else MEETING.seeds
+        found = breaks.find(lines, orders, widths, cutters, self.branch, seeds)
+        for group, line, points, places, turn in found:
             keep = (np.abs(places - 0.5) <= 0.5 + MEETING.blur).all(axis=0)
             for region in self.regions:  # a break must lie on the shape's own boundary
                 if not any(own.level is region for own in group):
@@ -466,7 +491,7 @@ def _along(
     if gaps is not None:
         mapped = gaps.min(axis=0) < 1
         counts = np.ceil(counts * np.where(mapped, ACCURACY.mapped, 1))
-    rule = grid(start[:, None], stop[:, None], np.minimum(counts, MOST_NODES).astype(int)[:, None])
+    rule = grid(start[:, None], stop[:, None], counts.astype(int)[:, None])
     at, weights, length = rule.points[0], rule.weights, (stop - start)[rule.boxes]
     if gaps is not None:
         own = np.flatnonzero(mapped[rule.boxes])
