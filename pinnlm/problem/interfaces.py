@@ -17,6 +17,10 @@ from pinnlm.problem.terms import Form, Term
 from pinnlm.support.errors import InputError
 
 
+def flux_text(form: Form) -> str:
+    return f"the flux of {form.key} is continuous"
+
+
 class Interfaces:
     def __init__(self, scope: Scope, equations: Sequence[Term]) -> None:
         self._scope, self._calculus, self._equations = scope, scope.calculus, equations
@@ -63,7 +67,7 @@ class Interfaces:
         for pair in zip(*relevant, strict=True):
             fluxes = self._fluxes(sides, pair, smooth)
             if any(flux != 0 for flux in fluxes):
-                yield f"the flux of {pair[0].key} is continuous", self._jump(sides, fluxes)
+                yield flux_text(pair[0]), self._jump(sides, fluxes)
 
     def _leading(self, expression: Expr) -> set[int]:
         """Return the components of highest order in space, or −1 if that order is zero."""

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinnlm.geometry.partition import Partition
-from pinnlm.patches import coverage, singularities, sizes
+from pinnlm.patches import balance, coverage, singularities, sizes
 from pinnlm.patches.assembly.system import Statement
 from pinnlm.patches.enrichment import Richer
 from pinnlm.patches.space import Space
 from pinnlm.solvers.adaptive import Round, Scheme
 from pinnlm.solvers.policy import CONTROL, ROUNDS, Control
 from pinnlm.support.arrays import ROUNDING
-from pinnlm.verdict.error import Assessment
+from pinnlm.verdict.error import LARGE_ERROR, Assessment
 
 
 @dataclass
@@ -66,14 +66,18 @@ class BoundaryValue(Scheme):
         is_lost = shortfall > ROUNDS.no_gain and norms.any()
         unmet = min(judged.indicator, 1.0) ** 2 if is_lost else 0.0
         least = max(ROUNDING, richer.remaining, unmet)
+        errors = np.maximum(errors / np.where(norms > 0, norms, 1.0), least)
+        bound = problem.config.tolerance or LARGE_ERROR
+        leak, leaks = balance.leak(richer, max(errors.max(), tolerance), bound)
         return Assessment(
-            np.maximum(errors / np.where(norms > 0, norms, 1.0), least),
+            np.maximum(errors, leak),
             float(space.losses(system, richer.before).sum()),
             float(np.linalg.norm(judged.importance.max(axis=0) * system.by_patch(richer.unmet))),
             not norms.any(),
             richer.undetermined(poorer),
             richer.worst_place(judged.sensitivities),
-            coverage.doubts(statement.groups, coverage.missed(system))
+            leaks
+            + coverage.doubts(statement.groups, coverage.missed(system))
             + singularities.doubts(space, judged.fields, judged.residuals),
             singularities.notes(*judged.fields),
             (shortfall * np.abs(new - old)).tolist(),

@@ -1,0 +1,133 @@
+"""A flux that least squares lets leak is never called converged, and a sound one is left alone."""
+
+import pytest
+from bounds import OPTIMISM
+
+import pinnlm
+from pinnlm.patches import balance
+
+LEAST_SQUARES: dict = {}  # the keys that keep a run on the strong form
+
+SQUARE = {"x": [0, 1], "y": [0, 1]}
+LAPLACE = {"domain": SQUARE, "fields": ["u"], "equations": ["laplacian(u) = 0"]}
+
+
+def solved(config, iterations=None):
+    limit = {"optimizer": [{"method": "lm", "max_iterations": iterations}]} if iterations else {}
+    return pinnlm.solve(config | limit | LEAST_SQUARES, threads=1).result
+
+
+def strip(thickness, load, **changes):
+    """A cantilever in plane stress, under a pressure."""
+    return {
+        "domain": {"x": [0, 1], "y": [0, thickness]},
+        "constants": {
+            "sxx": "2e11*(u_x + 0.3*v_y)",
+            "syy": "2e11*(v_y + 0.3*u_x)",
+            "sxy": "7e10*(u_y + v_x)",
+        },
+        "fields": ["u", "v"],
+        "equations": ["diff(sxx, x) + diff(sxy, y) = 0", "diff(sxy, x) + diff(syy, y) = 0"],
+        "conditions": {
+            "x = 0": ["u = 0", "v = 0"],
+            "x = 1": ["sxx = 0", "sxy = 0"],
+            "y = 0": ["syy = 0", "sxy = 0"],
+            f"y = {thickness}": [f"syy = {load}", "sxy = 0"],
+        },
+        "tolerance": 1e-3,
+    } | changes
+
+
+LAYERS = {"parts": {"below": "y < 5e-5", "above": "y > 5e-5"}}
+
+
+@pytest.mark.parametrize(
+    "config",
+    [strip(1e-4, "-1"), strip(3e-4, "-cos(2*pi*x)"), strip(1e-4, "-1", **LAYERS)],
+    ids=["even load", "no net force", "parts"],
+)
+def test_a_slender_strip_that_sheds_its_load_is_doubted(config):
+    result = solved(config, iterations=2)  # its deflection is then wrong by its whole size
+    assert not result.converged and OPTIMISM * result.estimated_error > 1
+    assert "equations[1]" in result.warnings[0] and "out of balance" in result.warnings[0]
+
+
+def test_a_point_cannot_take_what_the_boundary_leaves_over():
+    conditions = {
+        "x = 0": "u_n = 1",
+        "x = 1": "u_n = -0.98",
+        "y = 0": "u_n = 0",
+        "y = 1": "u_n = 0",
+    }
+    result = solved(LAPLACE | {"conditions": conditions | {"x = 1, y = 1": "u = 0"}})
+    assert not result.converged
+    assert "0.02 in all" in result.warnings[0] and "So there is no solution" in result.warnings[0]
+
+
+def test_a_point_cannot_overrule_the_boundary():
+    conditions = {"boundary": "u = x", "x = 0.5, y = 0.5": "u = 0.8"}
+    result = solved(LAPLACE | {"conditions": conditions, "tolerance": 1e-2}, iterations=5)
+    assert not result.converged and "So there is no solution" in result.warnings[0]
+
+
+SOUND = {
+    "constant": {"conditions": {"boundary": "u = 300"}},
+    "nearly constant": {"conditions": {"boundary": "u = 300 + 1e-9*abs(x - y)"}},
+    "zero": {"conditions": {"boundary": "u = 0"}},
+    "free constant": {
+        "equations": ["laplacian(u) = cos(pi*x)"],
+        "conditions": {"boundary": "u_n = 0", "x = 0.3, y = 0.5": "u = 1"},
+    },
+    "lid": {
+        "conditions": {"y = 1": "u = 1", "y = 0": "u = 0", "x = 0": "u = 0", "x = 1": "u = 0"},
+        "tolerance": 1e-4,
+    },
+    "crack": {
+        "conditions": {
+            "y = 0, x < 0.5": "u = 0",
+            "y = 0, x > 0.5": "u_n = 0",
+            "x = 1": "u = 500",
+            "x = 0": "u_n = 0",
+            "y = 1": "u_n = 0",
+        },
+        "tolerance": 1e-4,
+    },
+    "layer": {
+        "equations": ["1e-3*laplacian(u) - u_x = -1"],
+        "periodic": ["y"],
+        "conditions": {"boundary": "u = 0"},
+    },
+    "parts in other units": {
+        "parts": {"a": "x < 0.4", "b": "x > 0.4"},
+        "equations": {
+            "a": ["diff(u_x, x) + diff(u_y, y) = -1"],
+            "b": ["7*diff(3*u_x, x) + 7*diff(3*u_y, y) = -7"],
+        },
+        "conditions": {"boundary": "u = 0"},
+        "tolerance": 1e-3,
+    },
+    "equilibrium": {
+        "domain": {"x": ["-inf", "inf"]},
+        "equations": ["diff(x*u, x) + u_xx/2 = 0"],
+        "conditions": {"boundary": "u = 0", "overall": "integral(u) = 1"},
+    },
+    "plate": {
+        "equations": ["laplacian(laplacian(u)) = 1"],
+        "conditions": {"boundary": ["u = 0", "u_n = 0"]},
+        "tolerance": 1e-3,
+    },
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_a_sound_solution_keeps_its_estimate(name, monkeypatch):
+    leak, ratios = balance.leak, []
+
+    def watched(richer, error, bound):
+        share, doubts = leak(richer, error, bound)
+        ratios.append(share / error)
+        return share, doubts
+
+    monkeypatch.setattr(balance, "leak", watched)
+    assert solved(LAPLACE | SOUND[name]).converged
+    assert ratios[-1] < 5
