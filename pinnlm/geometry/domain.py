@@ -81,8 +81,8 @@ class Domain:
                 ends = hull[side, axis] + step[side, axis] * np.arange(_SLICES + 1)
                 own[:, side, axis], own[:, 1 - side, axis] = ends[:-1], ends[1:]
             most = level.enclose(*slices.reshape(-1, *hull.shape).swapaxes(0, 1))[1]
-            for outside, side in zip(most.reshape(-1, _SLICES) < 0, sides, strict=True):
-                hull[side] += step[side] * outside.argmin()
+            for outside, end in zip(most.reshape(-1, _SLICES) < 0, sides, strict=True):
+                hull[end] += step[end] * outside.argmin()
         return hull
 
     def contains(self, points: Array, tolerance: float = ROUNDING) -> Array:

@@ -29,11 +29,10 @@ def leak(richer: Richer, error: float, bound: float) -> tuple[float, list[str]]:
     """Return the largest share of an equation's flow that is lost. Also return a doubt, if that is
     above `bound`, or if it is clearly above the `error` and shows that there is no solution."""
     unmet = richer.system.by_patch(richer.unmet)
-    is_real = unmet > LEAKS.rounded * ROUNDING
-    if not (is_real & (richer.solved.residuals > LEAKS.kept * unmet)).any():
+    if not (richer.solved.residuals > np.maximum(LEAKS.kept * unmet, ROUNDING)).any():
         return 0.0, []
     with np.errstate(all="ignore"):
-        book = _Ledger(richer, is_real)
+        book = _Ledger(richer)
         lost, at_pins = np.abs(book.lost), book.at_pins / book.lost
         shares = np.where(lost > LEAKS.lasting * book.change, np.fmin(lost / book.flow, 1.0), 0.0)
     number, weight = np.unravel_index(shares.argmax(), shares.shape)
@@ -119,7 +118,7 @@ class _Ledger:
     """Sums of work, (equations, weights): all that is `lost`, and the part of it `at_pins`; the
     size of its `change` from the given solution to the richer one; and that of the `flow`."""
 
-    def __init__(self, richer: Richer, is_real: Array) -> None:
+    def __init__(self, richer: Richer) -> None:
         self._system = system = richer.system
         self._solutions, model = (richer.solved.parameters, richer.before), system.model
         self.problem = problem = model.problem
@@ -132,8 +131,8 @@ class _Ledger:
             for piece in group.place.pieces
             if len(piece.fixed.keys() & problem.domain.space) > 1 and group.formulas.jets
         ]
-        stated = [{k: own for k, *own in system.term_values(p)} for p in self._solutions]
-        faces: dict[int, Any] = {
+        stated = [{own[0]: own[1:] for own in system.term_values(p)} for p in self._solutions]
+        faces = {
             k: stated[1][k][0]
             for k, group in enumerate(problem.groups)
             if k in stated[1] and group.place.dimension == axes - 1 and not group.formulas.readings
@@ -141,7 +140,7 @@ class _Ledger:
         held = [
             f.patches for f in faces.values() if not all(any(j.orders) for j in f.formulas.jets)
         ]
-        self.is_afloat, self._harm = not held, is_real * _remoteness(model.partition, held)
+        self.is_afloat, self._harm = not held, _remoteness(model.partition, held)
         groups, joins = system.statement.groups, system.statement.joins
         counts = tuple(own.count if own else 0 for own in joins)
         outline = Outline([(g.formulas.count, g.where) for g in groups], counts, False)
@@ -189,7 +188,7 @@ class _Ledger:
         drifts = np.nan_to_num(self._values(rows, level)[1], posinf=0, neginf=0)
         rests, slopes = np.split(others.values(others.local_inputs(given)), [len(self._table)])
         self._means = fields @ volumes / volumes.sum()
-        has_flux = self._table.any(axis=(1, 2))[:, None]
+        has_flux = self._table.max(axis=(1, 2), initial=0)[:, None]
         self._add(rows, residuals * volumes * has_flux, rests * volumes, fields)
         flows = (
             np.abs(self._table @ (factors * np.array([fluxes, drifts])[:, None])).max(axis=0)

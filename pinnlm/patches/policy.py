@@ -93,7 +93,6 @@ class Leaks(NamedTuple):
     kept: float = 0.3  # of a patch's residual: if a higher degree leaves less on all, none lasts
     lasting: float = 1.5  # times its change at a higher degree; one that is cured there comes to 1
     drained: float = 0.25  # of the domain: a leak nearer to a given value does less harm
-    rounded: float = 30  # roundings: a patch whose scaled residual is less loses only noise
     clear: float = 10  # times the estimated error: a smaller imbalance may be that error's doing
     near: float = 0.1  # of the domain: what is lost this near to a point's condition is its doing
 

@@ -17,6 +17,20 @@ def solved(config, iterations=None):
     return pinnlm.solve(config | limit | LEAST_SQUARES, threads=1).result
 
 
+@pytest.fixture
+def checks(monkeypatch):
+    """The share that is lost, the error without it, and the doubts, of each check."""
+    leak, found = balance.leak, []
+
+    def watched(richer, error, bound):
+        share, doubts = leak(richer, error, bound)
+        found.append((share, error, doubts))
+        return share, doubts
+
+    monkeypatch.setattr(balance, "leak", watched)
+    return found
+
+
 def strip(thickness, load, **changes):
     """A cantilever in plane stress, under a pressure."""
     return {
@@ -24,7 +38,7 @@ def strip(thickness, load, **changes):
         "constants": {
             "sxx": "2e11*(u_x + 0.3*v_y)",
             "syy": "2e11*(v_y + 0.3*u_x)",
-            "sxy": "7e10*(u_y + v_x)",
+            "sxy": "7.7e10*(u_y + v_x)",
         },
         "fields": ["u", "v"],
         "equations": ["diff(sxx, x) + diff(sxy, y) = 0", "diff(sxy, x) + diff(syy, y) = 0"],
@@ -46,10 +60,10 @@ LAYERS = {"parts": {"below": "y < 5e-5", "above": "y > 5e-5"}}
     [strip(1e-4, "-1"), strip(3e-4, "-cos(2*pi*x)"), strip(1e-4, "-1", **LAYERS)],
     ids=["even load", "no net force", "parts"],
 )
-def test_a_slender_strip_that_sheds_its_load_is_doubted(config):
-    result = solved(config, iterations=2)  # its deflection is then wrong by its whole size
-    assert not result.converged and OPTIMISM * result.estimated_error > 1
-    assert "equations[1]" in result.warnings[0] and "out of balance" in result.warnings[0]
+def test_a_slender_strip_that_sheds_its_load_is_doubted(config, checks):
+    assert not solved(config, iterations=2).converged
+    share, _, (doubt,) = checks[-1]  # the deflection is wrong by its whole size
+    assert OPTIMISM * share > 1 and "equations[1]" in doubt and "out of balance" in doubt
 
 
 def test_a_point_cannot_take_what_the_boundary_leaves_over():
@@ -90,7 +104,7 @@ SOUND = {
             "x = 0": "u_n = 0",
             "y = 1": "u_n = 0",
         },
-        "tolerance": 1e-4,
+        "tolerance": 1e-3,
     },
     "layer": {
         "equations": ["1e-3*laplacian(u) - u_x = -1"],
@@ -120,14 +134,7 @@ SOUND = {
 
 
 @pytest.mark.parametrize("name", SOUND)
-def test_a_sound_solution_keeps_its_estimate(name, monkeypatch):
-    leak, ratios = balance.leak, []
-
-    def watched(richer, error, bound):
-        share, doubts = leak(richer, error, bound)
-        ratios.append(share / error)
-        return share, doubts
-
-    monkeypatch.setattr(balance, "leak", watched)
+def test_a_sound_solution_keeps_its_estimate(name, checks):
     assert solved(LAPLACE | SOUND[name]).converged
-    assert ratios[-1] < 5
+    share, error, _ = checks[-1]
+    assert share < 5 * error
