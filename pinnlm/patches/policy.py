@@ -53,6 +53,42 @@ class Checks(NamedTuple):
     singular: float = 1e13  # an amplification that only rounding bounds
 
 
+class Weak(NamedTuple):
+    """Weak rows."""
+
+    spare_nodes: int = 2  # beyond the degree: one for products, and one for coefficients
+    quadrature: float = 1e-2  # of the tolerance: the accuracy of rules on cut boxes...
+    finest_rule: float = 1e-12  # ...as far as rounding allows
+    largest_weight: float = 1e9  # of a basis function; rounding leaves it seven digits
+    margin: float = 1.5  # of the penalty, over the least that is known to be stable
+    alike: float = 1.5  # two patches whose widths are within this ratio both shape their trace
+    singular: float = 1e-14  # the determinant of conditions that depend on each other
+    free: float = 1e-9  # a mode that changes all terms by less is free; a clamp 1e-7 wide holds
+    asymmetry: float = 1e-9  # of a matrix's diagonal: the iteration makes up for less
+    negligible: float = 1e-2  # of the tolerance: what Newton's method may leave...
+    rounded: float = 1e-14  # ...and need not better
+    linear_goal: float = 1e-9  # a factor 1e6 times too stiff in some mode still shows an error of 1e-3
+    solved: float = 1e-6  # a larger remainder is no solution, unless the tolerance is looser
+    probes: int = 2  # adjoint solves, which give a patch's influence to about a factor of two
+    loss_nodes: int = 1000  # at which the equations' loss is taken; it only serves the history
+    ellipticity_nodes: int = 200
+    degenerate: float = 1e-8  # of its largest on a patch: a coefficient that is as good as zero
+    resonance: float = 10  # a well-posed problem's amplification grows less with the degree
+    dwarfing: float = 1e40  # times the fields' size: beside such a state the data are nothing
+    stiffness: float = 1e-8  # the share of a mode's stiffness that is not rounding's, at least
+    gap: float = 1  # times the tolerance: the most that rules may miss the divergence theorem by...
+    least_gap: float = 1e-9  # ...or loads their balance, beyond what rounding can add up to
+    still: float = 1e-4  # of the load that moves the fields by their size: a flow as good as none
+    contradiction: float = 10  # times its error: a condition at a point that is missed by more
+    kept_weights: int = 100_000  # a larger mesh is not kept for the next solve
+    iterated: float = 5e6  # operations for each weight, from which an iteration beats a factor
+    factor_share: float = 0.4  # of the memory: the most that a factor may take
+    pollution: float = 1.0
+    flux_ridge: float = 1e-6  # sides that are nearly one have one flux between them
+    entry_work: float = 1000  # operations for each entry of a patch's matrix
+    thread_entries: int = 20_000  # fewer values at nodes aren't worth waking a thread for
+
+
 class Sizes(NamedTuple):
     resize: float = 4  # a field this far from its size is solved for again
     least: float = 1e-4  # of the size that the other fields lead one to expect of a field
@@ -74,14 +110,17 @@ class Costs(NamedTuple):
     entry: float = 150  # for each entry of its Jacobian
     product: float = 30  # the same of one solve in an eigenvalue iteration
     cube: float = 20  # a solve and its check, for each cube of a patch's weights
+    weight_bytes: tuple[int, ...] = (0, 4000, 12_000)  # in weak rows; by the coordinates
     square_bytes: tuple[int, ...] = (60, 90, 120)  # for each square of them; by the coordinates
     memory_share: float = 0.7  # the rest is left to the run's other arrays, and to other programs
 
 
 BOXES = Boxes()
+WEAK_BOXES = Boxes(first_degrees=(0, 6, 4), most_degrees=(0, 16, 10), least_degree=3)
 DECAY = Decay()
 ADAPTATION = Adaptation()
 CHECKS = Checks()
+WEAK = Weak()
 SIZES = Sizes()
 POLES = Poles()
 COSTS = Costs()
