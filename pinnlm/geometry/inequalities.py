@@ -15,6 +15,8 @@ from pinnlm.support.arrays import Array
 class Inequality(Region):
     """The points at which an expression of the coordinates is positive."""
 
+    is_open = False  # whether it leaves out its boundary, as a place's `z > 0` does the face z = 0
+
     def __init__(self, expression: Expr, scope: Scope) -> None:
         self._expression, self._scope, self.key = expression, scope, expression
         names = {symbol.name for symbol in expression.free_symbols}
@@ -38,6 +40,9 @@ class Inequality(Region):
     @cached_property
     def _level_and_slopes(self) -> Program:
         return Program([self._expression, *self._slopes])
+
+    def holds(self, points: Array, slack: Array) -> Array:
+        return super().holds(points, -np.abs(slack) if self.is_open else slack)
 
     def _run(self, program: Program, points: Array) -> list[Array]:
         results = program(dict(zip(self._scope.coordinates, points, strict=True)))

@@ -268,7 +268,8 @@ def parse_place(text: str, domain: Domain, scope: Scope) -> Place:
                 raise InputError("fixes one coordinate twice; give each side its own line")
             fixed[axis] = _snapped(_position(node.operands[1], axis, domain, scope), axis, domain)
         elif node.kind in ("chain", "and", "or") and "=" not in node.signs:
-            filters.append(Inequality.read(node, scope))
+            filters.append(level := Inequality.read(node, scope))
+            level.is_open = _is_strict(node)
         else:
             raise InputError("a place is 'x = 0', 'x = 0, y = 1', 'boundary' or a region's name")
     if len(names) + bool(between) > 1:
@@ -285,6 +286,12 @@ def parse_place(text: str, domain: Domain, scope: Scope) -> Place:
         )
         raise InputError(f"this place is empty: none of it lies in the domain{hint}")
     return Place(text, tuple(piece for piece in pieces if piece))
+
+
+def _is_strict(node: syntax.Node) -> bool:
+    if node.kind == "chain":
+        return not any("=" in sign for sign in node.signs)
+    return all(map(_is_strict, node.operands))
 
 
 def _position(node: syntax.Node, axis: int, domain: Domain, scope: Scope) -> float:

@@ -89,6 +89,15 @@ class Layout:
         at_low, at_high = np.abs(np.array([partition.low, partition.high]) - corner) < self._slack
         return 1 * at_high - at_low
 
+    def are_special(self, points: Array) -> Array:
+        """Say which coordinates of points, (points, axes), are those of a plane or a corner."""
+        ends = np.vstack([self.domain.low, self.domain.high, self._corners])
+        found = [
+            (np.abs(along[:, None] - np.append(planes, own)) < slack).any(axis=1)
+            for along, planes, own, slack in zip(points.T, self.planes, ends.T, self._slack, strict=True)
+        ]
+        return np.array(found).T
+
     def _at_corners(self, partition: Partition, decay: Spectrum) -> Spectrum:
         """The weights of a patch that a boundary cuts don't show a singularity. So one is assumed
         at a corner of the boundary, once a higher degree has been tried there."""

@@ -83,10 +83,27 @@ class Weak(NamedTuple):
     kept_weights: int = 100_000  # a larger mesh is not kept for the next solve
     iterated: float = 5e6  # operations for each weight, from which an iteration beats a factor
     factor_share: float = 0.4  # of the memory: the most that a factor may take
-    pollution: float = 1.0
+    pollution: float = 0.3
     flux_ridge: float = 1e-6  # sides that are nearly one have one flux between them
     entry_work: float = 1000  # operations for each entry of a patch's matrix
     thread_entries: int = 20_000  # fewer values at nodes aren't worth waking a thread for
+
+
+class Grading(NamedTuple):
+    """The refinement of weak rows. A tuple goes by the number of coordinates."""
+
+    end: float = 0.25  # of a patch; a smooth field has two fifths of its jumps' squares there
+    leaning: float = 0.52  # an axis with this share at one end points to a corner...
+    corner: float = 0.7  # ...if another does, and one of them has this
+    layer: float = 0.85  # the share that shows a layer along one axis alone...
+    tail: float = 0.5  # ...whose weights fall about as slowly as any; else a neighbour is to blame
+    ratio: float = 0.2  # of one level's width to the last
+    gain: float = 6  # of a level, at a re-entrant corner
+    deeper: float = 0.5  # of its depth: the least that a corner is graded further
+    most_levels: tuple[int, ...] = (0, 4, 2)  # in a round
+    most_raise: tuple[int, ...] = (0, 4, 2)  # degrees in a round
+    beside: float = 0.3  # of a graded patch's need: what its other axes may be to blame for
+    ambition: tuple[float, ...] = (0, 1e-3, 0.03)  # of the error: the least that one round aims at
 
 
 class Sizes(NamedTuple):
@@ -116,11 +133,12 @@ class Costs(NamedTuple):
 
 
 BOXES = Boxes()
-WEAK_BOXES = Boxes(first_degrees=(0, 6, 4), most_degrees=(0, 16, 10), least_degree=3)
+WEAK_BOXES = Boxes(first_degrees=(0, 6, 4), most_degrees=(0, 16, 9), least_degree=3)
 DECAY = Decay()
 ADAPTATION = Adaptation()
 CHECKS = Checks()
 WEAK = Weak()
+GRADING = Grading()
 SIZES = Sizes()
 POLES = Poles()
 COSTS = Costs()

@@ -13,7 +13,6 @@ import numpy as np
 
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import refinement
-from pinnlm.patches.layout import Layout
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import Spectrum, spectrum
@@ -166,10 +165,6 @@ class Scheme(ABC):
     space: Space
     policy = CONTROL
 
-    @property
-    def layout(self) -> Layout:
-        return self.space.layout
-
     def start(self, guess: Fields) -> Solution:
         return Solution(Round(guess), self.policy.calibration)
 
@@ -185,7 +180,7 @@ class Scheme(ABC):
         """Return a partition whose indicator may be below `goal`, or None if none can be better."""
         decay, needs = last.decay, last.needs()
         allowed = refinement.threshold(needs, self.policy.margin * goal)
-        return self.layout.refined(last.fields.model.partition, decay, needs, allowed)
+        return self.space.layout.refined(last.fields.model.partition, decay, needs, allowed)
 
     def is_resolved(self, last: Round) -> bool:
         """Say whether a residual remains that is not for want of resolution."""

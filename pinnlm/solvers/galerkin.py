@@ -7,10 +7,10 @@ import numpy as np
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import singularities, sizes
 from pinnlm.patches.enrichment import enriched
-from pinnlm.patches.layout import Layout
+from pinnlm.patches.policy import GRADING
 from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import spectrum
-from pinnlm.patches.weak import evidence
+from pinnlm.patches.weak import evidence, grading
 from pinnlm.patches.weak.solved import WeakSolved
 from pinnlm.solvers.adaptive import Round, Scheme
 from pinnlm.solvers.policy import GALERKIN, GALERKIN_CONTROL, Control
@@ -25,10 +25,6 @@ class Galerkin(Scheme):
     policy: Control = GALERKIN_CONTROL
     diffusion: float = 0.0  # that is added, as a multiple of the equations' own
 
-    @property
-    def layout(self) -> Layout:
-        return self.space.weak_layout
-
     def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
         space, model, work = self.space, last.fields.model, self.space.meter.work
         start = last.fields.blank_on(partition or model.partition)
@@ -36,8 +32,9 @@ class Galerkin(Scheme):
         return replace(weak_round(found), work=space.meter.work - work)
 
     def refined(self, last: Round, goal: float) -> Partition | None:
-        # Finer patches only add to the rounding.
-        return None if last.remaining > last.indicator else super().refined(last, goal)
+        if last.remaining > last.indicator:  # finer patches only add to the rounding
+            return None
+        return weak_refined(self.space, last, self.policy.margin * goal)
 
     def refusal(self, partition: Partition) -> Stop | None:
         return None if self.space.has_room(partition, is_weak=True) else Stop.MEMORY
@@ -74,9 +71,16 @@ class Galerkin(Scheme):
         )
 
 
+def weak_refined(space: Space, last: Round, goal: float) -> Partition | None:
+    partition, indicators = last.fields.model.partition, last.sensitivities * last.residuals
+    goal = max(goal, GRADING.ambition[partition.low.shape[1] - 1] * last.indicator)
+    return grading.refined(space.weak_layout, partition, last.decay, indicators, goal)
+
+
 def weak_round(found: WeakSolved) -> Round:
     spectral, mesh, importance = found.spectral(found.state), found.mesh, found.importance
     change = found.state - mesh.projected(found.guessed, len(found.gauge))
+    squares = np.square(found.on_sides[1] / found.size[:, None]).sum(axis=0)
     residuals = np.linalg.norm(found.jumps, axis=0) + ROUNDING
     return Round(
         found.fields,
@@ -87,6 +91,6 @@ def weak_round(found: WeakSolved) -> Round:
         evidence.losses(found.system, found.gauge, found.state),
         amplification=found.amplification(),
         change=float(np.linalg.norm(importance * mesh.norms(change) / found.size[:, None])),
-        spectrum=np.array(spectrum(*spectral)),
+        spectrum=np.array(spectrum(*spectral)._replace(sides=grading.gathering(mesh, squares))),
         remaining=found.remaining if found.system.form.is_linear else 0.0,
     )

@@ -173,7 +173,7 @@ ROUGH = Rough()
 SPECTRA = Spectra()
 WIDTHS = Widths()
 # The indicator of weak rows is about the error itself.
-GALERKIN_CONTROL = CONTROL._replace(calibration=0.7, singular=math.inf)
+GALERKIN_CONTROL = CONTROL._replace(calibration=0.7, singular=math.inf, margin=0.5)
 _PLAIN = CONTROL._replace(singular=math.inf, telling=math.inf)
 # A stage of continuation is never checked, and its steps go to a hundredth of its goal.
 STAGE_CONTROL = _PLAIN._replace(calibration=0.01, checked=0.0, unmet=HOMOTOPY.rounds + 1)

@@ -208,7 +208,8 @@ class WeakSolved:
             jumps = self.system.jumps(dual, jets, self.jacobian.local.operators, None)
             far.append(mesh.surface.sums(np.abs((jumps * self.on_sides[2]).sum(axis=0))))
         near = np.linalg.norm(self.importance * self.jumps, axis=0)
-        found = np.hypot(near, WEAK.pollution * rms(np.array(far), axis=0))
+        causes = rms(np.array(far), axis=0)  # these add up, and not their squares
+        found = np.hypot(near, WEAK.pollution * np.sqrt(causes * causes.sum()))
         return np.nan_to_num(found, nan=1e100, posinf=1e100)
 
 
