@@ -80,8 +80,12 @@ class Rules:
     def interior(self) -> Nodes:
         boxes, axes = self.partition, range(len(self.domain.low))
         whole, cut = np.flatnonzero(~self.is_cut), np.flatnonzero(self.is_cut)
-        found = [self._product(boxes.low[whole], boxes.high[whole], self.counts[whole]).among(whole)]
-        for _, own, shape in parts.shapes(Piece(self.domain, {}), boxes.labels[cut], axes, self.cuts):
+        found = [
+            self._product(boxes.low[whole], boxes.high[whole], self.counts[whole]).among(whole)
+        ]
+        for _, own, shape in parts.shapes(
+            Piece(self.domain, {}), boxes.labels[cut], axes, self.cuts
+        ):
             if len(own := cut[own]):
                 rule = boxes.low[own], boxes.high[own], self.counts[own], self.tolerance
                 found.append(shape.accurate(*rule).among(own))
@@ -128,7 +132,9 @@ class Rules:
         def held(own: Array, lows: Array, highs: Array | None = None) -> Array:
             """Say for boxes, or for points, whether all and whether any of each is a facet."""
             here, there = (
-                self._inside(side[own], lows + move[own], None if highs is None else highs + move[own])
+                self._inside(
+                    side[own], lows + move[own], None if highs is None else highs + move[own]
+                )
                 for side, move in zip(labels, steps, strict=True)
             )
             return here & (~there[::-1] | is_end[own] if is_outer else there)
@@ -180,7 +186,9 @@ class Rules:
             high = np.minimum(boxes.high[one, None], boxes.high[other])
             if len((pairs := np.nonzero((high > low).all(axis=2)))[0]):
                 piece = places.interface(Piece(domain, {}), sides)
-                yield from self._curved(piece, one[pairs[0]], other[pairs[1]], low[pairs], high[pairs])
+                yield from self._curved(
+                    piece, one[pairs[0]], other[pairs[1]], low[pairs], high[pairs]
+                )
 
     def _curved(
         self, piece: Piece, behind: Array, ahead: Array, low: Array, high: Array, region: int = -1

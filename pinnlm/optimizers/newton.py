@@ -53,13 +53,19 @@ def newton(
 
         step = correction(state)
         if is_linear:
-            return Root(*accelerated(correction, state, step, metric, goal, DAMPING.patience), solve)
-        weights, length = metric(np.maximum(np.abs(state), np.abs(state + step))), min(1.0, 4 * length)
+            return Root(
+                *accelerated(correction, state, step, metric, goal, DAMPING.patience), solve
+            )
+        weights, length = (
+            metric(np.maximum(np.abs(state), np.abs(state + step))),
+            min(1.0, 4 * length),
+        )
         if (size := _size(step, weights)) <= goal:
             return Root(state + step, size, solve)
-        while not (
-            left := _size(after := correction(state + length * step), weights)
-        ) < (1 - length / 4) * size:
+        while (
+            not (left := _size(after := correction(state + length * step), weights))
+            < (1 - length / 4) * size
+        ):
             if (length := length / 2) < DAMPING.shortest or size == math.inf:
                 return Root(state, found.remaining, solve)
         state, remaining = state + length * step, math.inf

@@ -94,7 +94,9 @@ class Layout:
         ends = np.vstack([self.domain.low, self.domain.high, self._corners])
         found = [
             (np.abs(along[:, None] - np.append(planes, own)) < slack).any(axis=1)
-            for along, planes, own, slack in zip(points.T, self.planes, ends.T, self._slack, strict=True)
+            for along, planes, own, slack in zip(
+                points.T, self.planes, ends.T, self._slack, strict=True
+            )
         ]
         return np.array(found).T
 

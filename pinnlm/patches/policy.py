@@ -60,14 +60,18 @@ class Weak(NamedTuple):
     quadrature: float = 1e-2  # of the tolerance: the accuracy of rules on cut boxes...
     finest_rule: float = 1e-12  # ...as far as rounding allows
     largest_weight: float = 1e9  # of a basis function; rounding leaves it seven digits
-    margin: float = 1.5  # of the penalty, over the least that is known to be stable
+    margin: float = 2  # the penalty over the trace constant: one is just stable, and more is stiff
+    coupled_margin: float = 3.5  # the same for a solid, where up to three is just stable
+    shared: float = 1.4  # of the margin: what a cut patch's sides, being weighed together, may use
     alike: float = 1.5  # two patches whose widths are within this ratio both shape their trace
     singular: float = 1e-14  # the determinant of conditions that depend on each other
     free: float = 1e-9  # a mode that changes all terms by less is free; a clamp 1e-7 wide holds
     asymmetry: float = 1e-9  # of a matrix's diagonal: the iteration makes up for less
     negligible: float = 1e-2  # of the tolerance: what Newton's method may leave...
     rounded: float = 1e-14  # ...and need not better
-    linear_goal: float = 1e-9  # a factor 1e6 times too stiff in some mode still shows an error of 1e-3
+    linear_goal: float = (
+        1e-9  # a factor 1e6 times too stiff in some mode still shows an error of 1e-3
+    )
     solved: float = 1e-6  # a larger remainder is no solution, unless the tolerance is looser
     probes: int = 2  # adjoint solves, which give a patch's influence to about a factor of two
     loss_nodes: int = 1000  # at which the equations' loss is taken; it only serves the history
@@ -133,7 +137,7 @@ class Costs(NamedTuple):
 
 
 BOXES = Boxes()
-WEAK_BOXES = Boxes(first_degrees=(0, 6, 4), most_degrees=(0, 16, 9), least_degree=3)
+WEAK_BOXES = Boxes(first_degrees=(0, 6, 5), most_degrees=(0, 16, 9), least_degree=3)
 DECAY = Decay()
 ADAPTATION = Adaptation()
 CHECKS = Checks()

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import singularities, sizes
-from pinnlm.patches.enrichment import enriched
+from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.policy import GRADING
 from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import spectrum
@@ -32,7 +32,7 @@ class Galerkin(Scheme):
         return replace(weak_round(found), work=space.meter.work - work)
 
     def refined(self, last: Round, goal: float) -> Partition | None:
-        if last.remaining > last.indicator:  # finer patches only add to the rounding
+        if last.remaining > max(last.indicator, goal):  # finer patches only add to the rounding
             return None
         return weak_refined(self.space, last, self.policy.margin * goal)
 
@@ -40,35 +40,48 @@ class Galerkin(Scheme):
         return None if self.space.has_room(partition, is_weak=True) else Stop.MEMORY
 
     def assessed(self, judged: Round, tolerance: float) -> Assessment:
-        space, problem = self.space, self.space.problem
-        richer = WeakSolved(space, enriched(judged.fields), tolerance, steps=GALERKIN.steps)
-        mesh, weights = richer.mesh, judged.importance
-        before = mesh.projected(richer.guessed, len(richer.gauge))
-        norms, errors = (
-            sizes.by_field(problem, np.linalg.norm(weights * mesh.norms(state), axis=1))
-            for state in (before, richer.state - before)
+        """Compare with a lower degree: the error falls from that as the indicator does."""
+        space, problem, fields = self.space, self.space.problem, judged.fields
+        other = WeakSolved(space, fields.blank_on(poorer(fields)), tolerance, fields)
+        mesh, inside = other.mesh, other.mesh.interior
+        weights = judged.importance[:, inside.patches] ** 2 / mesh.volumes[inside.patches]
+        norms, apart = (
+            sizes.by_field(problem, np.sqrt(weights * values**2 @ inside.weights))
+            for values in (other.guessed, other.guessed - mesh.jets(inside, other.state)[:, 0])
         )
-        left = float(np.linalg.norm(richer.indicators()))
-        kept = np.clip(left / (judged.indicator or 1.0), GALERKIN.least_kept, GALERKIN.most_kept)
-        errors = np.nan_to_num(errors / (1 - kept), nan=1e100)
+        kept = share_kept(judged.indicator, float(np.linalg.norm(other.indicators())))
+        errors = np.nan_to_num(apart * kept / (1 - kept), nan=1e100)
         if len(problem.fields) > 1:
-            norms = sizes.yardsticks(norms, errors, richer.sizes(before), tolerance)
-        remaining = min(max(richer.remaining, judged.remaining), 1.0)
-        # Two solutions may share a weakness, which the richer one's own jumps then show.
-        least = max(ROUNDING, remaining, GALERKIN.own_share * min(left, 1.0))
-        errors = np.maximum(errors / np.where(norms > 0, norms, 1.0), least)
-        spectral = richer.spectral(before)
+            norms = sizes.yardsticks(norms, errors, other.size, tolerance)
+        # Two solutions may share a weakness, which their jumps then show.
+        least = max(ROUNDING, judged.remaining, GALERKIN.own_share * min(judged.indicator, 1.0))
+        errors = np.maximum(
+            errors / np.where(norms > 0, norms, 1.0), least if judged.is_solved else 1
+        )
+        before = mesh.projected(other.guessed, len(other.gauge))
+        spectral, error = other.spectral(before), max(tolerance, errors.max() / kept)
         return Assessment(
             errors,
-            float(evidence.losses(richer.system, richer.gauge, before).sum()),
-            float(np.linalg.norm(weights.max(axis=0) * judged.residuals)),
+            float(evidence.losses(other.system, fields).sum()),
+            float(np.linalg.norm(judged.importance.max(axis=0) * judged.residuals)),
             not norms.any(),
-            evidence.undetermined(richer, judged.amplification),
-            evidence.worst_place(richer, int(np.argmax(judged.sensitivities * judged.residuals))),
-            evidence.doubts(richer, before, max(tolerance, errors.max()), tolerance, remaining)
+            evidence.undetermined(other, judged.amplification),
+            evidence.worst_place(other, int(np.argmax(judged.sensitivities * judged.residuals))),
+            evidence.doubts(other, before, error, tolerance, judged.remaining)
             + singularities.doubts(space, spectral, judged.residuals),
             singularities.notes(*spectral, is_orthonormal=True),
         )
+
+
+def poorer(fields: Fields) -> Partition:
+    partition = fields.model.partition
+    fewer = GALERKIN.fewer[partition.low.shape[1] - 1]
+    return replace(partition, degrees=np.maximum(partition.degrees - fewer, 2))
+
+
+def share_kept(indicator: float, at_lower_degree: float) -> float:
+    ratio = indicator / at_lower_degree if indicator < at_lower_degree else 1.0
+    return min(max(ratio, GALERKIN.least_kept), GALERKIN.most_kept)
 
 
 def weak_refined(space: Space, last: Round, goal: float) -> Partition | None:
@@ -88,9 +101,9 @@ def weak_round(found: WeakSolved) -> Round:
         residuals,
         found.indicators() / residuals,
         importance,
-        evidence.losses(found.system, found.gauge, found.state),
+        evidence.losses(found.system, found.fields),
         amplification=found.amplification(),
         change=float(np.linalg.norm(importance * mesh.norms(change) / found.size[:, None])),
         spectrum=np.array(spectrum(*spectral)._replace(sides=grading.gathering(mesh, squares))),
-        remaining=found.remaining if found.system.form.is_linear else 0.0,
+        remaining=min(found.remaining, 1.0) if found.is_solved else 0.0,
     )

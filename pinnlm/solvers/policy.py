@@ -33,13 +33,13 @@ class Rounds(NamedTuple):
     lighter: float = 10  # the observations count this much less in a check, so their pull shows
 
 
-class Enrichment(NamedTuple):
-    """The check of weak rows against a higher degree."""
+class Comparison(NamedTuple):
+    """The check of weak rows against a lower degree."""
 
-    steps: int = 4  # of Newton's method; a difference that needs more is large anyway
-    least_kept: float = 0.25  # the share of the error that the richer solution keeps, at least
+    fewer: tuple[int, ...] = (0, 2, 1)  # degrees, by the number of coordinates
+    least_kept: float = 0.2  # the share of that degree's error that the solution keeps, at least
     most_kept: float = 0.8
-    own_share: float = 0.3  # of the richer solution's indicator, which is seldom further above
+    own_share: float = 0.5  # of the indicator, which is seldom further above the error
 
 
 class Homotopy(NamedTuple):
@@ -162,7 +162,7 @@ class Widths(NamedTuple):
 
 CONTROL = Control()
 ROUNDS = Rounds()
-GALERKIN = Enrichment()
+GALERKIN = Comparison()
 HOMOTOPY = Homotopy()
 GUESSES = Guesses()
 SLABS = Slabs()
@@ -173,7 +173,7 @@ ROUGH = Rough()
 SPECTRA = Spectra()
 WIDTHS = Widths()
 # The indicator of weak rows is about the error itself.
-GALERKIN_CONTROL = CONTROL._replace(calibration=0.7, singular=math.inf, margin=0.5)
+GALERKIN_CONTROL = CONTROL._replace(calibration=1.0, singular=math.inf, margin=0.5)
 _PLAIN = CONTROL._replace(singular=math.inf, telling=math.inf)
 # A stage of continuation is never checked, and its steps go to a hundredth of its goal.
 STAGE_CONTROL = _PLAIN._replace(calibration=0.01, checked=0.0, unmet=HOMOTOPY.rounds + 1)

@@ -76,6 +76,8 @@ def weak_guess(space: Space, target: Target, known: initial_guess.Origin | None)
     except NoWeakForm as cause:
         if config.network.rows:
             with config.blamed():
-                raise InputError(f"the problem needs least squares: {cause}", "network.rows") from None
+                raise InputError(
+                    f"the problem needs least squares: {cause}", "network.rows"
+                ) from None
         return str(cause)
     return guess

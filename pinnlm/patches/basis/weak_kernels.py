@@ -50,7 +50,9 @@ def _product(one: Array, other: Array, out: Array, flip_one: bool, flip_other: b
 
 
 @kernel
-def chebyshev(low: Array, high: Array, frequencies: Array, points: Array, start: int, stop: int) -> Array:
+def chebyshev(
+    low: Array, high: Array, frequencies: Array, points: Array, start: int, stop: int
+) -> Array:
     """Return Chebyshev products, (products, nodes), at the points from `start` to `stop`."""
     axes, count = len(low), stop - start
     lines = np.ones((3, frequencies.max() + 2, count))
@@ -165,7 +167,9 @@ def _slots(bases: Bases, patch: int, table: Array) -> Array:
 
 
 @kernel
-def _add_products(seeds: Array, tests: Array, trials: Array, first: int, second: int, out: Array) -> None:
+def _add_products(
+    seeds: Array, tests: Array, trials: Array, first: int, second: int, out: Array
+) -> None:
     """Add Σ tests[a, α]·seeds[i, a, j, b]·trials[b, β] over nodes to out[(i, α), (j, β)].
 
     The nodes of `seeds` begin at `first` in `tests`, and at `second` in `trials`.
@@ -218,7 +222,9 @@ def add_interior(
     volume = weights[start:stop].sum()
     for first in range(start, min(stop, start + 1) if is_even else stop, _TILE):
         last = min(first + _TILE, stop)
-        tables = _slots(bases, patch, root if is_even else _table(bases, patch, points, first, last))
+        tables = _slots(
+            bases, patch, root if is_even else _table(bases, patch, points, first, last)
+        )
         seeds = np.zeros((components, slots, components, slots, tables.shape[2]))
         for entry in range(len(places)):
             seed = seeds[places[entry, 0], places[entry, 1], places[entry, 2], places[entry, 3]]

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pinnlm.geometry.quadrature import grid
+from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.patches.basis.chebyshev import frequencies
 from pinnlm.patches.policy import WEAK
-from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.support.arrays import Array
 
 
@@ -81,3 +81,10 @@ def _derivatives(degrees: tuple[int, ...]) -> Array:
 def is_linear(degrees: tuple[int, ...]) -> Array:
     """Say which products are of degree one at most."""
     return frequencies(degrees).sum(axis=1) < 2
+
+
+@cache
+def in_gradients(degrees: tuple[int, ...]) -> Array:
+    """Say which products have a total degree that a derivative can have."""
+    total = frequencies(degrees).sum(axis=1)
+    return total < total.max()

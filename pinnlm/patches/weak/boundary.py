@@ -26,7 +26,9 @@ class Boundary:
             nodes = np.flatnonzero(np.any(held, axis=0))
             rows = self.counts[nodes] + np.arange(group.formulas.count)[:, None]
             self.counts[nodes] += group.formulas.count
-            sampled = Sampled(group.formulas, mesh.model.fixed_inputs(points[nodes], patches[nodes]))
+            sampled = Sampled(
+                group.formulas, mesh.model.fixed_inputs(points[nodes], patches[nodes])
+            )
             self.groups.append((nodes, np.minimum(rows, self._count - 1), sampled))
 
     def values(self, jets: Array, given: Mapping[str, Any]) -> Array:

@@ -5,8 +5,9 @@ import numpy as np
 from pinnlm.geometry.places import Points
 from pinnlm.patches import coverage
 from pinnlm.patches.assembly.local_rows import LocalRows
+from pinnlm.patches.assembly.rows import Rows
+from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.policy import WEAK
-from pinnlm.patches.weak.gauge import Gauge
 from pinnlm.patches.weak.sampled import Sampled
 from pinnlm.patches.weak.solved import WeakSolved
 from pinnlm.patches.weak.system import WeakSystem
@@ -30,7 +31,7 @@ _CONTRADICTED = (
 )
 
 
-def losses(system: WeakSystem, gauge: Gauge, state: Array) -> Array:
+def losses(system: WeakSystem, fields: Fields) -> Array:
     """Return each term's plain mean square residual: the paper's loss."""
     mesh, form, problem = system.mesh, system.form, system.form.problem
     bounds, count = mesh.interior.weights.cumsum(), WEAK.loss_nodes
@@ -38,9 +39,15 @@ def losses(system: WeakSystem, gauge: Gauge, state: Array) -> Array:
         np.searchsorted(bounds, (np.arange(count) + 0.5) * bounds[-1] / count), return_counts=True
     )
     points, patches, _, _ = mesh.interior.take(chosen)
-    rows = LocalRows(system.model, problem.equations.formulas, Points(points), patches, repeats)
-    values = rows.values(rows.local_inputs(gauge.parameters(state)))
-    found, jets = {id(problem.equations): values**2 @ repeats / count}, mesh.jets(mesh.surface, state)
+    rows = LocalRows(fields.model, problem.equations.formulas, Points(points), patches, repeats)
+    found = {
+        id(problem.equations): rows.values(rows.local_inputs(fields[1])) ** 2 @ repeats / count
+    }
+    named, axes = np.flatnonzero(mesh.is_named[mesh.node_sides]), len(mesh.normals)
+    jets = np.zeros((mesh.components, axes + 1, len(mesh.node_sides)))
+    where = np.eye(axes + 1, axes, -1, dtype=np.int64), *mesh.surface.take(named)[:2]
+    for own, network, size in zip(jets, fields.model.networks, fields.model.sizes, strict=True):
+        own[:, named] = size * network.channels(fields.parameters, *where)
 
     def mean(values: Array, nodes: Array) -> Array:
         weights = mesh.surface.weights[nodes]
@@ -49,10 +56,12 @@ def losses(system: WeakSystem, gauge: Gauge, state: Array) -> Array:
     for group, (nodes, _, sampled) in zip(form.on_boundary, system.boundary.groups, strict=True):
         nodes = mesh.outer[nodes]
         found[id(group)] = mean(sampled.values(jets[..., nodes], system.given), nodes)
-    misses, terms = gauge.misses(state), gauge.terms
     for group in form.constraints:
-        own = (misses[[other is term for other in terms]] for term in group.terms)
-        found[id(group)] = np.array([np.mean(values**2) for values in own])
+        points = group.place.sample(np.random.default_rng(0), 1)
+        at = Rows(
+            fields.model, group.formulas, points, fields.model.locate(points.coordinates), repeats
+        )
+        found[id(group)] = np.mean(at.values(at.inputs(fields.parameters)) ** 2, axis=1)
     for group in (group for group in problem.conditions if group.place.sides):
         found[id(group)] = mean(*_on_interface(system, group, jets))
     return np.concatenate([found[id(group)] for group in problem.groups])
@@ -89,14 +98,14 @@ def worst_place(found: WeakSolved, patch: int) -> str:
     return f"{term.key} ({term.text}), near {point}"
 
 
-def undetermined(found: WeakSolved, poorer: float) -> int:
-    """Return a component that the terms leave free, or −1. `poorer` is the amplification at the
-    lower degree."""
+def undetermined(found: WeakSolved, richer: float) -> int:
+    """Return a component that the terms leave free, or −1. `richer` is the amplification at the
+    higher degree."""
     gauge, mesh = found.gauge, found.mesh
     if len(gauge) > gauge.fixed:
         change = np.zeros(len(found.state))
         change[: mesh.weights] = gauge.loads[-1]
-    elif found.amplification() > WEAK.resonance * poorer > 0 or found.is_singular():
+    elif richer > WEAK.resonance * found.amplification() or found.is_singular():
         change = found.duals[0]
     else:
         return -1
@@ -106,7 +115,7 @@ def undetermined(found: WeakSolved, poorer: float) -> int:
 def doubts(
     found: WeakSolved, before: Array, error: float, tolerance: float, remaining: float
 ) -> list[str]:
-    """`before` is the solution of a lower degree, and `error` is relative to the fields."""
+    """`before` is the solution of a higher degree, and `error` is relative to the fields."""
     system, mesh, gauge = found.system, found.mesh, found.gauge
     form, domain = system.form, system.form.problem.domain
     empty = [k for k, (nodes, _, _) in enumerate(system.boundary.groups) if not len(nodes)]
@@ -153,5 +162,11 @@ def _imbalance(found: WeakSolved, tolerance: float) -> list[str]:
     whole += WEAK.still * (found.couplings @ found.size) * mesh.volumes.sum() * (work > 0)
     if not (share := 2 * work.sum() / whole.sum()) > max(tolerance, WEAK.least_gap):
         return []
-    keys = some([key for key, own in zip(system.form.keys, work, strict=True) if own > work.max() / 100])
-    return [_UNBALANCED.format(keys, work.sum(), 100 * min(share, 1), _NO_FORCE * bool(gauge.fixed)).strip()]
+    keys = some(
+        [key for key, own in zip(system.form.keys, work, strict=True) if own > work.max() / 100]
+    )
+    return [
+        _UNBALANCED.format(
+            keys, work.sum(), 100 * min(share, 1), _NO_FORCE * bool(gauge.fixed)
+        ).strip()
+    ]

@@ -75,7 +75,9 @@ class Gauge:
             own[:, 0], own[:, 1:] = np.where(own[:, 0] == 0, PROBES.generic, own[:, 0]), 0.0
         fixed = mesh.model.fixed_inputs(Points(inside.points), inside.patches)
         slopes = np.zeros((mesh.components, *jets[0].shape))
-        for *place, slope in Sampled(problem.equations.formulas, fixed).slopes(jets[0], system.given):
+        for *place, slope in Sampled(problem.equations.formulas, fixed).slopes(
+            jets[0], system.given
+        ):
             slopes[tuple(place)] = slope
         slopes = np.nan_to_num(slopes), np.nan_to_num(system.boundary.slopes(jets[1], system.given))
         shape, extent, rows = jets[0].shape[:2], mesh.model.partition.extent.max(), []
@@ -101,7 +103,9 @@ class Gauge:
     def misses(self, state: Array) -> Array:
         """Return the value of each condition."""
         parameters = self.parameters(state) if self._constraints else state
-        return np.array([rows.values(rows.inputs(parameters))[0, 0] for _, rows in self._constraints])
+        return np.array(
+            [rows.values(rows.inputs(parameters))[0, 0] for _, rows in self._constraints]
+        )
 
     def _gradients(self, state: Array) -> Array:
         from scipy import sparse  # slow to import

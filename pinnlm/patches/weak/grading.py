@@ -39,7 +39,10 @@ def refined(
     degrees, width, axes = partition.degrees, partition.width, partition.low.shape[1]
     excess = indicators / refinement.threshold(indicators, goal)
     shares, signs = np.abs(decay.sides), np.sign(decay.sides)
-    tails, divisible = decay.tails / decay.tails.max(axis=1, keepdims=True), width > layout.finest(partition)
+    tails, divisible = (
+        decay.tails / decay.tails.max(axis=1, keepdims=True),
+        width > layout.finest(partition),
+    )
     ends = np.where(signs > 0, partition.high, partition.low)
     towards = (shares > GRADING.leaning) & layout.are_special(ends) & divisible
     is_corner = (towards.sum(axis=1) > 1) & ((shares * towards).max(axis=1) > GRADING.corner)

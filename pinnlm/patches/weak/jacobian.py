@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pinnlm.patches.policy import WEAK
 from pinnlm.patches.basis import weak_kernels as kernels
+from pinnlm.patches.policy import WEAK
 from pinnlm.patches.weak.gauge import Gauge
 from pinnlm.patches.weak.system import WeakSystem
 from pinnlm.sparse import assembled

@@ -14,9 +14,9 @@ from scipy.linalg import eigvalsh
 from pinnlm.geometry.facets import OUTSIDE, Facets, Rules
 from pinnlm.geometry.quadrature import Nodes
 from pinnlm.patches.assembly.model import PatchModel
+from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.patches.basis.chebyshev import frequencies
 from pinnlm.patches.policy import WEAK
-from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.patches.weak import bases
 from pinnlm.sparse.pattern import Pattern, Tree
 from pinnlm.support.arrays import Array, ragged
@@ -169,9 +169,12 @@ class Mesh:
         That shows a piece of surface that was missed, which a higher degree would miss too.
         """
         surface, boxes = self.surface, self.model.partition
-        offsets = (surface.points - boxes.low.T[:, surface.patches]) / boxes.width.T[:, surface.patches]
+        offsets = (surface.points - boxes.low.T[:, surface.patches]) / boxes.width.T[
+            :, surface.patches
+        ]
         misses = [
-            np.abs(surface.sums(normal)) + np.abs(surface.sums(normal * offset) - self.volumes / width)
+            np.abs(surface.sums(normal))
+            + np.abs(surface.sums(normal * offset) - self.volumes / width)
             for normal, offset, width in zip(self.normals, offsets, boxes.width.T, strict=True)
         ]
         return float(np.sum(misses) / surface.weights.sum())
@@ -179,9 +182,13 @@ class Mesh:
     def pattern(self, multipliers: int) -> Pattern:
         counts, boxes = self.components * self.sides.counts, self.model.partition
         (sides, position), ties = ragged(counts), np.empty((2, self.traces), dtype=np.int64)
-        ties[1 * self._is_ahead[sides], self.sides.columns[sides] + position] = np.arange(len(sides))
+        ties[1 * self._is_ahead[sides], self.sides.columns[sides] + position] = np.arange(
+            len(sides)
+        )
         tree = Tree(boxes.tree[0], boxes.leaves)
-        return Pattern(_bounds(counts)[self.first_sides], self.model.columns, multipliers, ties, tree)
+        return Pattern(
+            _bounds(counts)[self.first_sides], self.model.columns, multipliers, ties, tree
+        )
 
     def coarse_traces(self) -> tuple[Array, Array]:
         """Return each trace's facet, and whether it is of degree one at most."""
@@ -195,24 +202,23 @@ class Mesh:
 
     @cached_property
     def inverse_lengths(self) -> Array:
-        """At each node of a side, the penalty for a diffusivity of one.
-
-        It exceeds the constant of the patch's trace inequality, which makes the form coercive.
-        """
-        boxes, surface, axes = self.model.partition, self.surface, len(self.normals)
-        constants = (boxes.degrees + 1) * (boxes.degrees + 2) / boxes.width
+        """At each node of a side, the constant of the patch's trace inequality for gradients."""
+        boxes, surface = self.model.partition, self.surface
+        constants = boxes.degrees * (boxes.degrees + 1) / boxes.width  # of a gradient, on a box
         found = (np.abs(self.normals) * constants.T[:, surface.patches]).sum(axis=0)
-        found *= WEAK.margin * axes
 
         def on_cut_patch(patch: int) -> None:
             table, weights = self._table(patch, surface)
             span = slice(*surface.starts[patch : patch + 2])
-            table = self.orthonormal[patch].weights @ table * np.sqrt(weights / self.volumes[patch])
+            basis = self.orthonormal[patch].weights[bases.in_gradients(self._degrees[patch])]
+            table = basis @ table * np.sqrt(weights / self.volumes[patch])
             # Each direction is weighted by its own constant, roughly, and then all are scaled.
             own = np.bincount(self._axes[span], np.square(table).sum(axis=0))[self._axes[span]]
             table /= np.sqrt(own)
-            top = eigvalsh(table @ table.T, subset_by_index=[len(table) - 1] * 2, check_finite=False)
-            found[span] = np.maximum(WEAK.margin * top[0] * own, found[span] / axes)
+            top = eigvalsh(
+                table @ table.T, subset_by_index=[len(table) - 1] * 2, check_finite=False
+            )
+            found[span] = np.maximum(top[0] * own / WEAK.shared, found[span])
 
         is_due = self.is_cut & (self.volumes > 0) & (np.diff(surface.starts) > 0)
         self.team.each(on_cut_patch, np.flatnonzero(is_due).tolist())

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from pinnlm.expressions.calculus import Jet
 from pinnlm.problem.terms import Formulas
 from pinnlm.support.arrays import Array

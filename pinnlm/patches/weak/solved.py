@@ -19,7 +19,9 @@ from pinnlm.problem import features
 from pinnlm.support.arrays import Array, ragged, rms
 
 
-def weak_system(space: Space, fields: Fields, tolerance: float, diffusion: float = 0.0) -> WeakSystem:
+def weak_system(
+    space: Space, fields: Fields, tolerance: float, diffusion: float = 0.0
+) -> WeakSystem:
     """Return the system on the fields' partition, for their unknowns and their eigenvalue."""
     problem, form, model = space.problem, space.weak_form, fields.model
     accuracy = max(WEAK.quadrature * tolerance, WEAK.finest_rule)
@@ -128,7 +130,9 @@ class WeakSolved:
 
     @cached_property
     def fields(self) -> Fields:
-        return self.fields_of(self.state + self._flux_correction() if self.is_solved else self.state)
+        return self.fields_of(
+            self.state + self._flux_correction() if self.is_solved else self.state
+        )
 
     def _flux_correction(self) -> Array:
         """Return the least change with which the fields' own flux through each side of the boundary,
@@ -180,7 +184,9 @@ class WeakSolved:
         """Return how far a smooth load can move the fields. At a resonance, that grows without
         bound with the degree."""
         scales = self.couplings @ self.size * self.mesh.volumes.sum()
-        return float(np.nan_to_num(np.linalg.norm([self.norms(own) * scales for own in self.duals])))
+        return float(
+            np.nan_to_num(np.linalg.norm([self.norms(own) * scales for own in self.duals]))
+        )
 
     def is_singular(self) -> bool:
         """Say whether a linear problem's softest mode owes all its stiffness to rounding."""

@@ -35,7 +35,9 @@ def require_suitable(space: Space, guess: Fields, tolerance: float) -> None:
 def _is_elliptic(system: WeakSystem, local: Linearized) -> bool:
     mesh, primary = system.mesh, np.flatnonzero(system.form.is_primary)
     count, axes = mesh.components, len(mesh.normals)
-    chosen = np.unique(np.linspace(0, local.slopes.shape[1] - 1, WEAK.ellipticity_nodes).astype(int))
+    chosen = np.unique(
+        np.linspace(0, local.slopes.shape[1] - 1, WEAK.ellipticity_nodes).astype(int)
+    )
     tensor = np.zeros((count, axes + 1, count, axes + 1, len(chosen)))
     tensor[tuple(local.places.T)] = local.slopes[:, chosen]
     normals = np.indices((3,) * axes).reshape(axes, -1).T[3**axes // 2 + 1 :] - 1.0
@@ -50,7 +52,9 @@ def _is_elliptic(system: WeakSystem, local: Linearized) -> bool:
     penalties = np.abs(local.operators.penalties.diagonal().T)
     sides: Array = penalties[primary] / mesh.inverse_lengths
     speeds = np.abs(local.operators.lifts[:, 0] - local.operators.penalties).max(axis=(0, 1))
-    inside = np.abs(local.slopes[(local.places[:, 1] == 0) & (local.places[:, 3] > 0)]).max(initial=0)
+    inside = np.abs(local.slopes[(local.places[:, 1] == 0) & (local.places[:, 3] > 0)]).max(
+        initial=0
+    )
     starts = mesh.surface.starts[:-1][np.diff(mesh.surface.starts) > 0]
     least, most = (own.reduceat(sides, starts, axis=1) for own in (np.minimum, np.maximum))
     is_even = (least > WEAK.degenerate * most).all() and (speeds * WEAK.degenerate <= inside).all()

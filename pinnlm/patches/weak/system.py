@@ -21,9 +21,9 @@ import numpy as np
 from pinnlm.expressions.functions import EIGENVALUE
 from pinnlm.geometry.facets import nudge
 from pinnlm.geometry.places import Points
+from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.policy import WEAK
-from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.patches.weak.boundary import Boundary
 from pinnlm.patches.weak.mesh import Mesh
 from pinnlm.patches.weak.sampled import Sampled
@@ -58,7 +58,10 @@ class WeakSystem:
         self.given = form.problem.sought_inputs(model.unknowns.decode(parameters)[0])
         self.given[EIGENVALUE.name] = model.eigenvalue
         self._primary = np.flatnonzero(form.is_primary)
-        formulas, added = form.diffused if diffusion else form.formulas, {ADDED_DIFFUSION.name: diffusion}
+        formulas, added = (
+            form.diffused if diffusion else form.formulas,
+            {ADDED_DIFFUSION.name: diffusion},
+        )
         # A coefficient that jumps on a side takes each patch's own value.
         step = mesh.normals * nudge(model.problem.domain)[:, None]
         self.side_points = Points(mesh.surface.points - step, mesh.normals)
@@ -78,8 +81,11 @@ class WeakSystem:
         (count, slots, nodes), mesh, primary = jets.shape, self.mesh, self._primary
         normals, lifts = mesh.normals, np.zeros((count, slots, count, nodes))
         fluxes, diffusion = np.zeros((count, count, slots, nodes)), np.zeros((count, count, nodes))
+        margin = WEAK.margin
         for row, j, b, slope in self._on_sides.slopes(jets, self.given):
             i, a = divmod(row, slots)
+            if a and b and a != b:  # then the sides across all axes draw on the same energy
+                margin = WEAK.coupled_margin
             if a:
                 fluxes[i, j, b] += (outwards := slope * normals[a - 1])
             if b:
@@ -90,7 +96,7 @@ class WeakSystem:
         # Upwinding: convection adds to the penalty where it leaves the patch.
         leaving = np.abs(speeds[np.ix_(primary, primary)]).sum(axis=1)
         leaving += np.minimum(speeds[primary, primary] * np.sign(own), 0.0)
-        rates = mesh.inverse_lengths + np.nan_to_num(leaving / np.abs(own), posinf=0)
+        rates = margin * mesh.inverse_lengths + np.nan_to_num(leaving / np.abs(own), posinf=0)
         penalties = np.zeros((count, count, nodes))
         penalties[:, primary] = fluxes[:, primary, 0] + diffusion[:, primary] * rates
         for k in np.setdiff1d(range(count), primary):  # this lets a pressure have the same degree
