@@ -6,7 +6,7 @@ from bounds import OPTIMISM
 import pinnlm
 from pinnlm.patches import balance
 
-LEAST_SQUARES: dict = {}  # the keys that keep a run on the strong form
+LEAST_SQUARES = {"network": {"rows": "strong"}}  # the keys that keep a run on the strong form
 
 SQUARE = {"x": [0, 1], "y": [0, 1]}
 LAPLACE = {"domain": SQUARE, "fields": ["u"], "equations": ["laplacian(u) = 0"]}
@@ -57,7 +57,7 @@ LAYERS = {"parts": {"below": "y < 5e-5", "above": "y > 5e-5"}}
 
 @pytest.mark.parametrize(
     "config",
-    [strip(1e-4, "-1"), strip(3e-4, "-cos(2*pi*x)"), strip(1e-4, "-1", **LAYERS)],
+    [strip(1e-4, "-1"), strip(2e-3, "-cos(2*pi*x)"), strip(1e-4, "-1", **LAYERS)],
     ids=["even load", "no net force", "parts"],
 )
 def test_a_slender_strip_that_sheds_its_load_is_doubted(config, checks):
