@@ -6,7 +6,7 @@ they share turns back along the line. At such a *turn*, the integral behaves lik
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +87,8 @@ def crossings(level: Region, starts: Array, spans: Array, turns: Array) -> tuple
     first, last = level.values(at(lines, start)), level.values(at(lines, stop))
     changes = (first > 0) != (last > 0)
     lines, start, stop, first, last = (own[changes] for own in (lines, start, stop, first, last))
+    if not level.creases:  # rounding blurs a root at which a line touches, unless it is at an end
+        start, stop = np.where(last == 0, stop, start), np.where(first == 0, start, stop)
     rounding = np.finfo(float).eps * (1 + np.abs(starts * spans).sum(0) / (spans**2).sum(0))
     return lines, roots.refine(
         lambda *own: level.values(at(*own)), lines, start, stop, rounding[lines], (first, last)
@@ -108,18 +110,29 @@ def find(
     Only the meetings `on` a branch are sought, if one is given.
     """
     sides = np.eye(widths.shape[1])[orders] * widths[:, None]  # (boxes, depths, coordinates)
+    # Cutters that share a box, those boxes, and the number of the first cutter that may join them.
+    groups = [(tuple[Cutter, ...](), np.bincount(lines.boxes, minlength=len(widths)) > 0, 0)]
     for size in range(1, orders.shape[1] + 1):
         # The edges or the faces of the rest of the box that run along the line, or all of it.
         faces = [(-1, *ends) for ends in product((0, 1, -1), repeat=orders.shape[1] - 1)]
         ends = np.array([face for face in faces if face.count(-1) == size])
         free = np.nonzero(ends < 0)[1].reshape(len(ends), size)
         axes = orders[:, free]  # (boxes, faces, size)
-        for group in (own for n in range(size) for own in combinations(cutters, n + 1)):
+        longest = [own for own in groups if len(own[0]) == size - 1]
+        groups += [
+            ((*group, cutter), shared, later + 1)
+            for group, cuts, first in longest
+            for later, cutter in enumerate(cutters[first:], first)
+            if (shared := cuts & cutter.cuts).any()
+        ]
+        for group, cuts, _ in groups:
             levels, turn = [own.level for own in group], len(group) < size
             if not any(own.owner for own in group) or (on and on not in levels):
                 continue
+            if turn and not any(own.bends.any() for own in group):
+                continue
             tried = np.isin(axes, [axis for level in levels for axis in level.axes]).all(axis=2)
-            tried &= np.all([own.cuts for own in group], axis=0)[:, None]
+            tried &= cuts[:, None]
             turns = group[0].turns if size == 1 else group[0].turns_nearby
             turns = turns[np.arange(len(axes))[:, None, None], axes]
             if turn:

@@ -49,6 +49,8 @@ class Accuracy:
     degree: int = 3  # of the moments that are compared
     apart: int = 2  # nodes between two rules, so that one is clearly better
     raises: tuple[float, ...] = (1.0, 1.6)  # of the nodes; beyond these, halving is cheaper
+    crowd: int = 6  # branches in a box; all their pairs and triples are searched for meetings
+    thinnings: int = 4  # halvings of such a box, since branches may all pass through one point
     rounds: int = 16  # halvings gain a factor of four at a kink that no break has found
     most_boxes: int = 2000  # that fail in a round, besides the given ones; this bounds memory
     rounding: float = 32 * _EPS  # of a break's coordinate
@@ -209,10 +211,21 @@ class Shape:
         return used
 
     def _split(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
-        """Divide boxes at the planes across an axis. Return the parts, and the box of each."""
-        planes = [own for own in self._cutters(low, high) if len(own.level.axes) == 1]
+        """Divide boxes at the planes across an axis, and where many branches crowd them.
+
+        Return the parts, and the box of each."""
+        given, cutters = np.arange(len(low)), self._cutters(low, high)
+        for _ in range(ACCURACY.thinnings):
+            others = [own for own in cutters if len(own.level.axes) > 1]
+            crowded = sum((own.cuts for own in others), 0 * given) > ACCURACY.crowd
+            if not crowded.any():
+                break
+            low, high, own = halved(low, high, self._used(others, low) & crowded[:, None])
+            holds = self.classify(low, high)[1]
+            low, high, given = low[holds], high[holds], given[own[holds]]
+            cutters = self._cutters(low, high)
         boxes = np.arange(len(low))
-        for level, _, cuts, _, turns, _ in planes:
+        for level, _, cuts, _, turns, _ in (own for own in cutters if len(own.level.axes) == 1):
             if level is not self.branch and (axis := level.axes[0]) in self.axes:
                 own, spans = np.flatnonzero(cuts[boxes]), (high - low) * np.eye(low.shape[1])[axis]
                 line, at = breaks.crossings(
@@ -222,7 +235,7 @@ class Shape:
                 low, high = low[own] + start[:, None] * spans[own], high[own]
                 high, boxes = high - (1 - stop[:, None]) * spans[own], boxes[own]
         holds = self.classify(low, high)[1]
-        return low[holds], high[holds], boxes[holds]
+        return low[holds], high[holds], given[boxes[holds]]
 
     def _broken(self, low: Array, high: Array, counts: Array) -> Nodes:
         low, high, boxes = self._split(low, high)
@@ -344,7 +357,7 @@ class Shape:
         for group, line, points, places, turn in found:
             keep = (np.abs(places - 0.5) <= 0.5 + MEETING.blur).all(axis=0)
             for region in self.regions:  # a break must lie on the shape's own boundary
-                if not any(own.level is region for own in group):
+                if keep.any() and not any(own.level is region for own in group):
                     near = slack[lines.boxes[line]]
                     least, most = region.enclose(points.T - near, points.T + near)
                     keep &= (most >= 0) & ((least <= 0) | all(c.owner is not region for c in group))
