@@ -103,7 +103,8 @@ class Polish(Solver):
     def status(self) -> Status:
         if not self.solutions:
             return Status(self.candidate.fields[0], self.candidate.losses, note="tightening")
-        found = [Status.of(self.space, own, self._target.tolerance) for own in self.solutions]
+        scheme = BoundaryValue(self.space, self.space.statement)
+        found = [Status.of(scheme, own, self._target.tolerance) for own in self.solutions]
         worst = max(found, key=lambda status: status.error)
         return found[0]._replace(done=worst.done, note=worst.note, error=worst.error)
 

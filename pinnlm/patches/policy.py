@@ -85,7 +85,7 @@ class Weak(NamedTuple):
     still: float = 1e-4  # of the load that moves the fields by their size: a flow as good as none
     contradiction: float = 10  # times its error: a condition at a point that is missed by more
     kept_weights: int = 100_000  # a larger mesh is not kept for the next solve
-    iterated: float = 5e6  # operations for each weight, from which an iteration beats a factor
+    iterated: float = 5e7  # operations for each weight, from which an iteration beats a factor
     factor_share: float = 0.4  # of the memory: the most that a factor may take
     pollution: float = 0.3
     flux_ridge: float = 1e-6  # sides that are nearly one have one flux between them

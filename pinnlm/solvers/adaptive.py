@@ -153,9 +153,8 @@ class Solution:
     def assessment(self, scheme: "Scheme", target: Target) -> Assessment:
         """Return what is known of the kept round's error."""
         if not len(self.kept.residuals):
-            (model, parameters), space = self.kept.fields, scheme.space
-            loss = float(space.losses(space.system(model), parameters).sum())
-            return Assessment(np.ones(len(model.sizes)), loss, 1.0)
+            loss = float(scheme.losses(self.kept.fields, target.tolerance).sum())
+            return Assessment(np.ones(len(self.kept.fields.model.sizes)), loss, 1.0)
         return self.checked or scheme.assessed(self.kept, target.tolerance)
 
 
@@ -181,6 +180,10 @@ class Scheme(ABC):
         decay, needs = last.decay, last.needs()
         allowed = refinement.threshold(needs, self.policy.margin * goal)
         return self.space.layout.refined(last.fields.model.partition, decay, needs, allowed)
+
+    def losses(self, guess: Fields, tolerance: float) -> Array:
+        """Return each term's loss for fields that no round has measured."""
+        return self.space.losses(self.space.system(guess.model), guess.parameters)
 
     def is_resolved(self, last: Round) -> bool:
         """Say whether a residual remains that is not for want of resolution."""

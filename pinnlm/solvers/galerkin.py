@@ -11,10 +11,10 @@ from pinnlm.patches.policy import GRADING
 from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import spectrum
 from pinnlm.patches.weak import evidence, grading
-from pinnlm.patches.weak.solved import WeakSolved
+from pinnlm.patches.weak.solved import WeakSolved, weak_system
 from pinnlm.solvers.adaptive import Round, Scheme
 from pinnlm.solvers.policy import GALERKIN, GALERKIN_CONTROL, Control
-from pinnlm.support.arrays import ROUNDING
+from pinnlm.support.arrays import ROUNDING, Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict.error import Assessment
 
@@ -35,6 +35,9 @@ class Galerkin(Scheme):
         if last.remaining > max(last.indicator, goal):  # finer patches only add to the rounding
             return None
         return weak_refined(self.space, last, self.policy.margin * goal)
+
+    def losses(self, guess: Fields, tolerance: float) -> Array:
+        return evidence.losses(weak_system(self.space, guess, tolerance), guess)
 
     def refusal(self, partition: Partition) -> Stop | None:
         return None if self.space.has_room(partition, is_weak=True) else Stop.MEMORY

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
-from pinnlm.solvers.adaptive import Solution, Target
+from pinnlm.solvers.adaptive import Scheme, Solution, Target
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict.error import Assessment
@@ -27,10 +27,10 @@ class Status(NamedTuple):
     reached: float = math.nan  # the time of a march
 
     @classmethod
-    def of(cls, space: Space, solution: Solution, tolerance: float) -> Self:
+    def of(cls, scheme: Scheme, solution: Solution, tolerance: float) -> Self:
         last, error = solution.last, solution.error
         if not len(last.losses):
-            return cls(last.fields, space.losses(space.system(last.fields.model), last.fields[1]))
+            return cls(last.fields, scheme.losses(last.fields, tolerance))
         held_out = solution.checked.held_out_loss if solution.checked else math.nan
         done = math.log(min(max(error, tolerance), 1.0)) / math.log(tolerance)
         note = f"error about {min(error, 1.0):.0e}"

@@ -51,7 +51,7 @@ class Steady(Solver):
         return self.solution.stop(self._scheme, self.target)
 
     def status(self) -> Status:
-        return Status.of(self.space, self.solution, self.target.tolerance)
+        return Status.of(self._scheme, self.solution, self.target.tolerance)
 
     def fields(self) -> tuple[Fields, ...]:
         return (self.solution.kept.fields,)

@@ -31,7 +31,12 @@ def _trials(task: Task, is_solved: bool) -> Iterator[tuple[str, Formulas, Points
     for group in task.groups:
         formulas, key, where = group.formulas, group.terms[0].key, group.where
         key = key if len(group.terms) == 1 else key.split("[")[0]
-        if not (formulas.readings or formulas.table_calls):
+        # A side of an interface is read at the point that asks, so it can't be out of reach.
+        far = any(
+            r.site.part is None or r.site.at or r.inner.readings or r.inner.table_calls
+            for r in formulas.readings
+        )
+        if not (far or formulas.table_calls):
             continue
         if isinstance(where, Points):
             yield key, formulas, where

@@ -65,7 +65,7 @@ class Eigensolver(Solver):
         return self.solution.stop(Modes(self.space, self.search), self.target)
 
     def status(self) -> Status:
-        return Status.of(self.space, self.solution, self.target.tolerance)
+        return Status.of(Modes(self.space, self.search), self.solution, self.target.tolerance)
 
     def assessment(self) -> Assessment:
         return self.searched or self._searched(Modes(self.space, self.search))[0]
