@@ -46,13 +46,10 @@ class Galerkin(Scheme):
         """Compare with a lower degree: the error falls from that as the indicator does."""
         space, problem, fields = self.space, self.space.problem, judged.fields
         other = WeakSolved(space, fields.blank_on(poorer(fields)), tolerance, fields)
-        mesh, inside = other.mesh, other.mesh.interior
-        weights = judged.importance[:, inside.patches] ** 2 / mesh.volumes[inside.patches]
-        norms, apart = (
-            sizes.by_field(problem, np.sqrt(weights * values**2 @ inside.weights))
-            for values in (other.guessed, other.guessed - mesh.jets(inside, other.state)[:, 0])
-        )
-        kept = share_kept(judged.indicator, float(np.linalg.norm(other.indicators())))
+        mesh, weights = other.mesh, judged.importance
+        norms = sizes.by_field(problem, mesh.norm_at_nodes(other.guessed, weights))
+        apart = sizes.by_field(problem, other.change(weights))
+        kept = share_kept(judged, float(np.linalg.norm(other.indicators())))
         errors = np.nan_to_num(apart * kept / (1 - kept), nan=1e100)
         if len(problem.fields) > 1:
             norms = sizes.yardsticks(norms, errors, other.size, tolerance)
@@ -82,9 +79,11 @@ def poorer(fields: Fields) -> Partition:
     return replace(partition, degrees=np.maximum(partition.degrees - fewer, 2))
 
 
-def share_kept(indicator: float, at_lower_degree: float) -> float:
-    ratio = indicator / at_lower_degree if indicator < at_lower_degree else 1.0
-    return min(max(ratio, GALERKIN.least_kept), GALERKIN.most_kept)
+def share_kept(judged: Round, poorer_indicator: float) -> float:
+    """Return the share of the poorer solution's error that a round is taken to keep."""
+    ratio = judged.indicator / poorer_indicator if judged.indicator < poorer_indicator else 1.0
+    fewer = GALERKIN.fewer[judged.fields.model.partition.low.shape[1] - 1]
+    return min(max(ratio, GALERKIN.least_kept**fewer), GALERKIN.most_kept)
 
 
 def weak_refined(space: Space, last: Round, goal: float) -> Partition | None:
@@ -95,7 +94,6 @@ def weak_refined(space: Space, last: Round, goal: float) -> Partition | None:
 
 def weak_round(found: WeakSolved) -> Round:
     spectral, mesh, importance = found.spectral(found.state), found.mesh, found.importance
-    change = found.state - mesh.projected(found.guessed, len(found.gauge))
     squares = np.square(found.on_sides[1] / found.size[:, None]).sum(axis=0)
     residuals = np.linalg.norm(found.jumps, axis=0) + ROUNDING
     return Round(
@@ -106,7 +104,7 @@ def weak_round(found: WeakSolved) -> Round:
         importance,
         evidence.losses(found.system, found.fields),
         amplification=found.amplification(),
-        change=float(np.linalg.norm(importance * mesh.norms(change) / found.size[:, None])),
+        change=float(np.linalg.norm(found.change(importance) / found.size)),
         spectrum=np.array(spectrum(*spectral)._replace(sides=grading.gathering(mesh, squares))),
         remaining=min(found.remaining, 1.0) if found.is_solved else 0.0,
     )

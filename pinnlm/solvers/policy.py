@@ -37,7 +37,7 @@ class Comparison(NamedTuple):
     """The check of weak rows against a lower degree."""
 
     fewer: tuple[int, ...] = (0, 2, 1)  # degrees, by the number of coordinates
-    least_kept: float = 0.2  # the share of that degree's error that the solution keeps, at least
+    least_kept: float = 0.2  # the share of the error that each further degree keeps, at least
     most_kept: float = 0.8
     own_share: float = 0.5  # of the indicator, which is seldom further above the error
 

@@ -259,8 +259,10 @@ class Mesh:
         """Return the state that comes closest to values at the interior's nodes."""
         state = np.zeros(self.weights + multipliers + self.traces)
         seeds = np.zeros((self.components, len(self.normals) + 1, values.shape[1]))
-        seeds[:, 0] = values / self.volumes[self.interior.patches]
-        self.add_integrals(self.interior, seeds, state)
+        for again in range(1 + self.is_cut.any()):  # the basis of a cut patch magnifies rounding
+            left = values - self.jets(self.interior, state)[:, 0] if again else values
+            seeds[:, 0] = left / self.volumes[self.interior.patches]
+            self.add_integrals(self.interior, seeds, state)
         areas = np.bincount(self.node_sides, self.surface.weights)[self.node_sides]
         self.add_trace_integrals(self.jets(self.surface, state)[:, 0] / (2 * areas), state)
         return state
@@ -276,6 +278,11 @@ class Mesh:
     @cached_property
     def weight_patches(self) -> Array:
         return np.repeat(np.arange(self.model.patches), self.model.basis.counts)
+
+    def norm_at_nodes(self, values: Array, importance: Array) -> Array:
+        """Return the norm of each row of values at the interior's nodes; see `Norm`."""
+        means = np.array([self.interior.sums(row**2) for row in values]) / (self.volumes + 1e-300)
+        return np.sqrt((importance**2 * means).sum(axis=1))
 
     def norms(self, state: Array) -> Array:
         """Return each component's root mean square on each patch, (components, patches)."""

@@ -60,14 +60,15 @@ class WeakSolved:
         self.system = system = weak_system(space, fields, tolerance, diffusion)
         self.mesh = mesh = system.mesh
         self.guessed = values_of(guess or fields, mesh)
-        start = mesh.projected(self.guessed)
+        # From zero, the first step shows any mode for which the factor is far too stiff.
+        is_linear = system.form.is_linear
+        start = np.zeros(mesh.weights + mesh.traces) if is_linear else mesh.projected(self.guessed)
         self.gauge = Gauge(system, start)
         start = np.insert(start, mesh.weights, np.zeros(len(self.gauge)))
         self._pattern = mesh.pattern(len(self.gauge))
         goal = max(WEAK.negligible * tolerance, WEAK.rounded)
-        if is_linear := system.form.is_linear:
-            # From zero, the first step shows any mode for which the factor is far too stiff.
-            start, goal = 0 * start, min(goal, WEAK.linear_goal)
+        if is_linear:
+            goal = min(goal, WEAK.linear_goal)
             system.frozen = system.operators(mesh.jets(mesh.surface, start))
         found = newton(self.residual, self._factor, start, self._metric, goal, is_linear, steps)
         self.state, self.remaining = found[:2]
@@ -91,6 +92,11 @@ class WeakSolved:
     def norms(self, state: Array) -> Array:
         """Return each component's root mean square."""
         return np.sqrt(self.mesh.norms(state) ** 2 @ self.mesh.shares)
+
+    def change(self, importance: Array) -> Array:
+        """Return the norm of each component's difference from the guess."""
+        values = self.mesh.jets(self.mesh.interior, self.state)[:, 0]
+        return self.mesh.norm_at_nodes(values - self.guessed, importance)
 
     def expected(self, norms: Array) -> Array:
         """Return the least size at which each field would balance the others in an equation."""
