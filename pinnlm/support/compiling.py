@@ -44,11 +44,24 @@ def compiling_seconds() -> float:
     return _stopwatch.seconds
 
 
-def kernel(function: Callable) -> Callable:
-    """Compile on first use, without the GIL, and keep the result on disk if that is possible."""
+def kernel(function: Callable, signature: str | None = None) -> Callable:
+    """Compile on first use, without the GIL, and keep the result on disk if that is possible.
+
+    A `signature` serves for all calls from other kernels, which would each compile their own.
+    """
     compiled = njit(function, nogil=True, error_model="numpy", fastmath={"contract"})
     with suppress(RuntimeError):  # no folder can be written
         compiled._cache = _KernelCache(function)  # what `cache=True` does, with Numba's own class
+    if signature:
+        template = compiled.get_call_template
+
+        def only(*call: Any) -> Any:
+            if not compiled.overloads:
+                compiled.compile(signature)
+                compiled.disable_compile()
+            return template(*call)
+
+        compiled.get_call_template = only
     return compiled
 
 

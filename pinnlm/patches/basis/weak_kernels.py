@@ -3,6 +3,7 @@
 A field's *slots* are its value, and its derivative along each axis. Nodes run along the last axis.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ class Bases(NamedTuple):
 
     low: Array
     high: Array
-    frequencies: Array  # the rows from each patch's `first` on are its Chebyshev products
+    is_cut: Array
+    frequencies: Array  # the rows from each patch's `first` on are its products, on three axes
     first: Array
     counts: Array
     expansions: Array  # from each `offset` on: (slots, products, basis), for a width of two
@@ -37,16 +39,61 @@ class Sides(NamedTuple):
     columns: Array  # where its traces begin
 
 
-@kernel
-def _product(one: Array, other: Array, out: Array, flip_one: bool, flip_other: bool) -> None:
-    """Add one·other to the matrix that begins at `out`, whose rows are as long as its own."""
-    rows, inner = (one.shape[1], one.shape[0]) if flip_one else (one.shape[0], one.shape[1])
-    columns = other.shape[0] if flip_other else other.shape[1]
-    how = TRANSPOSED if flip_other else PLAIN, TRANSPOSED if flip_one else PLAIN
+_MATRIX = "float64[:, :]"
+
+
+@partial(kernel, signature=f"void(float64, {_MATRIX}, int64, {_MATRIX}, int64, {_MATRIX})")
+def product(factor: float, one: Array, how: int, other: Array, way: int, out: Array) -> None:
+    """Add factor·one·other to the matrix that begins at `out`. Either may be TRANSPOSED first."""
+    rows, inner = one.shape if how == PLAIN else (one.shape[1], one.shape[0])
+    columns = other.shape[1] if way == PLAIN else other.shape[0]
     leads = other.strides[0] // 8, one.strides[0] // 8, out.strides[0] // 8
     if rows and columns and inner:
-        shape = (how[0], how[1], columns, rows, inner, 1.0)
+        shape = (way, how, columns, rows, inner, factor)
         fortran("dgemm", (*shape, other, leads[0], one, leads[1], 1.0, out, leads[2]))
+
+
+@kernel
+def _lines(low: Array, high: Array, frequencies: Array, points: Array, is_legendre: bool) -> Array:
+    """Return Chebyshev's polynomials along each axis, (3, 2, degrees, points); or else the
+    orthonormal ones of Legendre, and their derivatives."""
+    most, count = 1, points.shape[1]
+    for k in range(len(frequencies)):
+        most = max(most, frequencies[k, 0], frequencies[k, 1], frequencies[k, 2])
+    lines, local = np.zeros((3, 2, most + 1, count)), np.empty(count)
+    for axis in range(3):
+        values, slopes = lines[axis, 0], lines[axis, 1]
+        rate = 1 / (high[axis] - low[axis]) if axis < len(low) else 0.0
+        for q in range(count):  # this form is exact on the faces
+            values[0, q], along = 1.0, points[axis, q] if rate else 0.0
+            local[q] = ((along - low[axis]) - (high[axis] - along)) * rate if rate else 0.0
+        before = 0.0
+        for k in range(most if rate else 0):
+            after = (
+                (k + 1) / np.sqrt(4.0 * (k + 1) ** 2 - 1) if is_legendre else 0.5 + 0.5 * (k == 0)
+            )
+            back, gain = max(k - 1, 0), 1 / after
+            for q in range(count):
+                values[k + 1, q] = (local[q] * values[k, q] - before * values[back, q]) * gain
+            for q in range(count if is_legendre else 0):
+                rise = local[q] * slopes[k, q] + 2 * rate * values[k, q]
+                slopes[k + 1, q] = (rise - before * slopes[back, q]) * gain
+            before = after if is_legendre else 0.5
+    return lines
+
+
+@kernel
+def _products(lines: Array, frequencies: Array, slots: int) -> Array:
+    """Return (slots, products, points)."""
+    out = np.empty((slots, len(frequencies), lines.shape[3]))
+    for slot in range(slots):
+        for k in range(len(frequencies)):
+            one = lines[0, int(slot == 1), frequencies[k, 0]]
+            two = lines[1, int(slot == 2), frequencies[k, 1]]
+            three, target = lines[2, int(slot == 3), frequencies[k, 2]], out[slot, k]
+            for q in range(len(target)):
+                target[q] = one[q] * two[q] * three[q]
+    return out
 
 
 @kernel
@@ -54,40 +101,19 @@ def chebyshev(
     low: Array, high: Array, frequencies: Array, points: Array, start: int, stop: int
 ) -> Array:
     """Return Chebyshev products, (products, nodes), at the points from `start` to `stop`."""
-    axes, count = len(low), stop - start
-    lines = np.ones((3, frequencies.max() + 2, count))
-    for axis in range(axes):
-        line, along, rate = lines[axis], points[axis, start:], 1 / (high[axis] - low[axis])
-        for q in range(count):  # this form is exact on the faces
-            line[1, q] = ((along[q] - low[axis]) - (high[axis] - along[q])) * rate
-        for k in range(2, len(line) - 1):
-            for q in range(count):
-                line[k, q] = 2 * line[1, q] * line[k - 1, q] - line[k - 2, q]
-    out = np.empty((len(frequencies), count))
-    for k in range(len(frequencies)):
-        one, two = lines[0, frequencies[k, 0]], lines[1, frequencies[k, 1]]
-        three = lines[2, frequencies[k, 2] if axes > 2 else 0]
-        for q in range(count):
-            out[k, q] = one[q] * two[q] * three[q]
-    return out
+    lines = _lines(low, high, frequencies, points[:, start:stop], np.bool_(False))
+    return _products(lines, frequencies, np.int64(1))[0]
 
 
 @kernel
-def _table(bases: Bases, patch: int, points: Array, start: int, stop: int) -> Array:
-    frequencies = bases.frequencies[bases.first[patch] : bases.first[patch] + bases.counts[patch]]
-    return chebyshev(bases.low[patch], bases.high[patch], frequencies, points, start, stop)
-
-
-@kernel
-def _expansion(bases: Bases, patch: int) -> Array:
-    """Return the Chebyshev weights of the basis's slots, (slots·products, basis)."""
-    slots, count, start = bases.low.shape[1] + 1, bases.counts[patch], bases.offsets[patch]
-    return bases.expansions[start : start + slots * count * count].reshape(slots * count, count)
-
-
-@kernel
-def _rate(bases: Bases, patch: int, slot: int) -> float:
-    return 2 / (bases.high[patch, slot - 1] - bases.low[patch, slot - 1]) if slot else 1.0
+def _of(bases: Bases, patch: int) -> tuple[Array, Array, Array]:
+    """Return a patch's frequencies, its expansion, and the factor on each slot of that."""
+    count, start, slots = bases.counts[patch], bases.offsets[patch], bases.low.shape[1] + 1
+    rates = np.empty(slots)
+    for slot in range(slots):
+        rates[slot] = 2 / (bases.high[patch, slot - 1] - bases.low[patch, slot - 1]) if slot else 1
+    expansion = bases.expansions[start : start + slots * count * count].reshape(-1, count)
+    return bases.frequencies[bases.first[patch] : bases.first[patch] + count], expansion, rates
 
 
 @kernel
@@ -101,36 +127,35 @@ def evaluate(
     transposed: bool,
 ) -> None:
     """Add the fields' slots to `jets`, (components·slots, nodes); or else pull `jets` back."""
-    slots = bases.low.shape[1] + 1
-    components = len(jets) // slots
     for patch in patches:
-        if starts[patch] == starts[patch + 1]:
-            continue
-        count, expansion = bases.counts[patch], _expansion(bases, patch)
-        own = vector[bases.columns[patch] : bases.columns[patch + 1]].reshape(components, count)
-        wide = np.zeros((components, slots * count))
-        weights = wide.reshape(components * slots, count)
-        if not transposed:
-            _product(own[:, :], expansion[:, :], wide[:, :], False, True)
-            _scale(bases, patch, weights)
-        for start in range(starts[patch], starts[patch + 1], _TILE):
-            stop = min(start + _TILE, starts[patch + 1])
-            table, part = _table(bases, patch, points, start, stop), jets[:, start:stop]
-            if transposed:
-                _product(part, table[:, :], weights[:, :], False, True)
-            else:
-                _product(weights[:, :], table[:, :], part, False, False)
-        if transposed:
-            _scale(bases, patch, weights)
-            _product(wide[:, :], expansion[:, :], own[:, :], False, False)
+        (frequencies, expansion, rates), count = _of(bases, patch), bases.counts[patch]
+        own = vector[bases.columns[patch] : bases.columns[patch + 1]].reshape(-1, count)
+        wide = np.zeros((len(own), len(rates) * count))
+        weights, is_due = wide.reshape(-1, count), starts[patch] < starts[patch + 1]
+        for turn in range(3 if is_due else 0):
+            step = 2 - turn if transposed else turn
+            if step == 0 and transposed:
+                product(1.0, wide, PLAIN, expansion, PLAIN, own)
+            elif step == 0:
+                product(1.0, own, PLAIN, expansion, TRANSPOSED, wide)
+            for row in range(len(weights) if step == 1 else 0):
+                for k in range(count):
+                    weights[row, k] *= rates[row % len(rates)]
+            for start in range(starts[patch], starts[patch + 1] if step == 2 else 0, _TILE):
+                stop = min(start + _TILE, starts[patch + 1])
+                low, high = bases.low[patch], bases.high[patch]
+                table = chebyshev(low, high, frequencies, points, start, stop)
+                if transposed:
+                    product(1.0, jets[:, start:stop], PLAIN, table, TRANSPOSED, weights)
+                else:
+                    product(1.0, weights, PLAIN, table, PLAIN, jets[:, start:stop])
 
 
 @kernel
-def _scale(bases: Bases, patch: int, weights: Array) -> None:
-    for row in range(len(weights)):
-        rate = _rate(bases, patch, row % (bases.low.shape[1] + 1))
-        for k in range(weights.shape[1]):
-            weights[row, k] *= rate
+def _trace_table(sides: Sides, side: int) -> Array:
+    count, nodes = sides.counts[side], sides.starts[side + 1] - sides.starts[side]
+    start = sides.offsets[side]
+    return sides.tables[start : start + count * nodes].reshape(count, nodes)
 
 
 @kernel
@@ -138,65 +163,57 @@ def evaluate_traces(sides: Sides, vector: Array, values: Array, transposed: bool
     """Add the traces' values to `values`, (components, nodes); or else pull those back."""
     for side in range(len(sides.counts)):
         count, start = sides.counts[side], sides.columns[side]
-        if count:
-            table = _trace_table(sides, side)[0, :, :]
-            own = vector[start : start + len(values) * count].reshape(len(values), count)[:, :]
-            part = values[:, sides.starts[side] : sides.starts[side + 1]]
-            if transposed:
-                _product(part, table, own, False, True)
-            else:
-                _product(own, table, part, False, False)
+        own = vector[start : start + len(values) * count].reshape(len(values), count)
+        part = values[:, sides.starts[side] : sides.starts[side + 1]]
+        if transposed:
+            product(1.0, part, PLAIN, _trace_table(sides, side), TRANSPOSED, own)
+        else:
+            product(1.0, own, PLAIN, _trace_table(sides, side), PLAIN, part)
 
 
 @kernel
-def _trace_table(sides: Sides, side: int) -> Array:
-    count, nodes = sides.counts[side], sides.starts[side + 1] - sides.starts[side]
-    start = sides.offsets[side]
-    return sides.tables[start : start + count * nodes].reshape(1, count, nodes)
-
-
-@kernel
-def _slots(bases: Bases, patch: int, table: Array) -> Array:
+def _expanded(bases: Bases, patch: int, table: Array) -> Array:
     """Return the basis's slots, (slots, basis, nodes), given the Chebyshev products."""
-    count, expansion = len(table), _expansion(bases, patch)
-    out = np.zeros((bases.low.shape[1] + 1, count, table.shape[1]))
+    (_, expansion, rates), count = _of(bases, patch), len(table)
+    out = np.zeros((len(rates), count, table.shape[1]))
     for slot in range(len(out)):
-        own = expansion[slot * count : (slot + 1) * count] * _rate(bases, patch, slot)
-        _product(own[:, :], table[:, :], out[slot][:, :], True, False)
+        own = expansion[slot * count : (slot + 1) * count]
+        product(rates[slot], own, TRANSPOSED, table, PLAIN, out[slot])
     return out
 
 
 @kernel
-def _add_products(
-    seeds: Array, tests: Array, trials: Array, first: int, second: int, out: Array
-) -> None:
-    """Add Σ tests[a, α]·seeds[i, a, j, b]·trials[b, β] over nodes to out[(i, α), (j, β)].
-
-    The nodes of `seeds` begin at `first` in `tests`, and at `second` in `trials`.
-    """
-    rows, columns, count = tests.shape[1], trials.shape[1], seeds.shape[4]
-    mixed = np.empty((columns, count))
-    for i in range(seeds.shape[0]):
-        for a in range(seeds.shape[1]):
-            for j in range(seeds.shape[2]):
-                is_live = False
-                for b in range(seeds.shape[3]):
-                    seed = seeds[i, a, j, b]
-                    if seed.any():
-                        if not is_live:
-                            mixed[:] = 0.0
-                        is_live = True
-                        for k in range(columns):
-                            trial, target = trials[b, k, second:], mixed[k]
-                            for q in range(count):
-                                target[q] += seed[q] * trial[q]
-                if is_live:
-                    block = out[i * rows :, j * columns :]
-                    _product(tests[a, :, first : first + count], mixed[:, :], block, False, True)
+def _slots(bases: Bases, patch: int, points: Array, start: int, stop: int) -> Array:
+    low, high, frequencies = bases.low[patch], bases.high[patch], _of(bases, patch)[0]
+    if bases.is_cut[patch]:
+        return _expanded(bases, patch, chebyshev(low, high, frequencies, points, start, stop))
+    lines = _lines(low, high, frequencies, points[:, start:stop], np.bool_(True))
+    return _products(lines, frequencies, len(low) + 1)
 
 
 @kernel
-def add_interior(
+def _mixed(seeds: Array, first: int, tables: Array, start: int, weights: Array) -> Array:
+    """Return Σₐ weights·seeds[j, a]·tables[a, β] as ((j, β), nodes).
+
+    The nodes begin at `first` in `seeds`, and at `start` in `tables`.
+    """
+    count, size = len(weights), tables.shape[1]
+    out, seed = np.zeros((len(seeds) * size, count)), np.empty(count)
+    for j in range(len(seeds)):
+        for a in range(len(tables)):
+            is_live, source = False, seeds[j, a, first:]
+            for q in range(count):
+                seed[q] = weights[q] * source[q]
+                is_live |= seed[q] != 0
+            for k in range(size if is_live else 0):
+                table, target = tables[a, k, start:], out[j * size + k]
+                for q in range(count):
+                    target[q] += seed[q] * table[q]
+    return out
+
+
+@kernel
+def add_on_cut_patch(
     bases: Bases,
     patch: int,
     points: Array,
@@ -210,28 +227,78 @@ def add_interior(
 ) -> None:
     """Add the integral over a patch. Row e of `slopes` is the seed at `places[e]`, (i, a, j, b).
 
-    If the seeds are the same at all nodes, the rows of `root` take the nodes' place: its square is
-    the mean of the Chebyshev products' products.
+    If each is one number, the columns of `root` take the nodes' place, with the volume as their
+    weight. Its rows have the inner products of the Chebyshev products.
     """
-    slots, count = bases.low.shape[1] + 1, bases.counts[patch]
-    components, is_even = (bases.columns[patch + 1] - bases.columns[patch]) // count, True
-    varies = slopes.shape[1] > 1
-    for entry in range(len(places) if varies else 0):
-        for q in range(start, stop):
-            is_even &= slopes[entry, q] == slopes[entry, start]
-    volume = weights[start:stop].sum()
+    count, is_even, volume = len(root), slopes.shape[1] == 1, 0.0
+    components = (bases.columns[patch + 1] - bases.columns[patch]) // count
+    for q in range(start, stop):
+        volume += weights[q]
     for first in range(start, min(stop, start + 1) if is_even else stop, _TILE):
         last = min(first + _TILE, stop)
-        tables = _slots(
-            bases, patch, root if is_even else _table(bases, patch, points, first, last)
+        tables = (
+            _expanded(bases, patch, root) if is_even else _slots(bases, patch, points, first, last)
         )
-        seeds = np.zeros((components, slots, components, slots, tables.shape[2]))
-        for entry in range(len(places)):
-            seed = seeds[places[entry, 0], places[entry, 1], places[entry, 2], places[entry, 3]]
-            for q in range(len(seed)):
-                node = first + q * (not is_even)
-                seed[q] = slopes[entry, node * varies] * (volume if is_even else weights[node])
-        _add_products(seeds, tables, tables, 0, 0, out[:, :])
+        slots, nodes = len(tables), tables.shape[2]
+        own = np.full(count, volume) if is_even else weights[first:last]
+        seeds = np.zeros((components * slots, components, slots, nodes))
+        for e in range(len(places)):
+            seed = seeds[places[e, 0] * slots + places[e, 1], places[e, 2], places[e, 3]]
+            for q in range(nodes):
+                seed[q] = slopes[e, 0 if is_even else first - start + q]
+        for row in range(len(seeds)):
+            is_live = False
+            for e in range(len(places)):
+                is_live |= places[e, 0] * slots + places[e, 1] == row
+            if is_live:
+                mixed = _mixed(seeds[row], np.int64(0), tables, np.int64(0), own)
+                product(
+                    1.0, tables[row % slots], PLAIN, mixed, TRANSPOSED, out[row // slots * count :]
+                )
+
+
+@kernel
+def add_on_whole_patch(
+    bases: Bases, patch: int, nodes: Array, weights: Array, places: Array, slopes: Array, out: Array
+) -> None:
+    """Do the same by sum factorisation: the nodes are summed over one axis at a time.
+
+    `nodes` and `weights`, (3, most), are those along each axis, and end with weights of zero.
+    """
+    frequencies = _of(bases, patch)[0]
+    lines = _lines(bases.low[patch], bases.high[patch], frequencies, nodes, np.bool_(True))
+    size, count, counts = lines.shape[2], len(frequencies), np.zeros(3, np.int64)
+    for axis in range(3):
+        for q in range(weights.shape[1]):
+            counts[axis] += weights[axis, q] > 0
+    is_even = slopes.shape[1] == 1
+    shape = np.ones(3, np.int64) if is_even else counts
+    for e in range(len(places)):
+        pairs = np.zeros((3, size * size, 1 if is_even else weights.shape[1]))
+        for axis in range(3):
+            tests = lines[axis, int(places[e, 1] == axis + 1)]
+            trials = lines[axis, int(places[e, 3] == axis + 1)]
+            for pair in range(size * size):
+                for q in range(counts[axis]):
+                    term = weights[axis, q] * tests[pair // size, q] * trials[pair % size, q]
+                    pairs[axis, pair, 0 if is_even else q] += term
+        first, second = (
+            np.zeros((size**2, shape[1] * shape[2])),
+            np.zeros((size**2, size**2, shape[2])),
+        )
+        product(1.0, pairs[0, :, : shape[0]], PLAIN, slopes[e].reshape(shape[0], -1), PLAIN, first)
+        for pair in range(size * size):
+            own = first[pair].reshape(shape[1], shape[2])
+            product(1.0, pairs[1, :, : shape[1]], PLAIN, own, PLAIN, second[pair])
+        for row in range(count):
+            one, target = frequencies[row], out[places[e, 0] * count + row, places[e, 2] * count :]
+            for column in range(count):
+                two, total = frequencies[column], 0.0
+                outer = second[one[0] * size + two[0], one[1] * size + two[1]]
+                inner = pairs[2, one[2] * size + two[2]]
+                for q in range(shape[2]):
+                    total += outer[q] * inner[q]
+                target[column] += total
 
 
 @kernel
@@ -251,51 +318,42 @@ def add_sides(
     out: Array,
 ) -> None:
     """Add the integrals over a patch's sides, from `first` to `last`; see `system.Operators`."""
-    components, slots = lifts.shape[0], lifts.shape[1]
-    start, stop = sides.starts[first], sides.starts[last]
-    tables = _slots(bases, patch, _table(bases, patch, points, start, stop))
-    seeds = np.zeros((components, slots, components, slots, stop - start))
-    for i, j, a in np.ndindex(components, components, slots):
-        for q in range(start, stop):
-            seeds[i, 0, j, a, q - start] -= weights[q] * fluxes[i, j, a, q]
-            if outer[q] < 0:
-                seeds[i, a, j, 0, q - start] += weights[q] * lifts[i, a, j, q]
-            elif lifts[i, a, j, q]:
-                lift = weights[q] * lifts[i, a, j, q]
-                for k in range(components):
-                    for b in range(slots):
-                        seeds[i, a, k, b, q - start] += lift * jumps[j, k, b, outer[q]]
-    _add_products(seeds, tables, tables, 0, 0, out[:, :])
-    at = components * tables.shape[1]
+    components, count, zero = len(lifts), bases.counts[patch], np.int64(0)
+    at = components * count
     for side in range(first, last):
-        if not sides.counts[side]:
-            continue
-        traces, node = _trace_table(sides, side), sides.starts[side]
-        count = traces.shape[2]
-        by_trace = np.zeros((components, slots, components, 1, count))
-        by_own = np.zeros((components, 1, components, slots, count))
-        between = np.zeros((components, 1, components, 1, count))
-        for i, j in np.ndindex(components, components):
-            for q in range(count):
-                weight = weights[node + q]
-                between[i, 0, j, 0, q] = weight * penalties[i, j, node + q]
-                for a in range(slots):
-                    by_trace[i, a, j, 0, q] = -weight * lifts[i, a, j, node + q]
-                    by_own[i, 0, j, a, q] = weight * fluxes[i, j, a, node + q]
-                by_own[i, 0, j, 0, q] -= between[i, 0, j, 0, q]
-        _add_products(by_trace, tables, traces, node - start, 0, out[:, at:])
-        _add_products(by_own, traces, tables, 0, node - start, out[at:, 0:])
-        _add_products(between, traces, traces, 0, 0, out[at:, at:])
-        at += components * sides.counts[side]
+        traces, size = _trace_table(sides, side), sides.counts[side]
+        for start in range(sides.starts[side], sides.starts[side + 1], _TILE):
+            stop = min(start + _TILE, sides.starts[side + 1])
+            tables, own = _slots(bases, patch, points, start, stop), weights[start:stop]
+            shift, ones = start - sides.starts[side], np.full(stop - start, 1.0)
+            part = traces[:, shift : shift + stop - start]
+            for k in range(components):
+                lifted = _mixed(lifts[k], start, tables, zero, own)
+                flux = _mixed(fluxes[k], start, tables, zero, own)
+                product(-1.0, tables[0], PLAIN, flux, TRANSPOSED, out[k * count :])
+                if not size:
+                    jump = _mixed(jumps[k], outer[start], tables, zero, ones)
+                    product(1.0, lifted, PLAIN, jump, TRANSPOSED, out)
+                    continue
+                rows, seeds = out[at + k * size :], penalties[k].reshape(components, 1, -1)
+                product(1.0, lifted, PLAIN, tables[0], TRANSPOSED, out[:, k * count :])
+                product(-1.0, lifted, PLAIN, part, TRANSPOSED, out[:, at + k * size :])
+                product(1.0, part, PLAIN, flux, TRANSPOSED, rows)
+                held = _mixed(seeds, start, tables[:1], zero, own)
+                product(-1.0, part, PLAIN, held, TRANSPOSED, rows)
+                held = _mixed(seeds, start, traces.reshape(1, size, -1), shift, own)
+                product(1.0, part, PLAIN, held, TRANSPOSED, rows[:, at:])
+        at += components * size
 
 
 @kernel
 def is_symmetric(matrix: Array, tolerance: float) -> bool:
-    roots = np.sqrt(np.abs(np.diag(matrix)))
     for row in range(len(matrix)):
+        bound = tolerance**2 * abs(matrix[row, row])
         for column in range(row):
-            gap = abs(matrix[row, column] - matrix[column, row])
-            if gap > tolerance * roots[row] * roots[column]:
+            if (matrix[row, column] - matrix[column, row]) ** 2 > bound * abs(
+                matrix[column, column]
+            ):
                 return False
     return True
 
@@ -308,16 +366,22 @@ def gram_schmidt(vectors: Array, order: Array, largest: float) -> Array:
     """
     count, length = vectors.shape
     done, out, kept = np.zeros((count, length + count)), np.zeros((count, count)), 0
-    shares = np.empty(count)
+    shares, lead = np.empty(count), length + count
     for k in order:
-        row, lead = done[kept], length + count
-        row[:] = 0.0
-        row[:length], row[length + k] = vectors[k], 1.0
+        row, square, most = done[kept], 0.0, 0.0
+        for at in range(lead):
+            row[at] = vectors[k, at] if at < length else 1.0 * (at == length + k)
         for _ in range(2 if kept else 0):
             fortran("dgemv", (TRANSPOSED, length, kept, 1.0, done, lead, row, 1, 0.0, shares, 1))
             fortran("dgemv", (PLAIN, lead, kept, -1.0, done, lead, shares, 1, 1.0, row, 1))
-        left = np.sqrt(np.sum(row[:length] ** 2))
-        if np.abs(row[length:]).max() < largest * left:
-            row /= left
-            out[k], kept = row[length:], kept + 1
+        for at in range(length):
+            square += row[at] ** 2
+        for at in range(count):
+            most = max(most, abs(row[length + at]))
+        if most < largest * np.sqrt(square):
+            for at in range(lead):
+                row[at] /= np.sqrt(square)
+            for at in range(count):
+                out[k, at] = row[length + at]
+            kept += 1
     return out

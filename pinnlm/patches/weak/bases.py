@@ -29,12 +29,13 @@ def table(low: Array, high: Array, degrees: tuple[int, ...], points: Array) -> A
     """Return the Chebyshev products at points, (products, points). A box may be flat."""
     high = np.where(high > low, high, low + np.abs(low) + 1)
     points = np.ascontiguousarray(points)
-    return kernels.chebyshev(low, high, _frequencies(degrees), points, 0, points.shape[1])
+    return kernels.chebyshev(low, high, padded(degrees), points, 0, points.shape[1])
 
 
 @cache
-def _frequencies(degrees: tuple[int, ...]) -> Array:
-    return np.ascontiguousarray(frequencies(degrees))
+def padded(degrees: tuple[int, ...]) -> Array:
+    """Return the frequencies as the kernels take them, with zeros up to three axes."""
+    return np.ascontiguousarray(np.pad(frequencies(degrees), ((0, 0), (0, 3 - len(degrees)))))
 
 
 def orthonormal(products: Array, weights: Array, degrees: tuple[int, ...]) -> Orthonormal:
@@ -61,6 +62,16 @@ def on_whole_facet(degrees: tuple[int, ...], counts: tuple[int, ...]) -> Array:
     ends = np.ones((1, len(degrees)))
     points = grid(-ends, ends, np.array([counts])).points
     return on_whole_box(degrees).weights @ table(-ends[0], ends[0], degrees, points)
+
+
+@cache
+def lines(counts: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return a product rule's nodes and weights on [0, 1] along each of three axes, padded."""
+    nodes, weights = np.zeros((2, 3, max(counts)))
+    for axis, count in enumerate((*counts, 1)[:3]):
+        rule = grid(np.zeros((1, 1)), np.ones((1, 1)), np.array([[count]]))
+        nodes[axis, :count], weights[axis, :count] = rule.points[0], rule.weights
+    return nodes, weights
 
 
 def expansion(basis: Orthonormal, degrees: tuple[int, ...]) -> Array:

@@ -148,12 +148,12 @@ def _imbalance(found: WeakSolved, tolerance: float) -> list[str]:
     work = (load**2 / peak) @ mesh.interior.weights
     # An equation without a flux, such as that of continuity, has its flow in the source's terms.
     fluxes, _, penalty = (own[:, mesh.outer] for own in found.on_sides)
-    speeds = np.abs(found.jacobian.local.operators.lifts[:, 0][..., mesh.outer])
+    speeds = np.abs(found.jacobian.local.operators.lifts[:, :, 0][..., mesh.outer])
     values = np.abs(mesh.jets(mesh.surface, found.state)[:, 0, mesh.outer])
     flows = np.where(
         np.array(system.form.is_primary)[:, None],
         np.abs(fluxes - penalty),
-        np.einsum("ijn,jn->in", speeds, values * np.array(system.form.is_primary)[:, None]),
+        np.einsum("jin,jn->in", speeds, values * np.array(system.form.is_primary)[:, None]),
     )
     outer, sources = mesh.surface.take(mesh.outer), system.laws(found.state, system.given)[:, 0]
     whole = np.abs(sources * load / peak) @ mesh.interior.weights

@@ -15,7 +15,6 @@ from pinnlm.geometry.facets import OUTSIDE, Facets, Rules
 from pinnlm.geometry.quadrature import Nodes
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.basis import weak_kernels as kernels
-from pinnlm.patches.basis.chebyshev import frequencies
 from pinnlm.patches.policy import WEAK
 from pinnlm.patches.weak import bases
 from pinnlm.sparse.pattern import Pattern, Tree
@@ -60,7 +59,7 @@ class Mesh:
     """A *side* is a facet as one of its patches sees it. Sides are in the order of patches."""
 
     def __init__(self, model: PatchModel, rules: Rules, team: Team) -> None:
-        self.model, self.team, self.is_cut = model, team, rules.is_cut
+        self.model, self.team, self.is_cut, self._counts = model, team, rules.is_cut, rules.counts
         self.components, self.weights = len(model.sizes), model.basis.size
         self._degrees = list(map(tuple, model.partition.degrees.tolist()))
         self.interior = Located.of(rules.interior(), model.patches)
@@ -84,11 +83,11 @@ class Mesh:
         boxes, pairs = self.model.partition, list(zip(self.orthonormal, self._degrees, strict=True))
         distinct = {id(basis): (basis, degrees) for basis, degrees in pairs}
         expansions = {key: bases.expansion(*pair) for key, pair in distinct.items()}
-        table, first = _pooled([frequencies(degrees) for degrees in self._degrees])
-        axes, counts = boxes.low.shape[1], self.model.basis.counts // self.components
+        table, first = _pooled([bases.padded(degrees) for degrees in self._degrees])
+        counts = self.model.basis.counts // self.components
         return kernels.Bases(
             *map(np.ascontiguousarray, (boxes.low, boxes.high)),
-            *(table.reshape(-1, axes), first // axes, counts),
+            *(self.is_cut, table.reshape(-1, 3), first // 3, counts),
             *_pooled([expansions[id(basis)] for basis in self.orthonormal]),
             self.model.columns,
         )
@@ -223,6 +222,22 @@ class Mesh:
         is_due = self.is_cut & (self.volumes > 0) & (np.diff(surface.starts) > 0)
         self.team.each(on_cut_patch, np.flatnonzero(is_due).tolist())
         return found
+
+    def add_interior(self, patch: int, places: Array, slopes: Array, out: Array) -> None:
+        """Add ∫ (a test function's slot a)·slope·(a basis function's slot b) to a patch's matrix."""
+        inside, (start, stop) = self.interior, self.interior.starts[patch : patch + 2]
+        own = slopes[:, start:stop] if slopes.shape[1] > 1 else slopes
+        own = np.ascontiguousarray(own[:, :1] if (own == own[:, :1]).all() else own)
+        if self.is_cut[patch]:
+            where = inside.points, inside.weights, start, stop, self.orthonormal[patch].root
+            kernels.add_on_cut_patch(self.bases, patch, *where, places, own, out)
+            return
+        nodes, weights = bases.lines(tuple(self._counts[patch].tolist()))
+        low, high = self.bases.low[patch, :, None], self.bases.high[patch, :, None]
+        nodes = low + (high - low) * nodes[: len(low)]
+        kernels.add_on_whole_patch(
+            self.bases, patch, nodes, weights, places, own * self.volumes[patch], out
+        )
 
     def _evaluate(self, located: Located, state: Array, jets: Array, transposed: bool) -> None:
         flat, threads = jets.reshape(jets.shape[0] * jets.shape[1], -1), self.team.threads

@@ -51,7 +51,9 @@ def _is_elliptic(system: WeakSystem, local: Linearized) -> bool:
     # No coefficient may vanish or blow up on a side, where it would switch a condition off or on.
     penalties = np.abs(local.operators.penalties.diagonal().T)
     sides: Array = penalties[primary] / mesh.inverse_lengths
-    speeds = np.abs(local.operators.lifts[:, 0] - local.operators.penalties).max(axis=(0, 1))
+    speeds = np.abs(local.operators.lifts[:, :, 0].swapaxes(0, 1) - local.operators.penalties).max(
+        axis=(0, 1)
+    )
     inside = np.abs(local.slopes[(local.places[:, 1] == 0) & (local.places[:, 3] > 0)]).max(
         initial=0
     )

@@ -34,7 +34,7 @@ from pinnlm.support.arrays import Array
 class Operators(NamedTuple):
     """What multiplies jumps, at the sides' nodes. Indices: equation i, component j and slot a."""
 
-    lifts: Array  # [i, a, j]: the seed on a test function's slot, for a jump of one
+    lifts: Array  # [j, i, a]: the seed on a test function's slot, for a jump of one
     fluxes: Array  # [i, j, a]: the slopes of F·n
     penalties: Array  # [i, j]: P
     by_condition: Array  # [j, condition], on the boundary: the jump for a miss of one
@@ -79,7 +79,7 @@ class WeakSystem:
         if self.frozen:
             return self.frozen
         (count, slots, nodes), mesh, primary = jets.shape, self.mesh, self._primary
-        normals, lifts = mesh.normals, np.zeros((count, slots, count, nodes))
+        normals, lifts = mesh.normals, np.zeros((count, count, slots, nodes))
         fluxes, diffusion = np.zeros((count, count, slots, nodes)), np.zeros((count, count, nodes))
         margin = WEAK.margin
         for row, j, b, slope in self._on_sides.slopes(jets, self.given):
@@ -89,10 +89,10 @@ class WeakSystem:
             if a:
                 fluxes[i, j, b] += (outwards := slope * normals[a - 1])
             if b:
-                lifts[i, a, j] -= slope * normals[b - 1]
+                lifts[j, i, a] -= slope * normals[b - 1]
             if a and b:
                 diffusion[i, j] += outwards * normals[b - 1]
-        speeds, own = -lifts[:, 0] - fluxes[:, :, 0], diffusion[primary, primary]
+        speeds, own = -lifts[:, :, 0].swapaxes(0, 1) - fluxes[:, :, 0], diffusion[primary, primary]
         # Upwinding: convection adds to the penalty where it leaves the patch.
         leaving = np.abs(speeds[np.ix_(primary, primary)]).sum(axis=1)
         leaving += np.minimum(speeds[primary, primary] * np.sign(own), 0.0)
@@ -102,7 +102,7 @@ class WeakSystem:
         for k in np.setdiff1d(range(count), primary):  # this lets a pressure have the same degree
             coupling = speeds[k, primary] * speeds[primary, k] / (rates * own)
             penalties[k, k] = coupling.sum(axis=0)
-        lifts[:, 0] += penalties
+        lifts[:, :, 0] += penalties.swapaxes(0, 1)
         return Operators(lifts, fluxes, penalties, *self._on_boundary(jets, rates[:, mesh.outer]))
 
     def _on_boundary(self, jets: Array, rates: Array) -> tuple[Array, Array, Array]:
@@ -149,7 +149,7 @@ class WeakSystem:
         mesh, out, given = self.mesh, np.zeros(len(state)), {**self.given, **(instead or {})}
         mesh.add_integrals(mesh.interior, self.laws(state, given), out)
         fluxes, jumps, at = self.on_sides(state, given)
-        seeds = np.einsum("iajn,jn->ian", at.lifts, jumps, order="C")
+        seeds = np.einsum("jian,jn->ian", at.lifts, jumps, order="C")
         seeds[:, 0] -= fluxes
         mesh.add_integrals(mesh.surface, seeds, out)
         mesh.add_trace_integrals(fluxes - np.einsum("ijn,jn->in", at.penalties, jumps), out)
@@ -171,13 +171,12 @@ class WeakSystem:
         return places
 
     def element(self, patch: int, local: Linearized, multipliers: int) -> Array:
-        """Return a patch's part of the Jacobian: for its weights, its traces and the multipliers."""
+        """Return a patch's part of the Jacobian: for its weights, traces and multipliers."""
         mesh, at, basis = self.mesh, local.operators, self.mesh.orthonormal[patch]
-        sides, inside, surface = mesh.first_sides[patch : patch + 2], mesh.interior, mesh.surface
+        sides, surface = mesh.first_sides[patch : patch + 2], mesh.surface
         count = len(basis.root) + mesh.sides.counts[slice(*sides)].sum()
         out = np.zeros((mesh.components * count + multipliers,) * 2)
-        where = inside.points, inside.weights, *inside.starts[patch : patch + 2]
-        kernels.add_interior(mesh.bases, patch, *where, basis.root, *local[1:], out)
+        mesh.add_interior(patch, local.places, local.slopes, out)
         where = mesh.sides, *sides, surface.points, surface.weights
         kernels.add_sides(mesh.bases, patch, *where, *at[:3], self._outer_places, at.jumps, out)
         unused = np.flatnonzero(np.tile(~basis.weights.any(axis=1), mesh.components))
