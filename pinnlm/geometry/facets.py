@@ -177,9 +177,10 @@ class Rules:
 
     def _curved_facets(self) -> Iterator[Facets]:
         domain, boxes, cut = self.domain, self.partition, np.flatnonzero(self.is_cut)
-        for number, region in enumerate(domain.regions.values() if len(cut) else ()):
-            piece, outside = Piece(domain, {}, region), np.full(len(cut), OUTSIDE)
-            yield from self._curved(piece, cut, outside, boxes.low[cut], boxes.high[cut], number)
+        every, outside = np.arange(len(boxes)), np.full(len(boxes), OUTSIDE)
+        for number, region in enumerate(domain.regions.values()):
+            piece = Piece(domain, {}, region)
+            yield from self._curved(piece, every, outside, boxes.low, boxes.high, number)
         for sides in combinations(np.unique(boxes.labels[cut]).tolist(), 2):
             one, other = (cut[boxes.labels[cut] == side] for side in sides)
             low = np.maximum(boxes.low[one, None], boxes.low[other])

@@ -80,8 +80,8 @@ class Weak(NamedTuple):
     resonance: float = 10  # a well-posed problem's amplification grows less with the degree
     dwarfing: float = 1e40  # times the fields' size: beside such a state the data are nothing
     stiffness: float = 1e-8  # the share of a mode's stiffness that is not rounding's, at least
-    gap: float = 1  # times the tolerance: the most that rules may miss the divergence theorem by...
-    least_gap: float = 1e-9  # ...or loads their balance, beyond what rounding can add up to
+    gap: float = 1e-6  # rules that miss the divergence theorem by more have lost a piece of surface
+    imbalance: float = 1e-9  # of the loads: what rounding can add up to
     still: float = 1e-4  # of the load that moves the fields by their size: a flow as good as none
     contradiction: float = 10  # times its error: a condition at a point that is missed by more
     kept_weights: int = 100_000  # a larger mesh is not kept for the next solve

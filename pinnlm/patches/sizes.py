@@ -28,7 +28,11 @@ def slopes(rows: Rows, parameters: Array) -> Iterator[tuple[int, Array, Array]]:
 class Balance:
     """How strongly each term answers to each field, and how far it is off without any field."""
 
-    def __init__(self, system: PatchSystem, parameters: Array) -> None:
+    def __init__(self, responses: Array, sources: Array) -> None:
+        self._responses, self._sources = responses, sources
+
+    @classmethod
+    def of(cls, system: PatchSystem, parameters: Array) -> "Balance":
         empty = parameters * (np.arange(len(parameters)) >= len(system.model.components))
         responses, sources = [], []
         with np.errstate(all="ignore"):
@@ -40,7 +44,7 @@ class Balance:
                     response[:, component] = np.linalg.norm(rms(seeds * weights, axis=2), axis=1)
                 responses.append(response)
                 sources.append(np.nan_to_num(rms(values * weights, axis=1), posinf=0))
-        self._responses, self._sources = np.vstack(responses), np.concatenate(sources)
+        return cls(np.vstack(responses), np.concatenate(sources))
 
     def _ratios(self, sizes: Array) -> Array:
         """Return the size at which each field would balance the rest of each term, or NaN."""
@@ -54,6 +58,20 @@ class Balance:
 
     def may_be_zero(self, sizes: Array) -> Array:
         return sizes < SIZES.least * np.fmax.reduce(self._ratios(sizes))
+
+    def settled(self, measured: Array, doubtful: Array) -> Array:
+        """Return the measured sizes, but the expected one for a field that is next to zero.
+
+        The `doubtful` ones are sized in turn, so that noise can't vouch for other noise.
+        """
+        sizes = measured * ~doubtful
+        for _ in range(doubtful.sum()):
+            expected = self.expected(sizes)
+            is_due = (sizes == 0) & (expected > 0)
+            ratios = np.where(is_due, measured / np.where(is_due, expected, 1), -1)
+            if ratios[k := np.argmax(ratios)] >= 0:
+                sizes[k] = measured[k] if ratios[k] > SIZES.least else expected[k]
+        return np.where(sizes > 0, sizes, measured)
 
     def guessed(self, known: Array) -> Array:
         """Fill in the sizes of fields that are not known yet, which are zero in `known`."""
@@ -85,22 +103,11 @@ def by_field(problem: Problem, by_component: Array) -> Array:
 
 
 def _settled(system: PatchSystem, parameters: Array, measured: Array) -> Array:
-    """Return the measured sizes, but the expected one for a field that is next to zero.
-
-    Such fields are left out, and then sized in turn, so that noise can't vouch for other noise.
-    """
     model = system.model
-    if not (doubtful := Balance(system, parameters).may_be_zero(measured)).any():
+    if not (doubtful := Balance.of(system, parameters).may_be_zero(measured)).any():
         return measured
     kept = np.append(~doubtful[model.components], np.ones(model.unknowns.size))
-    balance, sizes = Balance(system, parameters * kept), measured * ~doubtful
-    for _ in range(doubtful.sum()):
-        expected = balance.expected(sizes)
-        is_due = (sizes == 0) & (expected > 0)
-        ratios = np.where(is_due, measured / np.where(is_due, expected, 1), -1)
-        if ratios[k := np.argmax(ratios)] >= 0:
-            sizes[k] = measured[k] if ratios[k] > SIZES.least else expected[k]
-    return np.where(sizes > 0, sizes, measured)
+    return Balance.of(system, parameters * kept).settled(measured, doubtful)
 
 
 def with_steps(system: PatchSystem, parameters: Array) -> tuple[PatchModel, Array]:

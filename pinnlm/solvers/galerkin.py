@@ -32,7 +32,7 @@ class Galerkin(Scheme):
         return replace(weak_round(found), work=space.meter.work - work)
 
     def refined(self, last: Round, goal: float) -> Partition | None:
-        if last.remaining > max(last.indicator, goal):  # finer patches only add to the rounding
+        if last.indicator < max(2 * last.remaining, GALERKIN.rounded):  # refining adds to that
             return None
         return weak_refined(self.space, last, self.policy.margin * goal)
 

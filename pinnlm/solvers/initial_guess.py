@@ -59,7 +59,7 @@ def copied(space: Space, origin: Origin, layout: Layout | None = None) -> Fields
 def _sized(space: Space, fields: Fields) -> Fields:
     system = space.system(fields.model)
     known = sizes.of_networks(system, fields.parameters, system.shares)
-    guessed = sizes.Balance(system, fields.parameters).guessed(known)
+    guessed = sizes.Balance.of(system, fields.parameters).guessed(known)
     return fields.resized(sizes.by_field(space.problem, guessed))
 
 

@@ -39,6 +39,7 @@ class Comparison(NamedTuple):
     fewer: tuple[int, ...] = (0, 2, 1)  # degrees, by the number of coordinates
     least_kept: float = 0.2  # the share of the error that each further degree keeps, at least
     most_kept: float = 0.8
+    rounded: float = 3e-14  # an indicator that is rounding's alone
     own_share: float = 0.5  # of the indicator, which is seldom further above the error
 
 

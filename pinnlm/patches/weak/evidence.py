@@ -123,7 +123,7 @@ def doubts(
     for node in mesh.outer[~found.jacobian.local.operators.is_regular][:1]:
         where = domain.describe(mesh.surface.points[:, node])
         listed.append(f"The conditions near {where} are too few or too many, or contradict.")
-    if (gap := mesh.gap()) > max(WEAK.gap * tolerance, WEAK.least_gap):
+    if (gap := mesh.gap()) > max(tolerance, WEAK.gap):
         listed.append(f"The domain's boundary could only be found to {gap:.0e} of its area.")
     if form.is_linear and remaining > max(tolerance, WEAK.solved):
         return [*listed, _ROUNDING.format(remaining)]
@@ -160,7 +160,7 @@ def _imbalance(found: WeakSolved, tolerance: float) -> list[str]:
     whole += np.abs(flows * gauge.shape(mode, outer.points) / peak) @ outer.weights
     # Where nothing flows, the load is compared with one that would change the fields by their size.
     whole += WEAK.still * (found.couplings @ found.size) * mesh.volumes.sum() * (work > 0)
-    if not (share := 2 * work.sum() / whole.sum()) > max(tolerance, WEAK.least_gap):
+    if not (share := 2 * work.sum() / whole.sum()) > max(tolerance, WEAK.imbalance):
         return []
     keys = some(
         [key for key, own in zip(system.form.keys, work, strict=True) if own > work.max() / 100]

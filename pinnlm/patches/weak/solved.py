@@ -98,18 +98,11 @@ class WeakSolved:
         values = self.mesh.jets(self.mesh.interior, self.state)[:, 0]
         return self.mesh.norm_at_nodes(values - self.guessed, importance)
 
-    def expected(self, norms: Array) -> Array:
-        """Return the least size at which each field would balance the others in an equation."""
-        others = self.couplings * norms @ (1 - np.eye(len(norms)))
-        ratios = np.where((others > 0) & (self.couplings > 0), others / self.couplings, np.nan)
-        return np.nan_to_num(np.fmin.reduce(ratios), posinf=0)
-
     def sizes(self, state: Array) -> Array:
         """Return each field's size. One that is next to zero gets what its equations expect."""
         found = sizes.by_field(self._space.problem, self.norms(state))
-        for _ in range(2):  # noise can't vouch for other noise
-            expected = self.expected(found)
-            found = np.where(found > SIZES.least * expected, found, expected)
+        balance = sizes.Balance(self.couplings, np.zeros(len(found)))
+        found = balance.settled(found, balance.may_be_zero(found))
         return np.where((found > 0) & np.isfinite(found), found, 1.0)
 
     def _metric(self, state: Array) -> Array:

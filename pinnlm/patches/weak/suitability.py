@@ -23,6 +23,8 @@ def require_suitable(space: Space, guess: Fields, tolerance: float) -> None:
         raise NoWeakForm(f"its conditions near {where} are not one for each field of second order")
     if not (np.isfinite(system.residual(state)).all() and _is_elliptic(system, local)):
         raise NoWeakForm("its equations are not elliptic everywhere, or not finite")
+    if mesh.gap() > max(tolerance, WEAK.gap):
+        raise NoWeakForm("its boundary can't be integrated over accurately")
     if form.constraints:
         gauge = Gauge(system, state)
         # Such conditions may instead set the size of a resonant mode.
