@@ -79,7 +79,8 @@ class Weak(NamedTuple):
     degenerate: float = 1e-8  # of its largest on a patch: a coefficient that is as good as zero
     resonance: float = 10  # a well-posed problem's amplification grows less with the degree
     dwarfing: float = 1e40  # times the fields' size: beside such a state the data are nothing
-    stiffness: float = 1e-8  # the share of a mode's stiffness that is not rounding's, at least
+    detuning: float = 1e-7  # of the terms without a derivative; about the root of rounding
+    stiffness: tuple[float, ...] = (1e-8, 1e-5)  # the least that is no rounding; and if detuned
     gap: float = 1e-6  # rules that miss the divergence theorem by more have lost a piece of surface
     imbalance: float = 1e-9  # of the loads: what rounding can add up to
     still: float = 1e-4  # of the load that moves the fields by their size: a flow as good as none

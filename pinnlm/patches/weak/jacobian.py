@@ -1,5 +1,7 @@
 """The solver of a weak system's Jacobian: a factor, or an iteration where that would not do."""
 
+import math
+
 import numpy as np
 
 from pinnlm.patches.basis import weak_kernels as kernels
@@ -21,6 +23,11 @@ class Jacobian:
     def __init__(self, system: WeakSystem, gauge: Gauge, state: Array, pattern: Pattern) -> None:
         self._system, self._gauge, self._pattern = system, gauge, pattern
         self.local, self._rows = system.linearized(state), gauge.rows(state)
+        # A wave number that is a round number makes some block of patches resonate, with its
+        # traces held. Pivots are sought within blocks, so the factor is that of a nearby problem.
+        is_reaction = ~self.local.places[:, [1, 3]].any(axis=1)
+        self.is_detuned = bool(is_reaction.any()) and math.isnan(system.model.eigenvalue)
+        self.local.slopes[is_reaction] *= 1 + WEAK.detuning * self.is_detuned
         # Users write an equation with either sign, and Cholesky's method needs the positive one.
         self._sign = -1.0 if (self.local.operators.penalties[0, 0] < 0).any() else 1.0
         self._symmetric = all(system.form.is_primary) and not len(gauge)

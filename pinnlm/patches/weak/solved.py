@@ -183,19 +183,23 @@ class WeakSolved:
         """Return how far a smooth load can move the fields. At a resonance, that grows without
         bound with the degree."""
         scales = self.couplings @ self.size * self.mesh.volumes.sum()
-        return float(
-            np.nan_to_num(np.linalg.norm([self.norms(own) * scales for own in self.duals]))
-        )
+        found = np.linalg.norm([self.norms(own) * scales for own in self.duals])
+        return float(np.nan_to_num(found / (self._stiffness if self.jacobian.is_detuned else 1.0)))
 
     def is_singular(self) -> bool:
-        """Say whether a linear problem's softest mode owes all its stiffness to rounding."""
+        """Say whether the softest mode's stiffness is rounding's alone."""
+        return self._stiffness < WEAK.stiffness[self.jacobian.is_detuned]
+
+    @cached_property
+    def _stiffness(self) -> float:
+        """The softest mode's stiffness in a linear problem, over that which the factor gives it."""
         if not self.system.form.is_linear:
-            return False
+            return 1.0
         weights = self._metric(self.state)
         mode = self.jacobian(self.duals[0] * (weights > 0))
         mode *= WEAK.dwarfing / np.linalg.norm(mode * weights)
         kept = np.linalg.norm(self.jacobian(self.residual(mode)) * weights) / WEAK.dwarfing
-        return bool(kept < WEAK.stiffness)
+        return float(min(kept, 1.0))
 
     @cached_property
     def importance(self) -> Array:
