@@ -88,7 +88,8 @@ class Weak(NamedTuple):
     kept_weights: int = 100_000  # a larger mesh is not kept for the next solve
     iterated: float = 5e7  # operations for each weight, from which an iteration beats a factor
     factor_share: float = 0.4  # of the memory: the most that a factor may take
-    pollution: float = 0.3
+    asked: tuple[float, ...] = (1, 10)  # the weight of a patch with an output's value, or slope
+    pollution: float = 0.3  # of the dual-weighted residual, which takes each term's size
     flux_ridge: float = 1e-6  # sides that are nearly one have one flux between them
     entry_work: float = 1000  # operations for each entry of a patch's matrix
     thread_entries: int = 20_000  # fewer values at nodes aren't worth waking a thread for
@@ -102,8 +103,7 @@ class Grading(NamedTuple):
     corner: float = 0.7  # ...if another does, and one of them has this
     layer: float = 0.85  # the share that shows a layer along one axis alone...
     tail: float = 0.5  # ...whose weights fall about as slowly as any; else a neighbour is to blame
-    ratio: float = 0.2  # of one level's width to the last
-    gain: float = 6  # of a level, at a re-entrant corner
+    gain: float = 5  # of a level, at a re-entrant corner
     deeper: float = 0.5  # of its depth: the least that a corner is graded further
     most_levels: tuple[int, ...] = (0, 4, 2)  # in a round
     most_raise: tuple[int, ...] = (0, 4, 2)  # degrees in a round

@@ -63,12 +63,15 @@ def plan(
     planes = partition.low + width * (0.5 + sides * slow * (0.5 - ADAPTATION.grading))
     planes[~split | (at_corner[:, None] & (sides != 0))] = np.nan
     levels = np.where(needs.max(axis=1, keepdims=True) > ADAPTATION.two_levels * allowed, 2, 1)
-    corners = [
-        np.where(sides > 0, partition.high, partition.low),
-        np.where(sides < 0, partition.low, partition.high),
-        np.where(sides != 0, np.maximum(width * ADAPTATION.grading**levels, finest / 2), np.inf),
-    ]
-    return Plan(new, planes, np.stack(corners, axis=1)[at_corner])
+    widest = np.maximum(width * ADAPTATION.grading**levels, finest / 2)
+    return Plan(new, planes, corner_boxes(partition, sides, widest)[at_corner])
+
+
+def corner_boxes(partition: Partition, sides: Array, widest: Array) -> Array:
+    """Return `Plan.corners` for each patch: its edge or corner at these ends of some axes."""
+    low = np.where(sides > 0, partition.high, partition.low)
+    high = np.where(sides < 0, partition.low, partition.high)
+    return np.stack([low, high, np.where(sides != 0, widest, np.inf)], axis=1)
 
 
 def split_at(partition: Partition, planes: Array) -> tuple[Partition, Array]:

@@ -68,6 +68,15 @@ def curves(problem: Problem, groups: Sequence[Group]) -> list[Region]:
     return problem.remembered(("curves", *(group.terms[0].key for group in groups)), find)
 
 
+def asked_points(problem: Problem) -> Iterator[tuple[Array, int]]:
+    """Yield each fixed point at which an output reads the fields, with its highest derivative."""
+    for reading in (reading for output in problem.outputs.values() for reading in output.readings):
+        axes = [axis for axis, _ in reading.site.at]
+        if len(axes) == len(problem.coordinates) and all(map(is_constant, reading.site.where)):
+            order = max((sum(jet.orders) for jet in reading.inner.jets), default=0)
+            yield np.array(reading.where({}), dtype=float)[np.argsort(axes)], order
+
+
 def planes(problem: Problem) -> list[Array]:
     """Return, for each coordinate, the values at which something jumps, kinks or ends."""
     return [values.copy() for values in problem.remembered("planes", lambda: _planes(problem))]

@@ -94,7 +94,8 @@ def weak_refined(space: Space, last: Round, goal: float) -> Partition | None:
 
 def weak_round(found: WeakSolved) -> Round:
     spectral, mesh, importance = found.spectral(found.state), found.mesh, found.importance
-    squares = np.square(found.on_sides[1] / found.size[:, None]).sum(axis=0)
+    # A pressure has no jumps on the boundary, and those inside show in the velocity's.
+    squares = (found.system.form.is_primary / found.size**2) @ found.on_sides[1] ** 2
     residuals = np.linalg.norm(found.jumps, axis=0) + ROUNDING
     return Round(
         found.fields,

@@ -5,8 +5,6 @@ edge or a corner, the patch is graded towards it. Any other patch gets a higher 
 axes on which its weights fall quickly, and is halved along the others.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from pinnlm.geometry.partition import Partition
@@ -59,20 +57,14 @@ def refined(
         return None
 
     # A corner that is still bad after many levels is a strong one, and gains little from each.
-    depths = np.log(np.where(towards, width / layout.domain.width, 0.0).max(axis=1) + 1e-300)
+    ratio, relative = ADAPTATION.grading, np.where(towards, width / layout.domain.width, 0.0)
+    depths = np.log(relative.max(axis=1) + 1e-300) / np.log(ratio)
     levels = np.log(np.maximum(excess, 1.0)) / np.log(GRADING.gain)
-    levels = np.maximum(levels, GRADING.deeper * depths / np.log(GRADING.ratio) * (levels > 0.5))
-    levels = np.clip(np.rint(levels), 1, np.where(is_corner, GRADING.most_levels[axes - 1], 2))
+    levels = np.maximum(levels, GRADING.deeper * depths * (levels > 0.5))
+    levels = np.clip(np.rint(levels), 1, GRADING.most_levels[axes - 1])
     planes = np.where(halved, partition.low + width / 2, np.nan)
-    finer, parents = refinement.split_at(replace(partition, degrees=raised), planes)
-    for level in range(int(levels[towards.any(axis=1)].max(initial=0))):
-        there = np.where(signs[parents] > 0, finer.high, finer.low) == ends[parents]
-        own = towards[parents] & (level < levels[parents])[:, None]
-        own &= there & ((there & own).sum(axis=1) >= np.minimum(own.sum(axis=1), 2))[:, None]
-        own &= finer.width > layout.finest(finer)
-        planes = np.where(own, ends[parents] - signs[parents] * GRADING.ratio * finer.width, np.nan)
-        finer, sources = refinement.split_at(finer, planes)
-        parents = parents[sources]
-    fewer = np.rint(finer.degrees * (finer.width / width[parents]) ** ADAPTATION.fewer)
-    finer.degrees[:] = np.maximum(fewer, np.minimum(finer.degrees, layout.first_degree))
-    return layout.trimmed(finer, np.bincount(parents)[parents] > 1)
+    planes = np.where(towards & ~is_corner[:, None], ends - signs * ratio * width, planes)
+    widest = np.maximum(width * ratio ** levels[:, None], layout.finest(partition) / 2)
+    corners = refinement.corner_boxes(partition, signs * towards, widest)[is_corner & (excess > 1)]
+    change = refinement.Plan(raised, planes, corners)
+    return layout.trimmed(*refinement.carried_out(partition, change, layout.first_degree))

@@ -216,7 +216,12 @@ class WeakSolved:
             jets = mesh.jets(mesh.surface, dual)
             jumps = self.system.jumps(dual, jets, self.jacobian.local.operators, None)
             far.append(mesh.surface.sums(np.abs((jumps * self.on_sides[2]).sum(axis=0))))
-        near = np.linalg.norm(self.importance * self.jumps, axis=0)
+        weights = self.importance.copy()
+        # A norm hides the error of a small patch, and a value that is asked for there shows it.
+        for point, order in features.asked_points(self._space.problem):
+            own = weights[:, mesh.model.locate(point[:, None])[0]]
+            own[own > 0] = np.maximum(own[own > 0], WEAK.asked[min(order, 1)])
+        near = np.linalg.norm(weights * self.jumps, axis=0)
         causes = rms(np.array(far), axis=0)  # these add up, and not their squares
         found = np.hypot(near, WEAK.pollution * np.sqrt(causes * causes.sum()))
         return np.nan_to_num(found, nan=1e100, posinf=1e100)
