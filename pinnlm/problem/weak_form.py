@@ -15,7 +15,7 @@ import sympy
 from pinnlm.expressions import intervals
 from pinnlm.expressions.calculus import Derivative, Jet, given
 from pinnlm.expressions.constants import is_constant
-from pinnlm.expressions.functions import PART, Expr, pick
+from pinnlm.expressions.functions import EIGENVALUE, PART, Expr, pick
 from pinnlm.geometry.designs import lattice
 from pinnlm.geometry.places import Piece
 from pinnlm.problem import materials
@@ -171,7 +171,7 @@ class _Reader:
             factor = next(own.factor for own in taken if own[1:] == first[1:])
             # That makes diff(r*u_r, r)/r a flux, and it is what an interface keeps continuous.
             if self._order(factor) < 1 and (self._problem.domain.parts or not is_constant(factor)):
-                scale = 1 / factor
+                scale = scale if factor.has(EIGENVALUE) else 1 / factor  # it must stay linear
         law, moved = [sympy.S.Zero] * (len(self._axes) + 1), []
         for own in taken:
             factor, jets = own.factor * scale, calculus.jets(own.flux).values()

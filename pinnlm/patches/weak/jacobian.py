@@ -42,6 +42,7 @@ class Jacobian:
         mesh, pattern, symmetric = self._system.mesh, self._pattern, self._symmetric
         given = pattern, self._element, mesh.team, symmetric
         is_dear = symmetric and assembled.work(pattern, symmetric) > WEAK.iterated * mesh.weights
+        is_dear &= not mesh.model.problem.config.eigenvalues  # their many solves repay a factor
         is_large = assembled.memory(pattern, symmetric) > WEAK.factor_share * available_memory()
         self.is_iterative = bool(mesh.traces) and (is_dear or is_large)
         if self.is_iterative:

@@ -30,6 +30,7 @@ def require_suitable(space: Space, guess: Fields, tolerance: float) -> None:
         # Such conditions may instead set the size of a resonant mode.
         may_resonate = not (gauge.fixed or local.places[:, 3].all())
         is_overall = any(group.formulas.readings for group in form.constraints)
+        is_overall |= bool(form.problem.config.eigenvalues)  # it would select among the modes
         if may_resonate or (is_overall and len(gauge.terms) > gauge.fixed):
             raise NoWeakForm("a condition at a point, or overall, fixes more than a free constant")
 
