@@ -143,6 +143,7 @@ class Spectra(NamedTuple):
     crowded: float = 1e-6  # a larger error may be far larger, if spare modes crowd round the last
     shortfall: float = 2  # the error, over the difference from the richer solution
     layer_widths: float = 6  # of a mode that a boundary binds, which a patch there can hold
+    sampled: int = 3  # the degree at which weak rows' coefficients are read; more is slow in 3-D
 
 
 class Widths(NamedTuple):
@@ -183,3 +184,5 @@ STAGE_CONTROL = _PLAIN._replace(calibration=0.01, checked=0.0, unmet=HOMOTOPY.ro
 SLAB_CONTROL = _PLAIN._replace(calibration=0.2, checked=1.5, accepted=2.0, patience=60, unmet=60)
 # The indicator of modes sums over all of them, and each degree more costs digits on cut patches.
 MODES_CONTROL = CONTROL._replace(calibration=0.03, checked=2.0)
+# A round of modes does not measure its change from the last.
+WEAK_MODES_CONTROL = GALERKIN_CONTROL._replace(telling=math.inf)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pinnlm.patches.least_squares import Fields
 from pinnlm.patches.space import Space
 from pinnlm.patches.weak.suitability import require_suitable
 from pinnlm.patches.work import DEFAULT_WORK
+from pinnlm.problem.policy import PROBES
 from pinnlm.problem.task import Task
 from pinnlm.problem.weak_form import NoWeakForm
 from pinnlm.solvers import initial_guess, unbounded
@@ -42,7 +44,7 @@ def solver_for(space: Space, target: Target, origins: Sequence[initial_guess.Ori
 
 def on_box(space: Space, target: Target, origins: Sequence[initial_guess.Origin]) -> Solver:
     if space.task.config.eigenvalues:
-        return Eigensolver.start(space, target)
+        return Eigensolver.start(space, target, isinstance(weak_guess(space, target, None), Fields))
     if space.time is not None:  # its first values decide all, so it needs no other run's
         return Marching.start(space, target)
     if space.task.observations:
@@ -67,7 +69,11 @@ def weak_guess(space: Space, target: Target, known: initial_guess.Origin | None)
     try:
         if space.problem.sought and not space.task.observations:
             raise NoWeakForm("its conditions determine unknowns")
-        if space.weak_form.is_linear and not known:
+        if config.eigenvalues:  # at zero, a condition would seem to fix a mode that a shift holds
+            value = PROBES.generic * bool(space.weak_form.constraints)
+            model, zeros = space.blank(space.weak_layout.first())
+            guess = Fields(replace(model, eigenvalue=value), zeros)
+        elif space.weak_form.is_linear and not known:
             guess = space.blank(space.weak_layout.first())
         else:
             guess = _guess(space, space.weak_layout, known)

@@ -1,11 +1,12 @@
 """An eigenvalue problem A·u = λB·u on one partition.
 
-Its rows outnumber its weights, so the operator u → (A − σB)⁺B·u takes a least-squares solve. Its
+Strong rows outnumber the weights, so the operator u → (A − σB)⁺B·u takes a least-squares solve. Its
 largest eigenvalues, 1/(λ − σ), belong to the modes nearest to the shift σ. What the networks can't
 resolve gives small ones, so no spurious mode comes before a real one.
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,10 +25,35 @@ from pinnlm.support.arrays import Array
 _STEP = 1e6  # times the spectrum's scale: the step in λ that gives B without cancellation
 
 
-class Pencil:
+class Pencil(ABC):
+    """The operator u → (A − σB)⁻¹B·u, for either kind of rows."""
+
+    model: PatchModel
+    shift: float
+
+    @abstractmethod
+    def applied(self, vector: Array) -> Array: ...
+
+    @abstractmethod
+    def measure(self, vector: Array) -> Array: ...
+
+    @abstractmethod
+    def noise(self, number: int) -> Array: ...
+
+    def nearest(
+        self, tolerances: Array, start: Array | None = None, most_steps: int = 100
+    ) -> Eigenpairs:
+        """Find a mode for each tolerance, from the vectors in `start` or from random ones."""
+        if start is None:
+            start = np.array([self.applied(self.noise(k)) for k in range(len(tolerances))])
+        pairs = largest(self.applied, self.measure, start, tolerances, most_steps)
+        return pairs._replace(values=self.shift + 1 / pairs.values)
+
+
+class StrongPencil(Pencil):
     def __init__(self, space: Space, model: PatchModel, shift: float, scale: float) -> None:
         self._meter, self.shift, self._step = space.meter, shift, _STEP * (scale + abs(shift))
-        self.system = space.system(replace(model, eigenvalue=shift))
+        self.model, self.system = model, space.system(replace(model, eigenvalue=shift))
         self.solved = space.solved(self.system, np.zeros(model.size), 1.0)  # for its factor
 
     def residual(self, vector: Array, value: float) -> Array:
@@ -35,6 +61,12 @@ class Pencil:
 
     def measure(self, vector: Array) -> Array:
         return self.solved.norm.networks(vector).ravel()
+
+    def applied(self, vector: Array) -> Array:
+        return self._solved(vector)[0]
+
+    def noise(self, number: int) -> Array:
+        return self.solved.norm.pull(self.solved.norm.random(number))
 
     def _solved(self, vector: Array) -> tuple[Array, Array]:
         """Return the operator's image, and the residual that its least squares leave.
@@ -56,21 +88,6 @@ class Pencil:
     def unmet(self, vector: Array, value: float) -> Array:
         """Return a mode's residual on each patch, less what further iterations would remove."""
         return self.system.by_patch(self._solved(vector)[1] * (value - self.shift))
-
-    def nearest(
-        self, tolerances: Array, start: Array | None = None, most_steps: int = 100
-    ) -> Eigenpairs:
-        """Find a mode for each tolerance, from the vectors in `start` or from random ones."""
-
-        def applied(vector: Array) -> Array:
-            return self._solved(vector)[0]
-
-        if start is None:
-            norm = self.solved.norm
-            noise = (norm.pull(norm.random(k)) for k in range(len(tolerances)))
-            start = np.array([applied(vector) for vector in noise])
-        pairs = largest(applied, self.measure, start, tolerances, most_steps)
-        return pairs._replace(values=self.shift + 1 / pairs.values)
 
 
 class Outlook(NamedTuple):
