@@ -91,7 +91,7 @@ def accelerated(
         weights = metric(state + step)
         if (size := _size(step, weights)) == math.inf:
             break
-        states.append(state), steps.append(step)  # type: ignore[func-returns-value]
+        states, steps = [*states, state], [*steps, step]
         changes = np.diff(steps, axis=0)
         scales = np.linalg.norm(changes * weights, axis=1) + 1e-300
         mix = np.linalg.lstsq((changes * weights).T / scales, step * weights)[0] / scales

@@ -86,6 +86,7 @@ class Weak(NamedTuple):
     still: float = 1e-4  # of the load that moves the fields by their size: a flow as good as none
     contradiction: float = 10  # times its error: a condition at a point that is missed by more
     kept_weights: int = 100_000  # a larger mesh is not kept for the next solve
+    reordered: float = 1e9  # operations of a factor, from which a second order is worth a try
     iterated: float = 5e7  # operations for each weight, from which an iteration beats a factor
     factor_share: float = 0.4  # of the memory: the most that a factor may take
     asked: tuple[float, ...] = (1, 10)  # the weight of a patch with an output's value, or slope

@@ -17,6 +17,8 @@ from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.basis import weak_kernels as kernels
 from pinnlm.patches.policy import WEAK
 from pinnlm.patches.weak import bases
+from pinnlm.sparse import assembled
+from pinnlm.sparse.ordering import agglomerated
 from pinnlm.sparse.pattern import Pattern, Tree
 from pinnlm.support.arrays import Array, ragged
 from pinnlm.support.linalg import Team
@@ -179,15 +181,20 @@ class Mesh:
         return float(np.sum(misses) / surface.weights.sum())
 
     def pattern(self, multipliers: int) -> Pattern:
+        """Planes order the elimination well on even patches, and merging does on graded ones."""
         counts, boxes = self.components * self.sides.counts, self.model.partition
         (sides, position), ties = ragged(counts), np.empty((2, self.traces), dtype=np.int64)
         ties[1 * self._is_ahead[sides], self.sides.columns[sides] + position] = np.arange(
             len(sides)
         )
-        tree = Tree(boxes.tree[0], boxes.leaves)
-        return Pattern(
-            _bounds(counts)[self.first_sides], self.model.columns, multipliers, ties, tree
-        )
+        given = _bounds(counts)[self.first_sides], self.model.columns, multipliers, ties
+        found = Pattern(*given, Tree(boxes.tree[0], boxes.leaves))
+        if (work := assembled.work(found, True)) < WEAK.reordered:
+            return found
+        facets, inner = self._facets, self._facets.ahead != OUTSIDE
+        pairs, sizes = np.array([facets.behind, facets.ahead]), np.diff(self._trace_starts)
+        other = Pattern(*given, agglomerated(len(boxes), pairs[:, inner], sizes[inner]))
+        return other if assembled.work(other, True) < work else found
 
     def coarse_traces(self) -> tuple[Array, Array]:
         """Return each trace's facet, and whether it is of degree one at most."""
