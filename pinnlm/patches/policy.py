@@ -81,8 +81,10 @@ class Weak(NamedTuple):
     dwarfing: float = 1e40  # times the fields' size: beside such a state the data are nothing
     detuning: float = 1e-7  # of the terms without a derivative; about the root of rounding
     stiffness: tuple[float, ...] = (1e-8, 1e-5)  # the least that is no rounding; and if detuned
+    unbounded: float = 1e22  # an amplification beyond that of any body which rounding can hold
     gap: float = 1e-6  # rules that miss the divergence theorem by more have lost a piece of surface
     imbalance: float = 1e-9  # of the loads: what rounding can add up to
+    gross: float = 0.3  # an imbalance that no error of the fields explains
     still: float = 1e-4  # of the load that moves the fields by their size: a flow as good as none
     contradiction: float = 10  # times its error: a condition at a point that is missed by more
     kept_weights: int = 100_000  # a larger mesh is not kept for the next solve
@@ -109,6 +111,7 @@ class Grading(NamedTuple):
     most_levels: tuple[int, ...] = (0, 4, 2)  # in a round
     most_raise: tuple[int, ...] = (0, 4, 2)  # degrees in a round
     beside: float = 0.3  # of a graded patch's need: what its other axes may be to blame for
+    blind: float = 0.7  # the next, where Newton's method has failed and the jumps say little
     ambition: tuple[float, ...] = (0, 1e-3, 0.03)  # of the error: the least that one round aims at
 
 

@@ -66,6 +66,7 @@ class Round:
     damping: float = 0.0
     work: float = 0.0
     spectrum: Array = field(default_factory=_empty)  # `decay`, if the fields' weights don't tell it
+    imbalance: float = 0.0  # the share of the loads that nothing carries, if that is known
     remaining: float = 0.0  # the error that rounding leaves in a linear solve, if that is known
 
     @cached_property

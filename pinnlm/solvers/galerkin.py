@@ -7,7 +7,7 @@ import numpy as np
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import singularities, sizes
 from pinnlm.patches.least_squares import Fields
-from pinnlm.patches.policy import GRADING
+from pinnlm.patches.policy import GRADING, WEAK
 from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import spectrum
 from pinnlm.patches.weak import evidence, grading
@@ -29,7 +29,9 @@ class Galerkin(Scheme):
         space, model, work = self.space, last.fields.model, self.space.meter.work
         start = last.fields.blank_on(partition or model.partition)
         found = WeakSolved(space, start, tolerance, last.fields, self.diffusion)
-        return replace(weak_round(found), work=space.meter.work - work)
+        share = evidence.imbalance(found)[0] if len(found.gauge) and found.is_solved else 0.0
+        share *= share > max(tolerance, WEAK.imbalance)
+        return replace(weak_round(found), imbalance=share, work=space.meter.work - work)
 
     def refined(self, last: Round, goal: float) -> Partition | None:
         if last.indicator < max(2 * last.remaining, GALERKIN.rounded):  # refining adds to that
@@ -59,18 +61,24 @@ class Galerkin(Scheme):
             errors / np.where(norms > 0, norms, 1.0), least if judged.is_solved else 1
         )
         before = mesh.projected(other.guessed, len(other.gauge))
-        spectral, error = other.spectral(before), max(tolerance, errors.max() / kept)
+        spectral = other.spectral(before)
+        causes = evidence.contradictions(other, before, max(tolerance, errors.max()))
+        worst = int(np.argmax(judged.sensitivities * judged.residuals))
         return Assessment(
             errors,
             float(evidence.losses(other.system, fields).sum()),
             float(np.linalg.norm(judged.importance.max(axis=0) * judged.residuals)),
             not norms.any(),
-            evidence.undetermined(other, judged.amplification),
-            evidence.worst_place(other, int(np.argmax(judged.sensitivities * judged.residuals))),
-            evidence.doubts(other, before, error, tolerance, judged.remaining)
+            -1 if causes else evidence.undetermined(other, judged.amplification),
+            "" if causes else evidence.worst_place(other, worst),
+            causes
+            or evidence.doubts(other, tolerance, judged.remaining)
             + singularities.doubts(space, spectral, judged.residuals),
             singularities.notes(*spectral, is_orthonormal=True),
         )
+
+    def is_resolved(self, last: Round) -> bool:
+        return last.imbalance > min(GALERKIN.lasting * last.indicator, WEAK.gross)
 
 
 def poorer(fields: Fields) -> Partition:
@@ -88,7 +96,8 @@ def share_kept(judged: Round, poorer_indicator: float) -> float:
 
 def weak_refined(space: Space, last: Round, goal: float) -> Partition | None:
     partition, indicators = last.fields.model.partition, last.sensitivities * last.residuals
-    goal = max(goal, GRADING.ambition[partition.low.shape[1] - 1] * last.indicator)
+    ambition = GRADING.ambition[partition.low.shape[1] - 1] if last.is_solved else GRADING.blind
+    goal = max(goal, ambition * last.indicator)
     return grading.refined(space.weak_layout, partition, last.decay, indicators, goal)
 
 

@@ -40,6 +40,7 @@ class Comparison(NamedTuple):
     least_kept: float = 0.2  # the share of the error that each further degree keeps, at least
     most_kept: float = 0.8
     rounded: float = 3e-14  # an indicator that is rounding's alone
+    lasting: float = 10  # times the indicator: an imbalance that refinement will not mend
     own_share: float = 0.5  # of the indicator, which is seldom further above the error
 
 
@@ -175,7 +176,7 @@ ROUGH = Rough()
 SPECTRA = Spectra()
 WIDTHS = Widths()
 # The indicator of weak rows is about the error itself.
-GALERKIN_CONTROL = CONTROL._replace(calibration=1.0, singular=math.inf, margin=0.5)
+GALERKIN_CONTROL = CONTROL._replace(calibration=1.0, singular=1e100, margin=0.5)
 _PLAIN = CONTROL._replace(singular=math.inf, telling=math.inf)
 # A stage of continuation is never checked, and its steps go to a hundredth of its goal.
 STAGE_CONTROL = _PLAIN._replace(calibration=0.01, checked=0.0, unmet=HOMOTOPY.rounds + 1)

@@ -1,5 +1,8 @@
 """What a solution of weak rows says beside its error: its losses, and reasons for doubt."""
 
+import math
+from itertools import compress
+
 import numpy as np
 
 from pinnlm.geometry.places import Points
@@ -22,9 +25,9 @@ _ROUNDING = (
 )
 _UNBALANCED = (
     "The problem has no solution: in {}, what enters and what leaves differ by {:.4g}, which is "
-    "{:.2g}% of it. {}"
+    "{:.3g}% of it."
 )
-_NO_FORCE = "A point can't take the rest: it can only fix a free constant or a rigid motion."
+_NO_FORCE = " A point can't take the rest: it can only fix a free constant or a rigid motion."
 _CONTRADICTED = (
     "The problem has no solution: the other conditions already decide {} ({}), and miss it by "
     "{:.4g}. To meet it would take a force at a point, where the field would be infinite."
@@ -105,18 +108,16 @@ def undetermined(found: WeakSolved, richer: float) -> int:
     if len(gauge) > gauge.fixed:
         change = np.zeros(len(found.state))
         change[: mesh.weights] = gauge.loads[-1]
-    elif richer > WEAK.resonance * found.amplification() or found.is_singular():
+    elif not richer <= WEAK.resonance * found.amplification() < math.inf:
         change = found.duals[0]
     else:
         return -1
     return int(np.argmax(found.norms(change) / found.size))
 
 
-def doubts(
-    found: WeakSolved, before: Array, error: float, tolerance: float, remaining: float
-) -> list[str]:
-    """`before` is the solution of a higher degree, and `error` is relative to the fields."""
-    system, mesh, gauge = found.system, found.mesh, found.gauge
+def doubts(found: WeakSolved, tolerance: float, remaining: float) -> list[str]:
+    """Return what is wrong with the rows themselves."""
+    system, mesh = found.system, found.mesh
     form, domain = system.form, system.form.problem.domain
     empty = [k for k, (nodes, _, _) in enumerate(system.boundary.groups) if not len(nodes)]
     listed = coverage.doubts(form.on_boundary, empty)
@@ -125,26 +126,35 @@ def doubts(
         listed.append(f"The conditions near {where} are too few or too many, or contradict.")
     if (gap := mesh.gap()) > max(tolerance, WEAK.gap):
         listed.append(f"The domain's boundary could only be found to {gap:.0e} of its area.")
-    if form.is_linear and remaining > max(tolerance, WEAK.solved):
-        return [*listed, _ROUNDING.format(remaining)]
+    is_rounded = form.is_linear and remaining > max(tolerance, WEAK.solved)
+    return listed + [_ROUNDING.format(remaining)] * is_rounded
+
+
+def contradictions(found: WeakSolved, other: Array, error: float) -> list[str]:
+    """Say why there is no solution. `other` is the state of a higher degree, with that `error`."""
+    gauge = found.gauge
     if not found.is_solved:
-        return listed
-    misses, sizes = gauge.misses(found.state), gauge.sizes(found.state, found.size)
-    allowed = WEAK.contradiction * (error * sizes + np.abs(misses - gauge.misses(before)))
-    for k in np.flatnonzero(np.abs(misses) > allowed)[:1]:
-        listed.append(_CONTRADICTED.format(gauge.terms[k].key, gauge.terms[k].text, abs(misses[k])))
-    return listed + _imbalance(found, tolerance)
-
-
-def _imbalance(found: WeakSolved, tolerance: float) -> list[str]:
-    """Compare the work of the multipliers' load with that of all sources and fluxes."""
-    system, mesh, gauge = found.system, found.mesh, found.gauge
-    if not len(gauge):
         return []
+    misses, sizes = gauge.misses(other), gauge.sizes(found.state, found.size)
+    allowed = WEAK.contradiction * (error * sizes + np.abs(misses - gauge.misses(found.state)))
+    listed = [
+        _CONTRADICTED.format(gauge.terms[k].key, gauge.terms[k].text, abs(misses[k]))
+        for k in np.flatnonzero(np.abs(misses) > allowed)[:1]
+    ]
+    share, by_equation = imbalance(found)
+    if share > max(min(error, WEAK.gross), WEAK.imbalance):
+        keys = some(list(compress(found.system.form.keys, by_equation > by_equation.max() / 100)))
+        listed.append(_UNBALANCED.format(keys, by_equation.sum(), 100 * share) + _NO_FORCE * bool(gauge.fixed))
+    return listed
+
+
+def imbalance(found: WeakSolved) -> tuple[float, Array]:
+    """Return the multipliers' load as a share of all sources and fluxes, and in each equation."""
+    system, mesh, gauge = found.system, found.mesh, found.gauge
     mode = np.tensordot(found.state[mesh.weights :][: len(gauge)], gauge.modes, 1)
     load = gauge.shape(mode, mesh.interior.points)
     if not (peak := np.abs(load).max()):
-        return []
+        return 0.0, np.zeros(mesh.components)
     work = (load**2 / peak) @ mesh.interior.weights
     # An equation without a flux, such as that of continuity, has its flow in the source's terms.
     fluxes, _, penalty = (own[:, mesh.outer] for own in found.on_sides)
@@ -160,13 +170,4 @@ def _imbalance(found: WeakSolved, tolerance: float) -> list[str]:
     whole += np.abs(flows * gauge.shape(mode, outer.points) / peak) @ outer.weights
     # Where nothing flows, the load is compared with one that would change the fields by their size.
     whole += WEAK.still * (found.couplings @ found.size) * mesh.volumes.sum() * (work > 0)
-    if not (share := 2 * work.sum() / whole.sum()) > max(tolerance, WEAK.imbalance):
-        return []
-    keys = some(
-        [key for key, own in zip(system.form.keys, work, strict=True) if own > work.max() / 100]
-    )
-    return [
-        _UNBALANCED.format(
-            keys, work.sum(), 100 * min(share, 1), _NO_FORCE * bool(gauge.fixed)
-        ).strip()
-    ]
+    return min(float(2 * work.sum() / whole.sum()), 1.0), work

@@ -1,5 +1,6 @@
 """The solution of weak rows on one partition, and what it tells of its own error."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -181,14 +182,12 @@ class WeakSolved:
 
     def amplification(self) -> float:
         """Return how far a smooth load can move the fields. At a resonance, that grows without
-        bound with the degree."""
+        bound with the degree, and it is infinite where only rounding holds a mode."""
         scales = self.couplings @ self.size * self.mesh.volumes.sum()
-        found = np.linalg.norm([self.norms(own) * scales for own in self.duals])
-        return float(np.nan_to_num(found / (self._stiffness if self.jacobian.is_detuned else 1.0)))
-
-    def is_singular(self) -> bool:
-        """Say whether the softest mode's stiffness is rounding's alone."""
-        return self._stiffness < WEAK.stiffness[self.jacobian.is_detuned]
+        found = float(np.linalg.norm([self.norms(own) * scales for own in self.duals]))
+        is_detuned, kept = self.jacobian.is_detuned, self._stiffness
+        is_free = len(self.gauge) > self.gauge.fixed or kept < WEAK.stiffness[is_detuned]
+        return math.inf if is_free or not found < WEAK.unbounded else found / kept**is_detuned
 
     @cached_property
     def _stiffness(self) -> float:

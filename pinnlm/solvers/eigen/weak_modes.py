@@ -153,5 +153,5 @@ class WeakModes(Modes[WeakPencil]):
         # Two solutions may share a weakness, which their jumps then show.
         least = judged.remaining, GALERKIN.own_share * judged.indicator, *other.misses[:count]
         error = max(apart * kept / (1 - kept), *least)
-        doubts = evidence.doubts(solved, solved.state, error, self.tolerance, judged.remaining)
+        doubts = evidence.doubts(solved, self.tolerance, judged.remaining)
         return error, float(np.linalg.norm(judged.importance[0] * judged.residuals)), doubts
