@@ -17,6 +17,7 @@ class CornerSearch:
     cells: int = 8  # along an axis, from one cell in a round
     string: int = 64  # cells in a row, which two boundaries share only if they touch
     digits: int = 9  # of the domain; the cells that are left of one corner agree in these
+    same: float = 1e-14  # of the domain: a few times the accuracy of the search
 
 
 SEARCH = CornerSearch()
@@ -39,7 +40,16 @@ def corners(domain: Domain) -> Array:
     They are found for regions in two coordinates, and are NaN in any other.
     """
     known = [corner for region in domain.shapes for corner in region.corners]
-    return np.vstack([*known, _meetings(domain)])
+    found = np.vstack([*known, _meetings(domain)])
+    # Planes through two corners that differ by rounding would leave a patch of no width.
+    for along, width in zip(found.T, domain.width, strict=True):
+        short = np.round(along, SEARCH.digits - int(np.log10(width)))
+        along[:] = np.where(np.abs(short - along) < SEARCH.same * width, short, along)
+        is_same = np.abs(along[:, None] - along) < SEARCH.same * width
+        along[:] = (
+            np.where(is_same.any(axis=1), along[is_same.argmax(axis=1)], along) if len(along) else 0
+        )
+    return found
 
 
 def _meetings(domain: Domain) -> Array:

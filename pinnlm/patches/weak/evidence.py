@@ -144,7 +144,9 @@ def contradictions(found: WeakSolved, other: Array, error: float) -> list[str]:
     share, by_equation = imbalance(found)
     if share > max(min(error, WEAK.gross), WEAK.imbalance):
         keys = some(list(compress(found.system.form.keys, by_equation > by_equation.max() / 100)))
-        listed.append(_UNBALANCED.format(keys, by_equation.sum(), 100 * share) + _NO_FORCE * bool(gauge.fixed))
+        listed.append(
+            _UNBALANCED.format(keys, by_equation.sum(), 100 * share) + _NO_FORCE * bool(gauge.fixed)
+        )
     return listed
 
 
