@@ -59,10 +59,16 @@ class WeakForm:
             laws[place] += ADDED_DIFFUSION * calculus.partial(laws[place], slope) * slope
         return self._compiled(laws)
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
-        groups = (*self.on_boundary, *self.constraints)
-        return self.formulas.is_linear and all(group.formulas.is_linear for group in groups)
+        """Whether it is linear in the fields, for given unknowns."""
+        calculus, groups = self.problem.scope.calculus, (*self.on_boundary, *self.constraints)
+        others = [group for group in groups if not group.formulas.is_linear]
+        if not self.problem.sought or any(group.formulas.readings for group in others):
+            return self.formulas.is_linear and not others
+        forms = (*self.laws, *(term.expression for group in others for term in group.terms))
+        slopes = (calculus.partial(form, jet) for form in forms for jet in calculus.jets(form))
+        return not any(map(calculus.jets, slopes))
 
 
 def weak_form(problem: Problem) -> WeakForm:

@@ -138,7 +138,8 @@ class WeakSolved:
         """Return the least change with which the fields' own flux through each side of the boundary,
         or of an interface, is the numerical one. Integrals of fluxes then balance."""
         mesh, count = self.mesh, self.mesh.components
-        named, slopes = np.flatnonzero(mesh.is_named), self.jacobian.local.operators.fluxes
+        named = np.flatnonzero(mesh.is_named)
+        slopes = self.system.operators(mesh.jets(mesh.surface, self.state)).fluxes
         ranks = np.full(len(mesh.is_named), -1)
         ranks[named] = ragged(np.bincount(mesh.side_patches[named]))[1]
         primary, rows, due = np.flatnonzero(self.system.form.is_primary), [], []
