@@ -40,6 +40,7 @@ class Candidate:
     deviance: float = math.inf  # −2·log of the posterior, but for a constant; once it is tight
     is_optimum: bool = False  # whether the last descent came to its end
     shapes: Array = field(default_factory=_empty)  # of the priors; see smoothing
+    is_weak: bool = False  # whether weak rows solve its equations, so that they are never loose
 
     def block(self, pool: Pool) -> UnknownBlock:
         return pooled_block(pool, [own.model for own in self.fields])

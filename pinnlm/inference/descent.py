@@ -11,8 +11,9 @@ import numpy as np
 from pinnlm.inference import relaxation
 from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.likelihood import Likelihood
-from pinnlm.inference.policy import STEPS
+from pinnlm.inference.policy import STEPS, WEAK_FITS
 from pinnlm.inference.projection import Reduced
+from pinnlm.inference.weak import Measured, WeakReduced
 from pinnlm.optimizers.interface import square
 from pinnlm.optimizers.trust_region import Quadratic, TrustRegion, compressed
 from pinnlm.support.arrays import Array
@@ -29,19 +30,23 @@ class Descent:
     def __init__(self, likelihood: Likelihood, start: Candidate, steps: int = STEPS.first) -> None:
         self.likelihood, self.pool, self.now = likelihood, likelihood.pool, replace(start)
         space, weights = likelihood.space, likelihood.data_weights(start.noise, start.level)
+        tolerance = likelihood.target.tolerance
         parts = [
-            Reduced.start(own, fields, relaxation.statement(own, data, start), steps)
+            WeakReduced(Measured(own, fields.model, data, tolerance), fields.parameters, steps)
+            if start.is_weak
+            else Reduced.start(own, fields, relaxation.statement(own, data, start), steps)
             for own, fields, data in zip(space.experiments, start.fields, weights, strict=True)
         ]
         self._take(parts)
-        first = parts[0].system.statement.data_weights[0]
-        self.unit = float(first / likelihood.weights(start.noise)[0][0])
+        self.unit = float(parts[0].first_weight / likelihood.weights(start.noise)[0][0])
         self.block = start.block(self.pool)
         self.pull: tuple[int, float, float] | None = None
         # Once the equations hold, their rows have only the patches' own error left, which must not
         # bend the unknowns. They count only where a spare condition may constrain those.
-        self._data_only = start.is_tight and (bool(self.pool.spans) or not space.task.may_constrain)
+        is_plain = start.is_weak or bool(self.pool.spans) or not space.task.may_constrain
+        self._data_only = start.is_tight and is_plain
         self._is_log = np.array([unknown.log for unknown in self.pool.sought], dtype=bool)
+        self._guesses = np.abs([unknown.initial for unknown in self.pool.sought])
 
     def _take(self, parts: list[Reduced]) -> None:
         self.parts, self.now.fields = parts, tuple(part.fields for part in parts)
@@ -49,7 +54,7 @@ class Descent:
         vars(self).pop("rows", None)
 
     def _pooled(self, parts: list[Reduced]) -> Array:
-        return self.pool.gathered([p.system.model.unknowns.of(p.parameters) for p in parts])
+        return self.pool.gathered([p.model.unknowns.of(p.parameters) for p in parts])
 
     def restarted(self, **changes: Any) -> "Descent":
         """Return a descent from here, with these changes to the candidate and rows scaled anew."""
@@ -65,12 +70,11 @@ class Descent:
 
     def change_from(self, other: Candidate) -> float:
         pairs = zip(self.parts, other.fields, strict=True)
-        return max(part.norm.of_change(part.parameters - old.parameters) for part, old in pairs)
+        return max(part.size_of(part.parameters - old.parameters) for part, old in pairs)
 
     def scales(self) -> Array:
         """Return the change of each parameter that counts as one: an e-fold, or its own size."""
-        values = self.block.decode(self.raw)[0]
-        guesses = np.abs([u.initial for u in self.pool.sought])
+        values, guesses = self.block.decode(self.raw)[0], self._guesses
         sizes = np.maximum(np.abs(values), np.where(guesses > 0, guesses, self.block.steps))
         for span in self.pool.spans:
             sizes[span] = sizes[span].max()
@@ -127,6 +131,12 @@ class Descent:
         rows = np.vstack([self.rows, self.priors()])
         rows[:, list(held)] = 0.0
         bounds = [self.block.least - self.raw, self.block.most - self.raw]
+        if self.now.is_weak:  # at zero, a coefficient has a pole, beyond which the fit is lost
+            values, guesses = self.block.decode(self.raw)[0], self._guesses
+            is_far = (np.abs(values) > WEAK_FITS.least * guesses) & (guesses > 0) & ~self._is_log
+            way = np.where(is_far, -WEAK_FITS.shrinking * values / self.block.steps, 0.0)
+            bounds[0] = np.where(way < 0, np.maximum(bounds[0], way), bounds[0])
+            bounds[1] = np.where(way > 0, np.minimum(bounds[1], way), bounds[1])
         return Quadratic(rows, self.scales(), cost * self.typical, bounds)
 
     def run(

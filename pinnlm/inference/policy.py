@@ -112,4 +112,17 @@ class Intervals(NamedTuple):
     slack: float = 1e-4  # ...or until the slack is this much of the misfit
 
 
+class WeakFits(NamedTuple):
+    """Fits in weak rows."""
+
+    difference: float = 1e-4  # of an unknown: its square is negligible, and rounding is not yet
+    shrinking: float = 0.8  # of its value: the most that a step takes an unknown towards zero...
+    least: float = 1e-3  # ...down to this much of its first guess, which may be 100 times too large
+    slopes: float = 1e-6  # their error at most; a factor that is far too stiff hides a larger one
+    unseen: float = 0.01  # of the misfit: an error of the fields that changes no ranking of optima
+    solves: int = 30  # on the present patches, that cost as much as a descent on the next
+    unbalanced: float = 1e-6  # of an unknown's load: a share left unbalanced that is no rounding
+
+
+WEAK_FITS = WeakFits()
 STEPS, STAGES, STARTS, NOISE, INTERVALS = Steps(), Stages(), Starts(), Noise(), Intervals()

@@ -16,11 +16,13 @@ from pinnlm.inference.likelihood import Likelihood, limited
 from pinnlm.inference.policy import STAGES
 from pinnlm.inference.posterior import Posterior
 from pinnlm.inference.profiles import profiles
+from pinnlm.inference.weak import Observed
 from pinnlm.patches.enrichment import enriched
 from pinnlm.patches.least_squares import Fields
-from pinnlm.solvers.adaptive import Solution, Target, solve
+from pinnlm.solvers.adaptive import Scheme, Solution, Target, solve
 from pinnlm.solvers.boundary_value import BoundaryValue
 from pinnlm.solvers.solver import Solver, Status
+from pinnlm.solvers.steady import scheme_for
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict import arguments, uncertainty
@@ -85,7 +87,7 @@ class Polish(Solver):
             self.solutions = tuple(map(Solution.with_fields, self.solutions, descent.now.fields))
 
     def _stops(self) -> list[Stop | None]:
-        scheme = BoundaryValue(self.space, self.space.statement)
+        scheme = scheme_for(self.space, self.candidate.is_weak)
         return [solution.stop(scheme, self._target) for solution in self.solutions]
 
     def stop(self) -> Stop | None:
@@ -103,7 +105,7 @@ class Polish(Solver):
     def status(self) -> Status:
         if not self.solutions:
             return Status(self.candidate.fields[0], self.candidate.losses, note="tightening")
-        scheme = BoundaryValue(self.space, self.space.statement)
+        scheme = scheme_for(self.space, self.candidate.is_weak)
         found = [Status.of(scheme, own, self._target.tolerance) for own in self.solutions]
         worst = max(found, key=lambda status: status.error)
         return found[0]._replace(done=worst.done, note=worst.note, error=worst.error)
@@ -149,7 +151,9 @@ class Polish(Solver):
         return evidence._replace(profiles=ends, unsure=unsure)
 
 
-def _schemes(likelihood: Likelihood, now: Candidate) -> list[BoundaryValue]:
+def _schemes(likelihood: Likelihood, now: Candidate) -> list[Scheme]:
+    if now.is_weak:
+        return list(map(Observed, likelihood.space.experiments))
     weights = likelihood.data_weights(now.noise, now.level)
     pairs = zip(likelihood.space.experiments, weights, strict=True)
     return [BoundaryValue(space, space.weighted(own)) for space, own in pairs]
@@ -160,7 +164,7 @@ def _refined(
 ) -> tuple[Solution, ...]:
     """Take a round of each experiment's solve: from `before`, or else from the candidate."""
     schemes = _schemes(likelihood, now)
-    starts = before or map(BoundaryValue.start, schemes, now.fields)
+    starts = before or map(Scheme.start, schemes, now.fields)
     return tuple(solve(*pair, likelihood.target, 1) for pair in zip(schemes, starts, strict=True))
 
 
@@ -178,6 +182,6 @@ def _remaining(likelihood: Likelihood, now: Candidate) -> tuple[float, Array]:
     change = 0.0
     for part, places in zip(descent.parts, descent.pool.places, strict=True):
         whole = part.following(step[places])
-        part.system.model.unknowns.of(whole)[:] = 0.0
-        change = max(change, part.norm.of_change(whole))
+        part.model.unknowns.of(whole)[:] = 0.0
+        change = max(change, part.size_of(whole))
     return change, np.abs(step * descent.block.decode(descent.raw)[1])[:count]

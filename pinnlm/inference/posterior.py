@@ -41,7 +41,7 @@ class Posterior:
         descent, found = self._descent, []
         task, part = descent.likelihood.space.task.experiments[number], descent.parts[number]
         terms, owners = np.flatnonzero(task.is_data).tolist(), descent.likelihood.owners[number]
-        for term, rows, quantity in zip(terms, part.system.data_rows, owners, strict=True):
+        for term, rows, quantity in zip(terms, part.data_rows, owners, strict=True):
             found.append(np.full(len(rows), self.variances[quantity]))
             source = task.source(term)
             if source and source.sigma is None and source.error_model == "additive":
@@ -87,14 +87,14 @@ def _free_patterns(part: Reduced) -> list[Array]:
             break
         count *= 4
     followed = part.response(basis.T)[1].T  # only in part, where the equations resist
-    return np.split(followed, np.cumsum([len(own) for own in part.system.data_rows])[:-1])
+    return np.split(followed, np.cumsum([len(own) for own in part.data_rows])[:-1])
 
 
 def _leading(part: Reduced, responses: Array) -> Array:
     """Return fewer responses, which move each field, unknown and series about as much."""
     if len(responses) <= INTERVALS.responses or not np.isfinite(responses).all():
         return responses
-    model = part.system.model
+    model = part.model
     blocks = np.append(model.components, np.zeros(model.unknowns.size, dtype=np.int64))
     for number, span in enumerate(model.problem.spans.values(), start=len(model.sizes)):
         model.unknowns.of(blocks)[span] = number

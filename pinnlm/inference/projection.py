@@ -27,8 +27,10 @@ class Reduced:
         self, space: Space, norm: Norm, guess: Array, steps: int, rescales: bool = False
     ) -> None:
         self._space, self.norm, self.system = space, norm, norm.system
+        self.model, self.data_rows = self.system.model, self.system.data_rows
+        self.first_weight = self.system.statement.data_weights[0]
         self._level = space.task.level_of(self.system.statement.data_weights)
-        self.on_data = np.concatenate(self.system.data_rows)  # the observations' rows
+        self.on_data = np.concatenate(self.data_rows)  # the observations' rows
         self._precise = len(space.domain.low) == 1
         goal = Goal(norm.of_change, self._negligible, precise=self._precise, most_steps=steps)
         linearize = self.system.rescale if rescales else self.system.linearize
@@ -36,7 +38,7 @@ class Reduced:
         space.meter.count(self.system, self._solution.steps)
         self.parameters, self.residual = self._solution[:2]
         self.is_solved = self._solution.converged
-        self.fields = Fields(self.system.model, self.parameters)
+        self.fields = Fields(self.model, self.parameters)
 
     @classmethod
     def start(cls, space: Space, fields: Fields, statement: Statement, steps: int) -> "Reduced":
@@ -54,13 +56,22 @@ class Reduced:
 
         The weights start where the linear model puts them, or else where they are.
         """
-        block, guess = self.system.model.unknowns, self.parameters.copy()
+        block, guess = self.model.unknowns, self.parameters.copy()
         if follows:
             guess += self.following(change) - self._projected[0][-1]
         else:
             block.of(guess)[:] += change
         steps = STEPS.trial if follows else STEPS.first
-        return Reduced(self._space, self.norm, block.within_bounds(guess), steps)
+        return self._from(block.within_bounds(guess), steps)
+
+    def _from(self, guess: Array, steps: int) -> "Reduced":
+        return Reduced(self._space, self.norm, guess, steps)
+
+    def size_of(self, change: Array) -> float:
+        return self.norm.of_change(change)
+
+    def losses(self) -> Array:
+        return self._space.losses(self.system, self.parameters)
 
     @cached_property
     def _linear(self) -> tuple[SparseLinearization, Solve | None]:
@@ -91,7 +102,7 @@ class Reduced:
 
     def slack(self) -> float:
         """Return how far the misfits pull the fields from the equations."""
-        return self.norm.of_change(self.response(self.residual[None, self.on_data])[0][0])
+        return self.size_of(self.response(self.residual[None, self.on_data])[0][0])
 
     def freedom(self) -> float:
         """Return about how many patterns of noise the fields follow, with the unknowns fixed."""
@@ -100,7 +111,7 @@ class Reduced:
 
     def squares(self) -> Array:
         """Return the sum of squares of each observation's term."""
-        return np.array([square(self.residual[rows]) for rows in self.system.data_rows])
+        return np.array([square(self.residual[rows]) for rows in self.data_rows])
 
     @cached_property
     def _projected(self) -> tuple[Array, Array]:
@@ -114,7 +125,7 @@ class Reduced:
 
     def data(self) -> list[Array]:
         """Return [C | residual] on the rows of each observation's term, (rows, unknowns + 1)."""
-        return [self._projected[1][:, rows].T for rows in self.system.data_rows]
+        return [self._projected[1][:, rows].T for rows in self.data_rows]
 
     def others(self) -> Array:
         """Return the same on all other rows."""
@@ -124,7 +135,10 @@ class Reduced:
     def scale_data(self, factors: Array) -> None:
         """Weigh the observations' terms anew. The weights follow with the next step."""
         projected, self.residual = self._projected[1], self.residual.copy()
-        for rows, factor in zip(self.system.data_rows, factors, strict=True):
+        for rows, factor in zip(self.data_rows, factors, strict=True):
             projected[:, rows] *= factor
             self.residual[rows] *= factor
+        self._reweigh(factors)
+
+    def _reweigh(self, factors: Array) -> None:
         self.system.scale_data(factors)

@@ -8,7 +8,7 @@ import numpy as np
 from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.descent import Descent
 from pinnlm.inference.likelihood import Likelihood
-from pinnlm.inference.policy import STAGES
+from pinnlm.inference.policy import STAGES, WEAK_FITS
 from pinnlm.inference.projection import Reduced
 from pinnlm.patches import sizes, work
 from pinnlm.patches.least_squares import Fields
@@ -16,6 +16,7 @@ from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import spectrum
 from pinnlm.solvers.adaptive import Round, Target
 from pinnlm.solvers.boundary_value import BoundaryValue
+from pinnlm.solvers.galerkin import Galerkin
 
 
 def resolved(
@@ -41,7 +42,9 @@ def adapted(descent: Descent, level: float) -> tuple[Fields, ...] | None:
     goal = min(level, 1.0) * max(STAGES.tails, STAGES.kinks * min(misfit, 1.0))
     goal = max(min(goal, STAGES.tight_tails * misfit) if now.is_tight else goal, target.tolerance)
     found = [
-        _refined(own, target, part, goal) or _resized(part)
+        _weak_refined(own, target, part, max(WEAK_FITS.unseen * misfit, target.tolerance))
+        if now.is_weak
+        else _refined(own, target, part, goal) or _resized(part)
         for own, part in zip(likelihood.space.experiments, descent.parts, strict=True)
     ]
     fields = tuple(new or old for new, old in zip(found, now.fields, strict=True))
@@ -61,6 +64,16 @@ def _refined(space: Space, target: Target, part: Reduced, goal: float) -> Fields
     cost = STAGES.solves * work.foreseen(partition, len(space.problem.components))
     is_affordable = space.meter.work + cost < target.budget and space.has_room(partition)
     return last.fields.on(partition) if is_affordable else None
+
+
+def _weak_refined(space: Space, target: Target, part: Reduced, goal: float) -> Fields | None:
+    scheme = Galerkin(space)
+    last = scheme.solved(Round(part.fields), None, target.tolerance)
+    is_affordable = space.meter.work + WEAK_FITS.solves * last.work < target.budget
+    if not (last.is_solved and last.indicator > goal and is_affordable):
+        return None
+    partition = scheme.refined(last, goal)
+    return last.fields.on(partition) if partition and not scheme.refusal(partition) else None
 
 
 def _resized(part: Reduced) -> Fields | None:

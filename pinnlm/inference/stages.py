@@ -20,6 +20,8 @@ from pinnlm.optimizers.interface import square
 
 def lowered(likelihood: Likelihood, before: Candidate, work: float) -> Candidate:
     """Return the candidate after its next stage, which makes no further attempt beyond `work`."""
+    if before.is_weak:
+        return solved(Descent(likelihood, replace(before, is_tight=True, slack=0.0)), work)
     if not len(before.misfits):
         may_be_stiff = before.by_highest and relaxation.is_line(likelihood.space)
         stiff = STAGES.stiff * likelihood.count if may_be_stiff else math.inf
@@ -106,7 +108,7 @@ def descended(descent: Descent, tolerance: float = STEPS.gain) -> End:
     else:
         end = descent.run(tolerance, STEPS.most, finds_noise=True)
     now.misfits, now.is_optimum = descent.misfits(), end == "optimum"
-    now.losses = likelihood.space.losses(descent.parts[0].system, now.fields[0].parameters)
+    now.losses = descent.parts[0].losses()
     deviance = likelihood.deviance(now.misfits) + square(descent.priors()[:, -1])
     is_ranked = now.is_tight and descent.is_solved and math.isfinite(deviance)
     now.deviance = deviance + float(smoothing.costs(now.shapes).sum()) if is_ranked else math.inf

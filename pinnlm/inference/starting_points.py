@@ -8,7 +8,7 @@ import numpy as np
 
 from pinnlm.evaluation.model import UnknownBlock, pooled_block
 from pinnlm.geometry.partition import Partition
-from pinnlm.inference import smoothing
+from pinnlm.inference import smoothing, weak
 from pinnlm.inference.candidate import Candidate
 from pinnlm.inference.likelihood import Likelihood
 from pinnlm.inference.policy import STARTS
@@ -44,16 +44,27 @@ def marched(space: Space, target: Target) -> Candidate | None:
 
 
 def stored(space: Space, target: Target, origins: Sequence[initial_guess.Origin]) -> Candidate:
-    """Return another run's fields and unknowns. Each experiment takes that of its own label."""
-    by_label = {model.problem.label: (model, parameters) for model, parameters in origins}
-    fields = [
-        initial_guess.copied(own, by_label.get(own.problem.label, origins[0]))
-        for own in space.experiments
-    ]
+    """Return another run's fields and unknowns."""
+    fields = [initial_guess.copied(own, origin_of(own, origins)) for own in space.experiments]
     return _candidate(space, target, fields, 1.0)
 
 
-def _candidate(space: Space, target: Target, fields: list[Fields], level: float) -> Candidate:
+def origin_of(space: Space, origins: Sequence[initial_guess.Origin]) -> initial_guess.Origin:
+    """Each experiment takes that of its own label."""
+    return next((own for own in origins if own[0].problem.label == space.problem.label), origins[0])
+
+
+def in_weak_rows(space: Space, target: Target, guesses: Sequence[Fields]) -> Candidate:
+    """Return the solutions at the first guesses. Raise NoWeakForm if the fit needs more."""
+    pairs = zip(space.experiments, guesses, strict=True)
+    parts = [weak.first(own, guess, target.tolerance) for own, guess in pairs]
+    fields = list(map(weak.with_steps, parts))
+    return replace(_candidate(space, target, fields, 1.0, parts[0].losses()), is_weak=True)
+
+
+def _candidate(
+    space: Space, target: Target, fields: list[Fields], level: float, losses: Array | None = None
+) -> Candidate:
     """The experiments agree on the steps and the values of what they share."""
     pool = space.task.pool
     steps = pooled_block(pool, [own.model for own in fields]).steps
@@ -64,7 +75,7 @@ def _candidate(space: Space, target: Target, fields: list[Fields], level: float)
     (model, parameters), shapes = fields[0], smoothing.first_shapes(pool)
     noise = Likelihood(space, target, model).rough()
     deviations = smoothing.deviations(pool, shapes, np.ones(len(steps)))
-    losses = space.losses(space.system(model), parameters)
+    losses = space.losses(space.system(model), parameters) if losses is None else losses
     return Candidate(tuple(fields), level, noise, deviations, losses, shapes=shapes)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pinnlm.inference import starting_points
 from pinnlm.inference.multistart import Multistart
 from pinnlm.patches.layout import Layout
 from pinnlm.patches.least_squares import Fields
@@ -46,11 +47,30 @@ def on_box(space: Space, target: Target, origins: Sequence[initial_guess.Origin]
     if space.time is not None:  # its first values decide all, so it needs no other run's
         return Marching.start(space, target)
     if space.task.observations:
-        return Multistart.start(space, target, origins)
+        return _weak_fit(space, target, origins) or Multistart.start(space, target, origins)
     known = origins[0] if origins else forward.marched(space)
     if isinstance(guess := weak_guess(space, target, known), Fields):
         return Steady.start(space, target, guess, is_weak=True)
     return Steady.start(space, target, _guess(space, space.layout, known))
+
+
+def _weak_fit(space: Space, target: Target, origins: Sequence[initial_guess.Origin]) -> Solver | None:
+    """Return the search in weak rows, if they suit every experiment."""
+    guesses, config = [], space.task.config
+    with space.meter.uncounted():  # so that the attempt does not steer least squares
+        for own in space.experiments:
+            known = starting_points.origin_of(own, origins) if origins else None
+            if isinstance(guess := weak_guess(own, target, known), str):
+                return None
+            guesses.append(guess)
+        try:
+            first = starting_points.in_weak_rows(space, target, guesses)
+        except NoWeakForm as cause:
+            if not config.network.rows:
+                return None
+            with config.blamed():
+                raise InputError(f"the fit needs least squares: {cause}", "network.rows") from None
+    return Multistart(space, target, first, first, has_marched=True)
 
 
 def _guess(space: Space, layout: Layout, known: initial_guess.Origin | None) -> Fields:
