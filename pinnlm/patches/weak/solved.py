@@ -60,14 +60,15 @@ class WeakSolved:
         self.system = system = weak_system(space, fields, tolerance, diffusion)
         self.mesh = mesh = system.mesh
         self.guessed = values_of(guess or fields, mesh)
-        start = mesh.projected(self.guessed)
+        # From zero, the first step shows any mode for which the factor is far too stiff.
+        is_linear = system.form.is_linear
+        start = np.zeros(mesh.weights + mesh.traces) if is_linear else mesh.projected(self.guessed)
         self.gauge = Gauge(system, start)
         start = np.insert(start, mesh.weights, np.zeros(len(self.gauge)))
         self._pattern = mesh.pattern(len(self.gauge))
         goal = max(WEAK.negligible * tolerance, WEAK.rounded)
-        if is_linear := system.form.is_linear:
-            # From zero, the first step shows any mode for which the factor is far too stiff.
-            start, goal = 0 * start, min(goal, WEAK.linear_goal)
+        if is_linear:
+            goal = min(goal, WEAK.linear_goal)
             system.frozen = system.operators(mesh.jets(mesh.surface, start))
         found = newton(self.residual, self._factor, start, self._metric, goal, is_linear, steps)
         self.state, self.remaining = found[:2]
@@ -92,18 +93,16 @@ class WeakSolved:
         """Return each component's root mean square."""
         return np.sqrt(self.mesh.norms(state) ** 2 @ self.mesh.shares)
 
-    def expected(self, norms: Array) -> Array:
-        """Return the least size at which each field would balance the others in an equation."""
-        others = self.couplings * norms @ (1 - np.eye(len(norms)))
-        ratios = np.where((others > 0) & (self.couplings > 0), others / self.couplings, np.nan)
-        return np.nan_to_num(np.fmin.reduce(ratios), posinf=0)
+    def change(self, importance: Array) -> Array:
+        """Return the norm of each component's difference from the guess."""
+        values = self.mesh.jets(self.mesh.interior, self.state)[:, 0]
+        return self.mesh.norm_at_nodes(values - self.guessed, importance)
 
     def sizes(self, state: Array) -> Array:
         """Return each field's size. One that is next to zero gets what its equations expect."""
         found = sizes.by_field(self._space.problem, self.norms(state))
-        for _ in range(2):  # noise can't vouch for other noise
-            expected = self.expected(found)
-            found = np.where(found > SIZES.least * expected, found, expected)
+        balance = sizes.Balance(self.couplings, np.zeros(len(found)))
+        found = balance.settled(found, balance.may_be_zero(found))
         return np.where((found > 0) & np.isfinite(found), found, 1.0)
 
     def _metric(self, state: Array) -> Array:
@@ -185,19 +184,23 @@ class WeakSolved:
         """Return how far a smooth load can move the fields. At a resonance, that grows without
         bound with the degree."""
         scales = self.couplings @ self.size * self.mesh.volumes.sum()
-        return float(
-            np.nan_to_num(np.linalg.norm([self.norms(own) * scales for own in self.duals]))
-        )
+        found = np.linalg.norm([self.norms(own) * scales for own in self.duals])
+        return float(np.nan_to_num(found / (self._stiffness if self.jacobian.is_detuned else 1.0)))
 
     def is_singular(self) -> bool:
-        """Say whether a linear problem's softest mode owes all its stiffness to rounding."""
+        """Say whether the softest mode's stiffness is rounding's alone."""
+        return self._stiffness < WEAK.stiffness[self.jacobian.is_detuned]
+
+    @cached_property
+    def _stiffness(self) -> float:
+        """The softest mode's stiffness in a linear problem, over that which the factor gives it."""
         if not self.system.form.is_linear:
-            return False
+            return 1.0
         weights = self._metric(self.state)
         mode = self.jacobian(self.duals[0] * (weights > 0))
         mode *= WEAK.dwarfing / np.linalg.norm(mode * weights)
         kept = np.linalg.norm(self.jacobian(self.residual(mode)) * weights) / WEAK.dwarfing
-        return bool(kept < WEAK.stiffness)
+        return float(min(kept, 1.0))
 
     @cached_property
     def importance(self) -> Array:

@@ -23,6 +23,8 @@ def require_suitable(space: Space, guess: Fields, tolerance: float) -> None:
         raise NoWeakForm(f"its conditions near {where} are not one for each field of second order")
     if not (np.isfinite(system.residual(state)).all() and _is_elliptic(system, local)):
         raise NoWeakForm("its equations are not elliptic everywhere, or not finite")
+    if mesh.gap() > max(tolerance, WEAK.gap):
+        raise NoWeakForm("its boundary can't be integrated over accurately")
     if form.constraints:
         gauge = Gauge(system, state)
         # Such conditions may instead set the size of a resonant mode.
@@ -51,7 +53,9 @@ def _is_elliptic(system: WeakSystem, local: Linearized) -> bool:
     # No coefficient may vanish or blow up on a side, where it would switch a condition off or on.
     penalties = np.abs(local.operators.penalties.diagonal().T)
     sides: Array = penalties[primary] / mesh.inverse_lengths
-    speeds = np.abs(local.operators.lifts[:, 0] - local.operators.penalties).max(axis=(0, 1))
+    speeds = np.abs(local.operators.lifts[:, :, 0].swapaxes(0, 1) - local.operators.penalties).max(
+        axis=(0, 1)
+    )
     inside = np.abs(local.slopes[(local.places[:, 1] == 0) & (local.places[:, 3] > 0)]).max(
         initial=0
     )
