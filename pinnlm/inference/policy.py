@@ -115,10 +115,14 @@ class Intervals(NamedTuple):
 class WeakFits(NamedTuple):
     """Fits in weak rows."""
 
-    difference: float = 1e-4  # of an unknown: its square is negligible, and rounding is not yet
+    # Of an unknown: the tolerance, within limits that neither rounding nor curvature spoils.
+    differences: tuple[float, float] = (1e-4, 1e-2)
+    one_sided: float = 0.1  # of that, for a series, whose tolerance is looser
+    rough: float = 1e-4  # a factor that gives such slopes at once needs no corrections for a series
+    work: float = 2e5  # operations for each weight, of a solution at nudged unknowns
     shrinking: float = 0.8  # of its value: the most that a step takes an unknown towards zero...
     least: float = 1e-3  # ...down to this much of its first guess, which may be 100 times too large
-    slopes: float = 1e-6  # their error at most; a factor that is far too stiff hides a larger one
+    slopes: float = 1e-4  # their error at most; a factor that is far too stiff hides a larger one
     unseen: float = 0.01  # of the misfit: an error of the fields that changes no ranking of optima
     solves: int = 30  # on the present patches, that cost as much as a descent on the next
     unbalanced: float = 1e-6  # of an unknown's load: a share left unbalanced that is no rounding

@@ -1,7 +1,9 @@
 """One experiment in weak rows. Its equations hold for all unknowns, so only the data have rows."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -82,24 +84,31 @@ class WeakReduced(Reduced):
     def _reweigh(self, factors: Array) -> None:
         self._measured.weights = self._measured.weights * factors
 
-    def ends(self, k: int) -> list[WeakSolved]:
-        """Return the solutions with one unknown a little lower, and a little higher."""
-        block, unknown = self.model.unknowns, self.model.problem.sought[k]
-        least = WEAK_FITS.least * abs(unknown.initial) or block.steps[k]
-        size = max(abs(block.decode(self.parameters)[0][k]), least) / block.steps[k]
-        ends = np.tile(block.of(self.parameters), (2, 1))
-        ends[:, k] += np.array([-1, 1]) * WEAK_FITS.difference * (1.0 if unknown.log else size)
-        goal = WEAK_FITS.difference * min(self._measured.tolerance, WEAK_FITS.slopes)
-        return varied(self.found, ends.clip(block.least, block.most), max(goal, WEAK.rounded))
+    def nudged(self, chosen: range, sign: float, rough: float = 0.0) -> Iterator[WeakSolved]:
+        """Yield the solutions with each of some unknowns a little lower, or a little higher."""
+        block, sought, tolerance = self.model.unknowns, self.model.problem.sought, self._measured.tolerance
+        least = np.array([WEAK_FITS.least * abs(unknown.initial) for unknown in sought])
+        sizes = np.maximum(np.abs(block.decode(self.parameters)[0]), np.where(least, least, block.steps))
+        sizes = np.where([unknown.log for unknown in sought], 1.0, sizes / block.steps)
+        way = float(np.clip(tolerance, *WEAK_FITS.differences))
+        way *= WEAK_FITS.one_sided if rough else 1.0
+        raws = block.of(self.parameters) + sign * way * np.diag(sizes)[chosen]
+        goal = max(way * min(tolerance, WEAK_FITS.slopes), WEAK.rounded)
+        self._measured.space.meter.work += len(raws) * WEAK_FITS.work * self.found.mesh.weights
+        return varied(self.found, raws.clip(block.least, block.most), goal, rough)
 
     @cached_property
     def _projected(self) -> tuple[Array, Array]:
-        count, residual = self.model.unknowns.size, self._measured.residual
-        changes, rows = self._absorbed(np.full((count + 1, len(self.residual)), np.nan))
-        for k in range(count * self.is_solved):
-            low, high = (own.fields.resized(self.model.sizes).parameters for own in self.ends(k))
+        """The many coefficients of a series get differences to one side, and the others to both."""
+        count, size = len(self.model.problem.unknowns), self.model.unknowns.size
+        changes, rows = self._absorbed(np.full((size + 1, len(self.residual)), np.nan))
+        lows = chain(self.nudged(range(count), -1), repeat(self.found, size - count))
+        highs = chain(self.nudged(range(count), 1), self.nudged(range(count, size), 1, WEAK_FITS.rough))
+        for k, pair in enumerate(zip(lows, highs, strict=True) if self.is_solved else ()):
+            low, high = (own.fields.resized(self.model.sizes).parameters for own in pair)
+            below = self._measured.residual(low) if k < count else self.residual
             way = self.model.unknowns.of(high - low)[k]
-            changes[k], rows[k] = (low - high) / way, (residual(high) - residual(low)) / way
+            changes[k], rows[k] = (low - high) / way, (self._measured.residual(high) - below) / way
         rows[-1] = self.residual
         return changes, rows
 
@@ -124,9 +133,9 @@ def first(space: Space, guess: Fields, tolerance: float) -> WeakReduced:
         raise NoWeakForm("its first guesses lead to no solution")
     if not len(gauge) == gauge.fixed == len(gauge.terms):
         raise NoWeakForm("its conditions at points, or overall, are not one for each free constant")
-    for k in range(part.model.unknowns.size if len(gauge) else len(space.problem.unknowns)):
-        low, high = part.ends(k)
-        if not space.task.config.network.rows and (_may_resonate(low) or _may_resonate(high)):
+    chosen = range(part.model.unknowns.size if len(gauge) else len(space.problem.unknowns))
+    for low, high in zip(part.nudged(chosen, -1), part.nudged(chosen, 1), strict=True):
+        if not space.task.config.network.rows and _may_resonate(high):
             raise NoWeakForm("resonances may lie between its first guesses and the optimum")
         load = (high.state - low.state)[found.mesh.weights :][: len(gauge)] @ gauge.loads
         whole = high.system.residual(found.state) - low.system.residual(found.state)

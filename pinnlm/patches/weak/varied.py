@@ -1,5 +1,6 @@
-"""How a solution of weak rows follows its unknowns, by central differences with its own factor."""
+"""How a solution of weak rows follows its unknowns, found with its own factor."""
 
+from collections.abc import Iterator
 from copy import copy
 
 import numpy as np
@@ -9,21 +10,27 @@ from pinnlm.patches.weak.solved import WeakSolved
 from pinnlm.support.arrays import Array
 
 
-def varied(found: WeakSolved, ends: Array, goal: float) -> list[WeakSolved]:
-    """Return the solutions at two sets of the unknowns' parameters, which lie on either side.
+def varied(found: WeakSolved, raws: Array, goal: float, rough: float = 0.0) -> Iterator[WeakSolved]:
+    """Yield the solutions for each row of the unknowns' parameters, which are near its own.
 
-    Only their difference is solved for, so what the solution itself lacks drops out.
+    They keep what it lacks, so that drops out of differences. Once a first correction has been
+    right to the share `rough`, the factor is trusted.
     """
-    low, high = (_with_unknowns(found, own) for own in ends)
-    state, weights = found.state, found._metric(found.state)
+    state, weights, is_trusted = found.state, found._metric(found.state), False
+    lack = found.residual(state)
+    for raw in raws:
+        other = _with_unknowns(found, raw)
 
-    def correction(half: Array) -> Array:
-        return found.jacobian(low.residual(state - half) - high.residual(state + half)) / 2
+        def correction(change: Array, other: WeakSolved = other) -> Array:
+            return found.jacobian(lack - other.residual(state + change))
 
-    zero = np.zeros(len(state))
-    half = accelerated(correction, zero, correction(zero), lambda _: weights, goal, DAMPING.patience)
-    low.state, high.state = state - half[0], state + half[0]
-    return [low, high]
+        change = step = correction(zero := np.zeros(len(state)))
+        if not is_trusted:
+            change = accelerated(correction, zero, step, lambda _: weights, goal, DAMPING.patience)[0]
+            error, size = np.linalg.norm([(change - step) * weights, step * weights], axis=1)
+            is_trusted = error < rough * size and size > goal
+        other.state = state + change
+        yield other
 
 
 def _with_unknowns(found: WeakSolved, raw: Array) -> WeakSolved:
