@@ -81,7 +81,9 @@ class Polish(Solver):
         gain = min(STAGES.slack * self._target.tolerance / misfit, 1e-3) ** 2
         stages.descended(descent, max(gain, 1e-20))
         self.candidate, self.is_fitted, self.descents = descent.now, True, self.descents + 1
-        if descent.change_from(before) > STAGES.unmoved:
+        # Weak rows average over a function's ripples, so only a new check can see those.
+        is_rippled = before.is_weak and len(before.shapes)
+        if descent.change_from(before) > (self._target.tolerance if is_rippled else STAGES.unmoved):
             self.solutions = _refined(likelihood, descent.now, ())
         else:
             self.solutions = tuple(map(Solution.with_fields, self.solutions, descent.now.fields))
