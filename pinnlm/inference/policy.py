@@ -124,6 +124,8 @@ class WeakFits(NamedTuple):
     least: float = 1e-3  # ...down to this much of its first guess, which may be 100 times too large
     slopes: float = 1e-4  # their error at most; a factor that is far too stiff hides a larger one
     unseen: float = 0.01  # of the misfit: an error of the fields that changes no ranking of optima
+    # Of the tolerance: the fields' own error, which moves the unknowns as much, and a series more.
+    shares: tuple[float, float] = (0.5, 0.1)
     solves: int = 30  # on the present patches, that cost as much as a descent on the next
     unbalanced: float = 1e-6  # of an unknown's load: a share left unbalanced that is no rounding
 

@@ -22,7 +22,6 @@ from pinnlm.patches.least_squares import Fields
 from pinnlm.solvers.adaptive import Scheme, Solution, Target, solve
 from pinnlm.solvers.boundary_value import BoundaryValue
 from pinnlm.solvers.solver import Solver, Status
-from pinnlm.solvers.steady import scheme_for
 from pinnlm.support.arrays import Array
 from pinnlm.support.stops import Stop
 from pinnlm.verdict import arguments, uncertainty
@@ -89,7 +88,8 @@ class Polish(Solver):
             self.solutions = tuple(map(Solution.with_fields, self.solutions, descent.now.fields))
 
     def _stops(self) -> list[Stop | None]:
-        scheme = scheme_for(self.space, self.candidate.is_weak)
+        space, is_weak = self.space, self.candidate.is_weak
+        scheme = Observed(space) if is_weak else BoundaryValue(space, space.statement)
         return [solution.stop(scheme, self._target) for solution in self.solutions]
 
     def stop(self) -> Stop | None:
@@ -107,7 +107,8 @@ class Polish(Solver):
     def status(self) -> Status:
         if not self.solutions:
             return Status(self.candidate.fields[0], self.candidate.losses, note="tightening")
-        scheme = scheme_for(self.space, self.candidate.is_weak)
+        space, is_weak = self.space, self.candidate.is_weak
+        scheme = Observed(space) if is_weak else BoundaryValue(space, space.statement)
         found = [Status.of(scheme, own, self._target.tolerance) for own in self.solutions]
         worst = max(found, key=lambda status: status.error)
         return found[0]._replace(done=worst.done, note=worst.note, error=worst.error)

@@ -24,6 +24,7 @@ from pinnlm.patches.weak.varied import varied
 from pinnlm.problem.weak_form import NoWeakForm
 from pinnlm.solvers.adaptive import Round
 from pinnlm.solvers.galerkin import Galerkin
+from pinnlm.solvers.policy import GALERKIN_CONTROL
 from pinnlm.support.arrays import Array
 
 
@@ -56,7 +57,11 @@ class WeakReduced(Reduced):
     """The fields keep the sizes of `measured.model`, so that their weights can be compared."""
 
     def __init__(self, measured: Measured, guess: Array, steps: int) -> None:
-        self._measured, self.model, self.first_weight = measured, measured.model, measured.weights[0]
+        self._measured, self.model, self.first_weight = (
+            measured,
+            measured.model,
+            measured.weights[0],
+        )
         start = Fields(self.model, guess)
         self.found = WeakSolved(measured.space, start, measured.tolerance, steps=steps)
         self.fields = self.found.fields.resized(self.model.sizes)
@@ -86,9 +91,15 @@ class WeakReduced(Reduced):
 
     def nudged(self, chosen: range, sign: float, rough: float = 0.0) -> Iterator[WeakSolved]:
         """Yield the solutions with each of some unknowns a little lower, or a little higher."""
-        block, sought, tolerance = self.model.unknowns, self.model.problem.sought, self._measured.tolerance
+        block, sought, tolerance = (
+            self.model.unknowns,
+            self.model.problem.sought,
+            self._measured.tolerance,
+        )
         least = np.array([WEAK_FITS.least * abs(unknown.initial) for unknown in sought])
-        sizes = np.maximum(np.abs(block.decode(self.parameters)[0]), np.where(least, least, block.steps))
+        sizes = np.maximum(
+            np.abs(block.decode(self.parameters)[0]), np.where(least, least, block.steps)
+        )
         sizes = np.where([unknown.log for unknown in sought], 1.0, sizes / block.steps)
         way = float(np.clip(tolerance, *WEAK_FITS.differences))
         way *= WEAK_FITS.one_sided if rough else 1.0
@@ -103,7 +114,9 @@ class WeakReduced(Reduced):
         count, size = len(self.model.problem.unknowns), self.model.unknowns.size
         changes, rows = self._absorbed(np.full((size + 1, len(self.residual)), np.nan))
         lows = chain(self.nudged(range(count), -1), repeat(self.found, size - count))
-        highs = chain(self.nudged(range(count), 1), self.nudged(range(count, size), 1, WEAK_FITS.rough))
+        highs = chain(
+            self.nudged(range(count), 1), self.nudged(range(count, size), 1, WEAK_FITS.rough)
+        )
         for k, pair in enumerate(zip(lows, highs, strict=True) if self.is_solved else ()):
             low, high = (own.fields.resized(self.model.sizes).parameters for own in pair)
             below = self._measured.residual(low) if k < count else self.residual
@@ -115,6 +128,11 @@ class WeakReduced(Reduced):
 
 class Observed(Galerkin):
     """Its rounds also have the losses of the observations."""
+
+    def __init__(self, space: Space) -> None:
+        share, usual = WEAK_FITS.shares[bool(space.problem.series)], GALERKIN_CONTROL
+        own = usual._replace(checked=share, accepted=share, margin=share * usual.margin)
+        super().__init__(space, own)
 
     def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
         found = super().solved(last, partition, tolerance)

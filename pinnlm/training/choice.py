@@ -54,7 +54,9 @@ def on_box(space: Space, target: Target, origins: Sequence[initial_guess.Origin]
     return Steady.start(space, target, _guess(space, space.layout, known))
 
 
-def _weak_fit(space: Space, target: Target, origins: Sequence[initial_guess.Origin]) -> Solver | None:
+def _weak_fit(
+    space: Space, target: Target, origins: Sequence[initial_guess.Origin]
+) -> Solver | None:
     """Return the search in weak rows, if they suit every experiment."""
     guesses, config = [], space.task.config
     with space.meter.uncounted():  # so that the attempt does not steer least squares

@@ -26,7 +26,9 @@ def varied(found: WeakSolved, raws: Array, goal: float, rough: float = 0.0) -> I
 
         change = step = correction(zero := np.zeros(len(state)))
         if not is_trusted:
-            change = accelerated(correction, zero, step, lambda _: weights, goal, DAMPING.patience)[0]
+            change = accelerated(correction, zero, step, lambda _: weights, goal, DAMPING.patience)[
+                0
+            ]
             error, size = np.linalg.norm([(change - step) * weights, step * weights], axis=1)
             is_trusted = error < rough * size and size > goal
         other.state = state + change
