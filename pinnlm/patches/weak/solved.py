@@ -87,7 +87,20 @@ class WeakSolved:
         entries = np.square(np.diff(self._pattern.rows) + self._pattern.widths * 1.0).sum()
         self._space.meter.work += COSTS.step + found.work + WEAK.entry_work * float(entries)
         self.couplings = _couplings(found.local, self.mesh)
+        if not self.system.form.is_linear and (is_noise := self._doubtful(state)).any():
+            kept = state.copy()  # or else noise would vouch for itself, as v does through u·v_x
+            kept[: self.mesh.weights] *= ~is_noise[self.mesh.model.components]
+            without = _couplings(self.system.linearized(kept), self.mesh)
+            self.couplings = np.where(without.any(axis=0), without, self.couplings)
         return found
+
+    def _doubtful(self, state: Array) -> Array:
+        """Say which fields may be zero. If all may, the one furthest above its due is not."""
+        found = sizes.by_field(self._space.problem, self.norms(state))
+        balance = sizes.Balance(self.couplings, np.zeros(len(found)))
+        if (doubtful := balance.may_be_zero(found)).all():
+            doubtful[np.argmax(found / balance.expected(found))] = False
+        return doubtful
 
     def norms(self, state: Array) -> Array:
         """Return each component's root mean square."""
@@ -102,7 +115,7 @@ class WeakSolved:
         """Return each field's size. One that is next to zero gets what its equations expect."""
         found = sizes.by_field(self._space.problem, self.norms(state))
         balance = sizes.Balance(self.couplings, np.zeros(len(found)))
-        found = balance.settled(found, balance.may_be_zero(found))
+        found = balance.settled(found, self._doubtful(state))
         return np.where((found > 0) & np.isfinite(found), found, 1.0)
 
     def _metric(self, state: Array) -> Array:
