@@ -35,7 +35,8 @@ class Measured:
         self.space, self.model, self.weights, self.tolerance = space, model, weights, tolerance
         self._sets = []
         for group in space.task.groups[len(space.problem.groups) :]:
-            assert isinstance(points := group.where, Points)
+            points = group.where
+            assert isinstance(points, Points)
             located, order = collocation.observed(points, model.locate(points.coordinates))
             rows = Rows(model, group.formulas, *located)
             rows.coordinates = model.wrapped(rows.coordinates)
@@ -151,13 +152,14 @@ def first(space: Space, guess: Fields, tolerance: float) -> WeakReduced:
         raise NoWeakForm("its first guesses lead to no solution")
     if not len(gauge) == gauge.fixed == len(gauge.terms):
         raise NoWeakForm("its conditions at points, or overall, are not one for each free constant")
+    allowed = max(WEAK_FITS.unbalanced, WEAK.quadrature * tolerance)
     chosen = range(part.model.unknowns.size if len(gauge) else len(space.problem.unknowns))
     for low, high in zip(part.nudged(chosen, -1), part.nudged(chosen, 1), strict=True):
         if not space.task.config.network.rows and _may_resonate(high):
             raise NoWeakForm("resonances may lie between its first guesses and the optimum")
         load = (high.state - low.state)[found.mesh.weights :][: len(gauge)] @ gauge.loads
         whole = high.system.residual(found.state) - low.system.residual(found.state)
-        if np.linalg.norm(load) > WEAK_FITS.unbalanced * np.linalg.norm(whole) > 0:
+        if np.linalg.norm(load) > allowed * np.linalg.norm(whole) > 0:
             raise NoWeakForm("its loads balance only for some values of the unknowns")
     return part
 
@@ -171,7 +173,7 @@ def _may_resonate(found: WeakSolved) -> bool:
 
 
 def with_steps(part: WeakReduced) -> Fields:
-    """An unknown's step is its first guess, or else the change that moves the data by their size."""
+    """An unknown's step is its first guess, or else what moves the data by their own size."""
     problem, (model, parameters) = part.model.problem, part.found.fields
     if not part.found.system.form.is_linear:  # its guess went through the data, and has steps
         return part.found.fields

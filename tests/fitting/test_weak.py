@@ -32,7 +32,8 @@ def is_weak(run):
 
 
 def weakly(config, *output, **options):
-    assert is_weak(run := fitted(config, *output, **options))
+    run = fitted(config, *output, **options)
+    assert is_weak(run)
     return run
 
 
