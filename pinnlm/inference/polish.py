@@ -16,9 +16,10 @@ from pinnlm.inference.likelihood import Likelihood, limited
 from pinnlm.inference.policy import STAGES
 from pinnlm.inference.posterior import Posterior
 from pinnlm.inference.profiles import profiles
+from pinnlm.inference.weak import Observed
 from pinnlm.patches.enrichment import enriched
 from pinnlm.patches.least_squares import Fields
-from pinnlm.solvers.adaptive import Solution, Target, solve
+from pinnlm.solvers.adaptive import Scheme, Solution, Target, solve
 from pinnlm.solvers.boundary_value import BoundaryValue
 from pinnlm.solvers.solver import Solver, Status
 from pinnlm.support.arrays import Array
@@ -79,13 +80,16 @@ class Polish(Solver):
         gain = min(STAGES.slack * self._target.tolerance / misfit, 1e-3) ** 2
         stages.descended(descent, max(gain, 1e-20))
         self.candidate, self.is_fitted, self.descents = descent.now, True, self.descents + 1
-        if descent.change_from(before) > STAGES.unmoved:
+        # Weak rows average over a function's ripples, so only a new check can see those.
+        is_rippled = before.is_weak and len(before.shapes)
+        if descent.change_from(before) > (self._target.tolerance if is_rippled else STAGES.unmoved):
             self.solutions = _refined(likelihood, descent.now, ())
         else:
             self.solutions = tuple(map(Solution.with_fields, self.solutions, descent.now.fields))
 
     def _stops(self) -> list[Stop | None]:
-        scheme = BoundaryValue(self.space, self.space.statement)
+        space, is_weak = self.space, self.candidate.is_weak
+        scheme = Observed(space) if is_weak else BoundaryValue(space, space.statement)
         return [solution.stop(scheme, self._target) for solution in self.solutions]
 
     def stop(self) -> Stop | None:
@@ -103,7 +107,8 @@ class Polish(Solver):
     def status(self) -> Status:
         if not self.solutions:
             return Status(self.candidate.fields[0], self.candidate.losses, note="tightening")
-        scheme = BoundaryValue(self.space, self.space.statement)
+        space, is_weak = self.space, self.candidate.is_weak
+        scheme = Observed(space) if is_weak else BoundaryValue(space, space.statement)
         found = [Status.of(scheme, own, self._target.tolerance) for own in self.solutions]
         worst = max(found, key=lambda status: status.error)
         return found[0]._replace(done=worst.done, note=worst.note, error=worst.error)
@@ -149,7 +154,9 @@ class Polish(Solver):
         return evidence._replace(profiles=ends, unsure=unsure)
 
 
-def _schemes(likelihood: Likelihood, now: Candidate) -> list[BoundaryValue]:
+def _schemes(likelihood: Likelihood, now: Candidate) -> list[Scheme]:
+    if now.is_weak:
+        return list(map(Observed, likelihood.space.experiments))
     weights = likelihood.data_weights(now.noise, now.level)
     pairs = zip(likelihood.space.experiments, weights, strict=True)
     return [BoundaryValue(space, space.weighted(own)) for space, own in pairs]
@@ -160,7 +167,7 @@ def _refined(
 ) -> tuple[Solution, ...]:
     """Take a round of each experiment's solve: from `before`, or else from the candidate."""
     schemes = _schemes(likelihood, now)
-    starts = before or map(BoundaryValue.start, schemes, now.fields)
+    starts = before or map(Scheme.start, schemes, now.fields)
     return tuple(solve(*pair, likelihood.target, 1) for pair in zip(schemes, starts, strict=True))
 
 
@@ -178,6 +185,6 @@ def _remaining(likelihood: Likelihood, now: Candidate) -> tuple[float, Array]:
     change = 0.0
     for part, places in zip(descent.parts, descent.pool.places, strict=True):
         whole = part.following(step[places])
-        part.system.model.unknowns.of(whole)[:] = 0.0
-        change = max(change, part.norm.of_change(whole))
+        part.model.unknowns.of(whole)[:] = 0.0
+        change = max(change, part.size_of(whole))
     return change, np.abs(step * descent.block.decode(descent.raw)[1])[:count]
