@@ -24,12 +24,17 @@ def described(trainer: Trainer) -> tuple[list[str], Pairs]:
     assert isinstance(trainer, PatchTrainer)
     solver = trainer.solver.inner if isinstance(trainer.solver, Widening) else trainer.solver
     model = solver.fields()[0].model
-    sizes = [f" of size {size:.2g}" for size in model.sizes]
+    is_sized = bool(solver.space.obstacles)  # weak rows need no sizes before they are solved
+    sizes = [f" of size {size:.2g}" * is_sized for size in model.sizes]
     return sizes, _training(solver.space, solver.target, model.describe())
 
 
 def _training(space: Space, target: Target, first: str) -> Pairs:
     problem, stage = space.problem, space.task.config.optimizer[0]
+    if space.obstacles:
+        yield "rows", f"strong (least squares), as {space.obstacles[-1]}"
+    else:
+        yield "rows", "weak (Galerkin's method), which conserve flux"
     if space.time is None:
         yield "strategy", "refining on the whole domain at once"
         yield "first partition", first

@@ -66,7 +66,7 @@ class NetworkSettings(Settings):
     kind: Literal["single", "patches"] | None = None
     """One network for the whole domain, or one on each patch; by default, whichever serves best."""
     rows: Literal["weak", "strong"] | None = None
-    """On patches: Galerkin's method, or least squares; by default, the first wherever it is safe."""
+    """On patches: Galerkin's method, or least squares; by default, the first where it is safe."""
     hidden: Annotated[list[Count], Field(min_length=1, max_length=limits.HIDDEN_LAYERS)] | None = (
         None
     )

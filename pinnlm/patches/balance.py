@@ -6,22 +6,18 @@ F and s, for the weight one and for each field. What changes at a higher degree 
 the check sees anyway, so only a leak that lasts is reported.
 """
 
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
-import sympy
 
-from pinnlm.expressions.functions import PART, Expr, pick
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches.assembly.discretization import Block, Outline, discretization
 from pinnlm.patches.assembly.local_rows import LocalRows
 from pinnlm.patches.assembly.rows import Rows
 from pinnlm.patches.enrichment import Richer
 from pinnlm.patches.policy import LEAKS
+from pinnlm.problem.flows import flows
 from pinnlm.problem.interfaces import flux_text
-from pinnlm.problem.problem import Problem
-from pinnlm.problem.terms import Form
 from pinnlm.support.arrays import ROUNDING, Array
 
 
@@ -49,45 +45,6 @@ def leak(richer: Richer, error: float, bound: float) -> tuple[float, list[str]]:
             "motion, but can carry no flux or force"
         ) + (". So there is no solution." if is_forced else "; if it must, there is no solution.")
     return share, [words] * bool(share > bound or (is_forced and share > LEAKS.clear * error))
-
-
-def _split(problem: Problem, form: Form | None) -> tuple[list[tuple[Expr, Expr, int]], Expr]:
-    """Return the factor, flux and axis of the derivatives in an equation, and the rest of it."""
-    calculus, written = problem.scope.calculus, form.written if form else sympy.S.Zero
-    taken = [
-        own
-        for own in calculus.derivatives(written)
-        if not any(any(jet.orders) for jet in calculus.jets(own.factor).values())
-        and not calculus.sites(sympy.Tuple(own.factor, own.flux))
-    ]
-    rest = calculus.rest(written, taken)
-    rest = rest.xreplace(dict.fromkeys(calculus.sites(rest), sympy.S.Zero))
-    return sorted((own[:3] for own in taken), key=lambda own: sympy.default_sort_key(own[0])), rest
-
-
-def _forms(problem: Problem) -> tuple[list[Expr], list[Expr], Array]:
-    """Return the derivatives' factors, their fluxes and the fields; the equations' rests and the
-    fields' slopes; and a table, (equations, axes, derivatives), of where each flux belongs."""
-    calculus, axes, zero = problem.scope.calculus, range(len(problem.coordinates)), sympy.S.Zero
-    calculus.work, terms = 0, problem.equations.terms
-    factors, fluxes, rests, owners = [], [], [], []
-    for number, term in enumerate(terms):
-        taken, rest = zip(*(_split(problem, form) for form in term.forms or [None]), strict=True)
-        rests.append(pick(PART, *rest))
-        for axis in axes:
-            along = ([own for own in part if own[2] == axis] for part in taken)
-            for row in zip_longest(*along, fillvalue=(zero, zero)):
-                factors.append(pick(PART, *(own[0] for own in row)))
-                fluxes.append(pick(PART, *(own[1] for own in row)))
-                owners.append(number * len(axes) + axis)
-    fields = [calculus.function(k) for k in range(len(problem.components))]
-    slopes = [calculus.along(field, axis) for field in fields for axis in axes]
-    table = np.eye(len(terms) * len(axes))[:, owners].reshape(len(terms), len(axes), len(owners))
-    anywhere, inside = (
-        [calculus.substitute(form, problem.trials) for form in forms]
-        for forms in (factors + fluxes + fields, rests + slopes)
-    )
-    return anywhere, inside, table
 
 
 def _steps(conditions: Rows, parameters: Array) -> dict[str, Array]:
@@ -122,7 +79,7 @@ class _Ledger:
         self._system = system = richer.system
         self._solutions, model = (richer.solved.parameters, richer.before), system.model
         self.problem = problem = model.problem
-        anywhere, inside, self._table = problem.remembered("balance", lambda: _forms(problem))
+        anywhere, inside, self._table = problem.remembered("balance", lambda: flows(problem))
         count, axes, _ = self._table.shape
         self.lost, self.at_pins, self.change, self.flow = np.zeros((4, count, 1 + len(model.sizes)))
         self.pins = [

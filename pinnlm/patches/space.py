@@ -83,6 +83,11 @@ class Space:
         return weak_form(self.problem)
 
     @cached_property
+    def obstacles(self) -> list[str]:
+        """Why a new solver has got least squares, and not weak rows."""
+        return []
+
+    @cached_property
     def meshes(self) -> Recent[Mesh]:
         """The last ones of weak rows. Shifts of an eigenvalue, and steps of a fit, share theirs."""
         return Recent(lambda mesh: mesh.weights, WEAK.kept_weights, count=2)

@@ -44,68 +44,66 @@ def solver_for(space: Space, target: Target, origins: Sequence[initial_guess.Ori
 
 
 def on_box(space: Space, target: Target, origins: Sequence[initial_guess.Origin]) -> Solver:
+    if isinstance(solver := _in_weak_rows(space, target, origins), Solver):
+        return solver
+    space.obstacles.append(solver)
     if space.task.config.eigenvalues:
-        return Eigensolver.start(space, target, isinstance(weak_guess(space, target, None), Fields))
+        return Eigensolver.start(space, target)
     if space.time is not None:  # its first values decide all, so it needs no other run's
         return Marching.start(space, target)
     if space.task.observations:
-        return _weak_fit(space, target, origins) or Multistart.start(space, target, origins)
+        return Multistart.start(space, target, origins)
     known = origins[0] if origins else forward.marched(space)
-    if isinstance(guess := weak_guess(space, target, known), Fields):
-        return Steady.start(space, target, guess, is_weak=True)
     return Steady.start(space, target, _guess(space, space.layout, known))
 
 
-def _weak_fit(
+def _in_weak_rows(
     space: Space, target: Target, origins: Sequence[initial_guess.Origin]
-) -> Solver | None:
-    """Return the search in weak rows, if they suit every experiment."""
-    guesses, config = [], space.task.config
-    with space.meter.uncounted():  # so that the attempt does not steer least squares
-        for own in space.experiments:
-            known = starting_points.origin_of(own, origins) if origins else None
-            if isinstance(guess := weak_guess(own, target, known), str):
-                return None
-            guesses.append(guess)
-        try:
-            first = starting_points.in_weak_rows(space, target, guesses)
-        except NoWeakForm as cause:
-            if not config.network.rows:
-                return None
-            with config.blamed():
-                raise InputError(f"the fit needs least squares: {cause}", "network.rows") from None
-    return Multistart(space, target, first, first, has_marched=True)
+) -> Solver | str:
+    """Return the solver in weak rows, or else say why the task gets least squares."""
+    config = space.task.config
+    if config.network.rows == "strong":
+        return "the config says so"
+    try:
+        # The attempt must not steer least squares.
+        with space.meter.uncounted(), np.errstate(all="ignore"):
+            return _weak_solver(space, target, origins)
+    except NoWeakForm as cause:
+        if not config.network.rows:
+            return str(cause)
+        with config.blamed():
+            raise InputError(f"the problem needs least squares: {cause}", "network.rows") from None
+
+
+def _weak_solver(space: Space, target: Target, origins: Sequence[initial_guess.Origin]) -> Solver:
+    task, guesses = space.task, []
+    if space.problem.sought and not task.observations:
+        raise NoWeakForm("its conditions determine unknowns")
+    for own in space.experiments:
+        known = starting_points.origin_of(own, origins) if origins else None
+        guesses.append(_weak_guess(own, known))
+        require_suitable(own, guesses[-1], target.tolerance)
+    if task.config.eigenvalues:
+        return Eigensolver.start(space, target, is_weak=True)
+    if task.observations:
+        first = starting_points.in_weak_rows(space, target, guesses)
+        return Multistart(space, target, first, first, has_marched=True)
+    return Steady.start(space, target, guesses[0], is_weak=True)
+
+
+def _weak_guess(space: Space, known: initial_guess.Origin | None) -> Fields:
+    form = space.weak_form
+    if space.task.config.eigenvalues:
+        # At zero, a condition would seem to fix a mode that a shift holds.
+        model, zeros = space.blank(space.weak_layout.first())
+        value = PROBES.generic * bool(form.constraints)
+        return Fields(replace(model, eigenvalue=value), zeros)
+    if form.is_linear and not known:
+        return space.blank(space.weak_layout.first())
+    return _guess(space, space.weak_layout, known)
 
 
 def _guess(space: Space, layout: Layout, known: initial_guess.Origin | None) -> Fields:
     if known:
         return initial_guess.copied(space, known, layout)
     return initial_guess.first_guess(space, layout.first())
-
-
-def weak_guess(space: Space, target: Target, known: initial_guess.Origin | None) -> Fields | str:
-    """Return the first guess for weak rows, or else say why the task gets least squares."""
-    config = space.task.config
-    if config.network.rows == "strong":
-        return "the config says so"
-    try:
-        if space.problem.sought and not space.task.observations:
-            raise NoWeakForm("its conditions determine unknowns")
-        if config.eigenvalues:  # at zero, a condition would seem to fix a mode that a shift holds
-            value = PROBES.generic * bool(space.weak_form.constraints)
-            model, zeros = space.blank(space.weak_layout.first())
-            guess = Fields(replace(model, eigenvalue=value), zeros)
-        elif space.weak_form.is_linear and not known:
-            guess = space.blank(space.weak_layout.first())
-        else:
-            guess = _guess(space, space.weak_layout, known)
-        with np.errstate(all="ignore"):
-            require_suitable(space, guess, target.tolerance)
-    except NoWeakForm as cause:
-        if config.network.rows:
-            with config.blamed():
-                raise InputError(
-                    f"the problem needs least squares: {cause}", "network.rows"
-                ) from None
-        return str(cause)
-    return guess

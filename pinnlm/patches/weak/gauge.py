@@ -130,7 +130,7 @@ class Gauge:
         return np.abs(gradients @ np.array(shapes).T).sum(axis=1)
 
     def rows(self, state: Array) -> Array:
-        """Return the Jacobian's rows for the multipliers. A mode that stays free is held at zero."""
+        """Return the Jacobian's rows for the multipliers. A free mode is held at zero."""
         rows = self.loads.copy()
         if self.fixed:
             rows[: self.fixed] = self.mixes[: self.fixed] @ self._gradients(state)

@@ -151,7 +151,7 @@ class Mesh:
 
     @cached_property
     def _partners(self) -> Array:
-        """Each side's node as the patch across sees it. On the boundary, that is the node itself."""
+        """Each side's node as the patch across sees it; on the boundary, the node itself."""
         pairs = np.empty((2, len(self._facets.regions)), dtype=np.int64)
         pairs[1, self._sources] = np.arange(len(self._sources))
         is_ahead = 1 * self._is_ahead[self.node_sides]
@@ -231,7 +231,7 @@ class Mesh:
         return found
 
     def add_interior(self, patch: int, places: Array, slopes: Array, out: Array) -> None:
-        """Add ∫ (a test function's slot a)·slope·(a basis function's slot b) to a patch's matrix."""
+        """Add ∫ (a test function's slot)·slope·(a basis function's slot) to a patch's matrix."""
         inside, (start, stop) = self.interior, self.interior.starts[patch : patch + 2]
         own = slopes[:, start:stop] if slopes.shape[1] > 1 else slopes
         own = np.ascontiguousarray(own[:, :1] if (own == own[:, :1]).all() else own)

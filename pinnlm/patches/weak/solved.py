@@ -148,8 +148,8 @@ class WeakSolved:
         )
 
     def _flux_correction(self) -> Array:
-        """Return the least change with which the fields' own flux through each side of the boundary,
-        or of an interface, is the numerical one. Integrals of fluxes then balance."""
+        """Return the least change with which the fields' own flux through each side of the boundary
+        or of an interface is the numerical one. Integrals of fluxes then balance."""
         mesh, count = self.mesh, self.mesh.components
         named = np.flatnonzero(mesh.is_named)
         slopes = self.system.operators(mesh.jets(mesh.surface, self.state)).fluxes
