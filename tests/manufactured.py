@@ -93,3 +93,58 @@ def manufactured(seed):
     ways = [{}, {"tolerance": _log(rng, -9, -3)}, {"optimizer": {"max_iterations": int(rng.integers(1, 9))}}]  # fmt: skip
     ways += [] if kind is jump else [small]  # a single network refuses a jump
     return config | ways[rng.integers(len(ways))]
+
+
+def elasticity(axes):
+    """Return the constants of an isotropic solid, in plane stress if it has two axes, and the
+    divergence of its stress. Capitals stand for the same of the displacement U, V, W."""
+    constants, pairs = {"nu": 0.3}, list(zip(axes, "uvw", strict=False))
+    for case in (str.lower, str.upper):
+        ratio = "nu/(1 - 2*nu)" if len(axes) == 3 else "nu/(1 - nu)"
+        swelling = f"{ratio}*({' + '.join(f'{case(f)}_{a}' for a, f in pairs)})"
+        for a, f in pairs:
+            for b, g in pairs:
+                strain = f"({case(f)}_{b} + {case(g)}_{a})/2" + f" + {swelling}" * (a == b)
+                constants[f"{case('s')}{a}{b}"] = f"1.6e11*({strain})"
+            constants[f"{case('t')}{a}"] = " + ".join(f"{case('s')}{a}{b}*n_{b}" for b in axes)
+    return constants, [" + ".join(f"diff(s{a}{b}, {b})" for b in axes) for a in axes]
+
+
+def slender(shape, aspect, angle=0.0, k=1.0):
+    """Return the config of a strip, a plate or a tube, and points in it.
+
+    It is held at one end, and bends under tractions and a body force. `a` runs along it, at an
+    angle to x, and `b` across it. The displacement is that of the theory of beams or plates.
+    """
+    axes, h, c, s = "xy" if shape == "strip" else "xyz", 0.5 / aspect, np.cos(angle), np.sin(angle)
+    constants, divergence = elasticity(axes)
+    across = {"strip": "nu*b**2", "plate": "nu/(1 - nu)*b**2", "tube": "nu*(b**2 - z**2)"}[shape]
+    width = "(1 + z/2)" if shape == "plate" else "1"
+    constants |= {"a": f"{c}*x + {s}*y", "b": f"{c}*y - {s}*x", "k": k}
+    constants |= {"A": f"-b*k*sin(k*a)*{width}", "B": f"(1 - cos(k*a) + {across}/2*k**2*cos(k*a))*{width}"}  # fmt: skip
+    constants |= {"U": f"{c}*A - {s}*B", "V": f"{s}*A + {c}*B"}
+    constants |= {"W": "nu*b*z*k**2*cos(k*a)" if shape == "tube" else "-b*(1 - cos(k*a))/2"}
+    walls = {"low": f"b > {-h}", "high": f"b < {h}"}
+    if shape == "tube":
+        walls = {"outer": f"b**2 + z**2 < {h * h}", "inner": f"b**2 + z**2 > {0.64 * h * h}"}
+    domain = {"x": [-h * s, c + h * s], "y": [-h * c, s + h * c], "z": [-h, h] if shape == "tube" else [0, 1]}  # fmt: skip
+    fields = "uvw"[: len(axes)]
+    config = {
+        "domain": {axis: domain[axis] for axis in axes},
+        "region": {"root": "a > 0", "tip": "a < 1"} | walls,
+        "constants": constants,
+        "fields": list(fields),
+        "equations": [f"{own} = {own.replace('(s', '(S')}" for own in divergence],
+        "conditions": {"root": [f"{f} = {f.upper()}" for f in fields], "boundary, a > 1e-7": [f"t{a} = T{a}" for a in axes]},
+    }  # fmt: skip
+    a, turn = np.random.default_rng(0).random((2, 500))
+    b = 0.9 * h * np.cos(2 * np.pi * turn)
+    z = 0.9 * h * np.sin(2 * np.pi * turn) if shape == "tube" else turn[::-1]
+    return config, dict(zip(axes, (c * a - s * b, s * a + c * b, z), strict=False))
+
+
+def slender_part(seed):
+    """Return the arguments of `slender`, and a tolerance."""
+    rng, shape = np.random.default_rng(seed), ("strip", "plate", "tube")[seed % 3]
+    angle = _even(rng, 0.05, 1.5) * (seed // 3 % 2)
+    return (shape, _log(rng, 0.48, 4), angle, _even(rng, 0.5, 3)), _log(rng, -5, -2)

@@ -15,7 +15,7 @@ import numpy as np
 
 from pinnlm.geometry import corners, parts, places
 from pinnlm.geometry.domain import Domain
-from pinnlm.geometry.partition import Partition
+from pinnlm.geometry.partition import Faces, Partition
 from pinnlm.geometry.places import Piece
 from pinnlm.geometry.quadrature import Nodes, grid
 from pinnlm.geometry.regions import Region, margins, spans_zero
@@ -106,7 +106,7 @@ class Rules:
         faces = replace(boxes, parts=None).faces(axis, domain)
         if not any(b.axes == [axis] for own in domain.parts.values() for b in own.branches):
             same = boxes.labels[faces.lower] == boxes.labels[faces.upper]
-            faces = faces._make(array[same] for array in faces)
+            faces = Faces(*(array[same] for array in faces))
         yield self._flat(axis, 1, *faces)
         found = corners.planes(domain, domain.regions.values())
         planes = [plane for own, values in found if own == axis for plane in values]
@@ -140,7 +140,7 @@ class Rules:
             return here & (~there[::-1] | is_end[own] if is_outer else there)
 
         inset, every = margins(low, high) * (high > low), np.arange(len(low))
-        cuts = [*self.cuts, *self.filters * is_outer]  # type: ignore[operator]
+        cuts = [*self.cuts, *(self.filters if is_outer else ())]
         whole, partly = held(every, low + inset, high - inset)
         whole &= ~_are_crossed(cuts, low, high)
         counts = np.maximum(self.counts[behind], self.counts[behind if is_outer else ahead])

@@ -21,7 +21,7 @@ class Nodes(NamedTuple):
     boxes: Array
     weights: Array
 
-    def take(self, chosen: Array) -> "Nodes":
+    def take(self, chosen: Array | slice) -> "Nodes":
         return Nodes(self.points[:, chosen], self.boxes[chosen], self.weights[chosen])
 
     def among(self, boxes: Array) -> "Nodes":

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from bounds import OPTIMISM, UNSEEN
-from manufactured import manufactured
+from bounds import OPTIMISM, ROUNDING, UNSEEN
+from manufactured import manufactured, slender, slender_part
 
 import pinnlm
 
@@ -32,3 +32,37 @@ def test_three_hundred():
         end=" ",
     )
     assert misled.tolist() == [] and sharp >= 0.95 and trusted.mean() >= 0.95
+
+
+def bent(part, tolerance, **more):
+    """Return whether a slender part converged, its worst field's error, and the estimate."""
+    config, points = slender(*part)
+    try:
+        run = pinnlm.solve(config | {"tolerance": tolerance} | more, threads=1)
+    except pinnlm.InputError:
+        return False, np.inf, np.inf
+    misses, exact = (
+        np.array([np.linalg.norm(run.evaluate(text.format(f, f.upper()), **points)) for f in config["fields"]])
+        for text in ("{} - {}", "{1}")
+    )  # fmt: skip
+    return run.result.converged, (misses / exact).max(), run.result.estimated_error
+
+
+@pytest.mark.parametrize(
+    "part", [("strip", 1000, 0.0), ("strip", 1000, 0.6), ("plate", 1000, 0.0), ("tube", 1000, 0.0)], ids=str
+)  # fmt: skip
+def test_a_slender_part_is_right(part):
+    converged, error, estimate = bent(part, 1e-3)
+    assert converged and error <= OPTIMISM * estimate + 1e3**2 * ROUNDING
+
+
+@pytest.mark.accuracy
+def test_sixty_slender_parts():
+    parts = [slender_part(seed) for seed in range(60)]
+    converged, error, estimate = np.array([bent(*own, optimizer={"max_seconds": 60}) for own in parts]).T  # fmt: skip
+    converged, aspects = converged > 0, np.array([own[0][1] for own in parts])
+    # The body force is itself rounded, and so slender a part gives way to that.
+    misled = np.flatnonzero(converged & (error > OPTIMISM * estimate + aspects**2 * ROUNDING))
+    declined = [parts[seed] for seed in np.flatnonzero(~converged)]
+    print(f"\n{converged.sum()} converged, {len(misled)} misled; declined: {declined}", end=" ")
+    assert misled.tolist() == [] and converged[aspects <= 1000].all()

@@ -60,9 +60,9 @@ def losses(system: WeakSystem, fields: Fields) -> Array:
         nodes = mesh.outer[nodes]
         found[id(group)] = mean(sampled.values(jets[..., nodes], system.given), nodes)
     for group in form.constraints:
-        points = group.place.sample(np.random.default_rng(0), 1)
+        pins = group.place.sample(np.random.default_rng(0), 1)
         at = Rows(
-            fields.model, group.formulas, points, fields.model.locate(points.coordinates), repeats
+            fields.model, group.formulas, pins, fields.model.locate(pins.coordinates), repeats
         )
         found[id(group)] = np.mean(at.values(at.inputs(fields.parameters)) ** 2, axis=1)
     for group in (group for group in problem.conditions if group.place.sides):
@@ -96,7 +96,7 @@ def worst_place(found: WeakSolved, patch: int) -> str:
     term = next(t for t in problem.equations.terms if t.key == system.form.keys[component])
     for group, (nodes, _, _) in zip(groups, system.boundary.groups, strict=True):
         if start + node in mesh.outer[nodes]:
-            term = group.terms[min(component, len(group.terms) - 1)]
+            term = group.terms[min(int(component), len(group.terms) - 1)]
     point = problem.domain.describe(mesh.surface.points[:, start + node])
     return f"{term.key} ({term.text}), near {point}"
 

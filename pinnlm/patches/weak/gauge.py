@@ -79,9 +79,9 @@ class Gauge:
             jets[0], system.given
         ):
             slopes[tuple(place)] = slope
-        slopes = np.nan_to_num(slopes), np.nan_to_num(system.boundary.slopes(jets[1], system.given))
+        both = map(np.nan_to_num, (slopes, system.boundary.slopes(jets[1], system.given)))
         shape, extent, rows = jets[0].shape[:2], mesh.model.partition.extent.max(), []
-        for own, located in zip(slopes, (inside, outer), strict=True):
+        for own, located in zip(both, (inside, outer), strict=True):
             offsets = self.shape(np.eye(shape[1])[1:], located.points)
             own[:, :, 1:] = (own[:, :, 1:] + own[:, :, :1] * offsets) / extent
             rows.append(own.transpose(0, 3, 1, 2).reshape(-1, shape[0] * shape[1]))

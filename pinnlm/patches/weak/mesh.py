@@ -40,7 +40,7 @@ class Located(NamedTuple):
     def take(self, chosen: Array) -> "Located":
         return self.of(Nodes(*self[:3]).take(chosen), len(self.starts) - 1)
 
-    def sums(self, values: Array) -> Array:
+    def sums(self, values: Array | float) -> Array:
         """Return each patch's integral of values at the nodes."""
         return np.bincount(self.patches, values * self.weights, len(self.starts) - 1)
 
@@ -65,7 +65,7 @@ class Mesh:
         self.components, self.weights = len(model.sizes), model.basis.size
         self._degrees = list(map(tuple, model.partition.degrees.tolist()))
         self.interior = Located.of(rules.interior(), model.patches)
-        self.volumes = self.interior.sums(1.0)  # type: ignore[arg-type]
+        self.volumes = self.interior.sums(1.0)
         self.orthonormal = team.each(self._orthonormal, range(model.patches))
         self.bases = self._bases()
         self._add_sides(facets := rules.facets())
@@ -87,12 +87,10 @@ class Mesh:
         expansions = {key: bases.expansion(*pair) for key, pair in distinct.items()}
         table, first = _pooled([bases.padded(degrees) for degrees in self._degrees])
         counts = self.model.basis.counts // self.components
-        return kernels.Bases(
-            *map(np.ascontiguousarray, (boxes.low, boxes.high)),
-            *(self.is_cut, table.reshape(-1, 3), first // 3, counts),
-            *_pooled([expansions[id(basis)] for basis in self.orthonormal]),
-            self.model.columns,
-        )
+        low, high = map(np.ascontiguousarray, (boxes.low, boxes.high))
+        flat, offsets = _pooled([expansions[id(basis)] for basis in self.orthonormal])
+        products = table.reshape(-1, 3), first // 3, counts
+        return kernels.Bases(low, high, self.is_cut, *products, flat, offsets, self.model.columns)
 
     def _add_sides(self, facets: Facets) -> None:
         boxes, inner = self.model.partition, np.flatnonzero(facets.ahead != OUTSIDE)
