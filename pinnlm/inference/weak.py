@@ -58,12 +58,8 @@ class WeakReduced(Reduced):
     """The fields keep the sizes of `measured.model`, so that their weights can be compared."""
 
     def __init__(self, measured: Measured, guess: Array, steps: int) -> None:
-        self._measured, self.model, self.first_weight = (
-            measured,
-            measured.model,
-            measured.weights[0],
-        )
-        start = Fields(self.model, guess)
+        self._measured, self.model = measured, measured.model
+        self.first_weight, start = measured.weights[0], Fields(self.model, guess)
         self.found = WeakSolved(measured.space, start, measured.tolerance, steps=steps)
         self.fields = self.found.fields.resized(self.model.sizes)
         self.parameters, self.is_solved = self.fields.parameters, self.found.is_solved
@@ -92,15 +88,10 @@ class WeakReduced(Reduced):
 
     def nudged(self, chosen: range, sign: float, rough: float = 0.0) -> Iterator[WeakSolved]:
         """Yield the solutions with each of some unknowns a little lower, or a little higher."""
-        block, sought, tolerance = (
-            self.model.unknowns,
-            self.model.problem.sought,
-            self._measured.tolerance,
-        )
+        block, sought = self.model.unknowns, self.model.problem.sought
         least = np.array([WEAK_FITS.least * abs(unknown.initial) for unknown in sought])
-        sizes = np.maximum(
-            np.abs(block.decode(self.parameters)[0]), np.where(least, least, block.steps)
-        )
+        values, tolerance = block.decode(self.parameters)[0], self._measured.tolerance
+        sizes = np.maximum(np.abs(values), np.where(least, least, block.steps))
         sizes = np.where([unknown.log for unknown in sought], 1.0, sizes / block.steps)
         way = float(np.clip(tolerance, *WEAK_FITS.differences))
         way *= WEAK_FITS.one_sided if rough else 1.0
@@ -115,9 +106,8 @@ class WeakReduced(Reduced):
         count, size = len(self.model.problem.unknowns), self.model.unknowns.size
         changes, rows = self._absorbed(np.full((size + 1, len(self.residual)), np.nan))
         lows = chain(self.nudged(range(count), -1), repeat(self.found, size - count))
-        highs = chain(
-            self.nudged(range(count), 1), self.nudged(range(count, size), 1, WEAK_FITS.rough)
-        )
+        series = self.nudged(range(count, size), 1, WEAK_FITS.rough)
+        highs = chain(self.nudged(range(count), 1), series)
         for k, pair in enumerate(zip(lows, highs, strict=True) if self.is_solved else ()):
             low, high = (own.fields.resized(self.model.sizes).parameters for own in pair)
             below = self._measured.residual(low) if k < count else self.residual
@@ -153,7 +143,8 @@ def first(space: Space, guess: Fields, tolerance: float) -> WeakReduced:
     if not len(gauge) == gauge.fixed == len(gauge.terms):
         raise NoWeakForm("its conditions at points, or overall, are not one for each free constant")
     allowed = max(WEAK_FITS.unbalanced, WEAK.quadrature * tolerance)
-    chosen = range(part.model.unknowns.size if len(gauge) else len(space.problem.unknowns))
+    size = part.model.unknowns.size  # a series' constant term is enough to show a resonance
+    chosen = range(size if len(gauge) else min(size, len(space.problem.unknowns) + 1))
     for low, high in zip(part.nudged(chosen, -1), part.nudged(chosen, 1), strict=True):
         if not space.task.config.network.rows and _may_resonate(high):
             raise NoWeakForm("resonances may lie between its first guesses and the optimum")
