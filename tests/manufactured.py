@@ -135,7 +135,7 @@ def slender(shape, aspect, angle=0.0, k=1.0):
         "constants": constants,
         "fields": list(fields),
         "equations": [f"{own} = {own.replace('(s', '(S')}" for own in divergence],
-        "conditions": {"root": [f"{f} = {f.upper()}" for f in fields], "boundary, a > 1e-7": [f"t{a} = T{a}" for a in axes]},
+        "conditions": {"root": [f"{f} = {f.upper()}" for f in fields], "boundary, a > 0": [f"t{a} = T{a}" for a in axes]},
     }  # fmt: skip
     a, turn = np.random.default_rng(0).random((2, 500))
     b = 0.9 * h * np.cos(2 * np.pi * turn)

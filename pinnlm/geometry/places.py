@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pinnlm.geometry import designs
 from pinnlm.geometry.domain import ROUNDING, Domain
 from pinnlm.geometry.inequalities import Inequality
 from pinnlm.geometry.regions import Region
+from pinnlm.geometry.shapes import halved
 from pinnlm.support.arrays import Array
 from pinnlm.support.errors import InputError, suggest
 
@@ -22,6 +23,8 @@ class Sampling:
     """Points are drawn in the box, and those that land on a place are kept."""
 
     probes: tuple[int, ...] = (2_000, 200_000)  # tried in turn, before a place is called empty
+    cells: int = 2000  # that cover a piece too small for those; bounds find them
+    in_cells: int = 20_000  # points tried in these
     enough: int = 20  # hits, which give a place's share of the box to about a quarter
     surplus: float = 1.1  # of the draws that should do, so that a second round is rare
     shell: int = 40  # draws for each that is moved onto a surface; a thin shell is an even one
@@ -77,6 +80,8 @@ class Piece:
     sides: tuple[int, int] | None = (
         None  # of an interface: the parts that its normal leaves and enters
     )
+    # Of a piece that is tiny beside its box: the ends of cells that cover it, (2, cells, axes).
+    cells: Array | None = field(default=None, compare=False)
 
     @property
     def free(self) -> list[int]:
@@ -122,17 +127,41 @@ class Piece:
             return None
         if any(not -slack[a] <= at - low[a] <= width[a] + slack[a] for a, at in self.fixed.items()):
             return None
+        piece = replace(self, cells=None)
         for count in SAMPLING.probes:
-            found = self._attempt(np.random.default_rng(0), count, designs.lattice)
+            found = piece._attempt(np.random.default_rng(0), count, designs.lattice)
             if len(found) > SAMPLING.enough or not self.free:
                 break
+            if count == SAMPLING.probes[0] and not (cells := self._cover()).size:
+                return None
+        else:
+            covered, tries = replace(self, cells=cells), SAMPLING.in_cells
+            if self.dimension and cells.shape[1] > SAMPLING.cells:
+                hits = covered._attempt(np.random.default_rng(0), tries, designs.lattice)
+                if len(hits) > SAMPLING.enough:
+                    piece, found, count = covered, hits, tries
         if self.sides and not self.fixed:
             normals = self.normals(found.coordinates)
             steepest = np.eye(len(low))[:, np.abs(normals).argmax(axis=0)]
             step = SAMPLING.across * slack[:, None] * steepest * np.sign(normals)
             if not self.filters[-1].holds(found.coordinates + step, -slack / 2).any():
                 return None
-        return replace(self, share=len(found) / count) if len(found) else None
+        return replace(piece, share=len(found) / count) if len(found) else None
+
+    def _cover(self) -> Array:
+        """Halve the cells that bounds don't rule out, until they are many, or tiny."""
+        domain, slack = self.domain, ROUNDING * self.domain.width
+        low, high = domain.low[None].copy(), domain.high[None].copy()
+        for axis, value in self.fixed.items():
+            low[:, axis] = high[:, axis] = value
+        while 0 < len(low) <= SAMPLING.cells and (high[0] - low[0] > slack).any():
+            low, high, _ = halved(low, high, high > low)
+            kept = np.ones(len(low), dtype=bool)
+            for level in (*domain.regions.values(), *self.filters):
+                least, most = level.enclose(low - slack, high + slack)
+                kept &= ~(most < 0) & ~((least > 0) & (level is self.surface))
+            low, high = low[kept], high[kept]
+        return np.array([low, high])
 
     def sample(self, rng: np.random.Generator, count: int, design: designs.Design) -> Points:
         if not self.free:
@@ -158,8 +187,11 @@ class Piece:
         domain, free = self.domain, self.free
         unit = design(rng, len(free), count) if free else np.empty((0, 1))
         points = np.empty((len(domain.low), unit.shape[1]))
-        low, width = self._box
-        points[free] = low[free, None] + unit * width[free, None]
+        low, width = (end[:, None] for end in self._box)
+        if self.cells is not None:
+            low, high = self.cells[:, rng.integers(self.cells.shape[1], size=unit.shape[1])]
+            low, width = low.T, (high - low).T
+        points[free] = low[free] + unit * width[free]
         for axis, value in self.fixed.items():
             points[axis] = value
         if self.surface is not None:

@@ -5,7 +5,7 @@ import numpy as np
 from pinnlm.geometry import corners, parts
 from pinnlm.geometry.partition import Partition
 from pinnlm.patches import refinement
-from pinnlm.patches.policy import BOXES, DECAY, Boxes
+from pinnlm.patches.policy import BOXES, DECAY, WEAK_BOXES
 from pinnlm.patches.spectrum import Spectrum
 from pinnlm.problem import features
 from pinnlm.problem.problem import Problem
@@ -17,9 +17,10 @@ _PAIRS_AT_ONCE = 1_000_000
 class Layout:
     """With a `fixed` axis, patches are slabs: they are never split along it."""
 
-    def __init__(self, problem: Problem, fixed: int | None = None, boxes: Boxes = BOXES) -> None:
+    def __init__(self, problem: Problem, fixed: int | None = None, is_weak: bool = False) -> None:
         self.domain, config, dimensions = problem.domain, problem.config, len(problem.coordinates)
-        self.planes, self.cells = features.planes(problem), features.steep_cells(problem)
+        self.planes, self.cells = features.planes(problem), features.steep_cells(problem, is_weak)
+        boxes = WEAK_BOXES if is_weak else BOXES
         self._corners = corners.corners(self.domain)
         self.free = np.arange(dimensions) != fixed
         self._is_solved_once = fixed is None and not (config.observations or config.eigenvalues)

@@ -91,11 +91,12 @@ def notes(model: PatchModel, parameters: Array, is_orthonormal: bool = False) ->
     ]
 
 
-def doubts(space: Space, fields: Fields, residuals: Array) -> list[str]:
+def doubts(space: Space, fields: Fields, residuals: Array, is_weak: bool = False) -> list[str]:
     """Return reasons why a small estimate might be wrong."""
     partition, domain = fields.model.partition, space.domain
     centres = (partition.low + partition.high) / 2
-    if (wide := space.layout.too_wide(partition).any(axis=1)).any():
+    layout = space.weak_layout if is_weak else space.layout
+    if (wide := layout.too_wide(partition).any(axis=1)).any():
         point = domain.describe(centres[wide][0])
         return [
             f"A source, coefficient or boundary has detail near {point} "

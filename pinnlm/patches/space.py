@@ -13,7 +13,7 @@ from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.assembly.system import PatchSystem, Statement
 from pinnlm.patches.layout import Layout
 from pinnlm.patches.least_squares import Fields, Norm, Solved
-from pinnlm.patches.policy import WEAK, WEAK_BOXES
+from pinnlm.patches.policy import WEAK
 from pinnlm.patches.weak.mesh import Mesh
 from pinnlm.patches.work import Meter
 from pinnlm.problem.problem import Problem
@@ -76,7 +76,7 @@ class Space:
 
     @cached_property
     def weak_layout(self) -> Layout:
-        return Layout(self.problem, boxes=WEAK_BOXES)
+        return Layout(self.problem, is_weak=True)
 
     @cached_property
     def weak_form(self) -> WeakForm:

@@ -107,12 +107,13 @@ def _planes(problem: Problem) -> list[Array]:
     return distinct
 
 
-def steep_cells(problem: Problem) -> Cells:
+def steep_cells(problem: Problem, is_weak: bool = False) -> Cells:
     """Return the cells of all steep functions in the terms, and of all bends in the boundaries."""
-    return Cells(*map(np.copy, problem.remembered("steep", lambda: _steep_cells(problem))))
+    found = problem.remembered(("steep", is_weak), lambda: _steep_cells(problem, is_weak))
+    return Cells(*map(np.copy, found))
 
 
-def _steep_cells(problem: Problem) -> Cells:
+def _steep_cells(problem: Problem, is_weak: bool) -> Cells:
     domain, found = problem.domain, list[Cells]()
     searched: set[tuple[Expr, tuple[tuple[int, float], ...]]] = set()
     for number, group in enumerate(problem.groups):
@@ -132,7 +133,11 @@ def _steep_cells(problem: Problem) -> Cells:
                     found += _steep(problem, function, low, high, axes, piece.surface)
     for branch in (branch for level in _levels(problem) for branch in level.branches):
         if len(branch.axes) > 1:
-            found += _bends(problem, branch)
+            bends = list(_bends(problem, branch))
+            # The wall of a slanting rod bends all along it, and the rules of weak rows follow that.
+            is_long = sum(len(cells.low) for cells in bends) > FEATURES.long_bend
+            is_rod = is_long and problem.interior.pieces[0].share < FEATURES.rod_share
+            found += [] if is_weak and is_rod else bends
     empty = np.empty((0, len(domain.low)))
     return Cells(*map(np.concatenate, zip(Cells(empty, empty, empty), *found, strict=True)))
 
@@ -144,7 +149,7 @@ def _functions(problem: Problem, forms: Sequence[Expr]) -> Iterator[Expr]:
     fixed = sympy.Tuple(*map(problem.scope.calculus.fixed, calls))
     for node in dict.fromkeys(sympy.preorder_traversal(fixed)):
         if node.is_Pow or node.is_Function:
-            mild = node.is_Pow and node.base.is_Symbol and 0 < node.exp <= FEATURES.cells_a_patch
+            mild = node.is_Pow and _is_mild(*node.args)
             # Patches end on a table's steps, so these need no search.
             stepped = any(call.steps() and call.kinks() for call in node.atoms(Tabulated))
             if not (mild or stepped) and _axes_of(problem, node):
@@ -156,6 +161,13 @@ def _functions(problem: Problem, forms: Sequence[Expr]) -> Iterator[Expr]:
                         form = node.xreplace({step: step.func(side) for step in steps})
                         if not form.has(sympy.zoo, sympy.nan) and form.free_symbols:
                             yield form
+
+
+def _is_mild(base: Expr, exponent: Expr) -> bool:
+    """Say whether a power is a low one of a coordinate, or a polynomial along any direction."""
+    is_affine = exponent.is_Integer and not base.has(sympy.Pow, sympy.Function)
+    is_low = exponent.is_Number and 0 < exponent <= FEATURES.cells_a_patch
+    return bool(is_low and (base.is_Symbol or is_affine))
 
 
 def _reciprocal_coefficients(problem: Problem) -> Iterator[Expr]:

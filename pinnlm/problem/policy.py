@@ -15,6 +15,8 @@ class Features:
     thinnest: float = 1e-11  # of the domain; what is still steep in such a cell is a jump or a pole
     cells_a_patch: int = 8  # a patch's points see a function if it is at most this many cells wide
     curved_cells_a_patch: int = 2  # likewise for a boundary, which must stay a graph in the patch
+    long_bend: int = 100  # cells; a hole or a pin takes a few dozen
+    rod_share: float = 0.2  # of its box: a body that fills less can hide no hole from its rules
     echoes: int = 10  # of a kink through a delay; later ones are too smooth to matter
     most_echoes: int = 400  # of all kinks, each of which ends a patch
 

@@ -73,7 +73,7 @@ class Galerkin(Scheme):
             "" if causes else evidence.worst_place(other, worst),
             causes
             or evidence.doubts(other, tolerance, judged.remaining)
-            + singularities.doubts(space, spectral, judged.residuals),
+            + singularities.doubts(space, spectral, judged.residuals, is_weak=True),
             singularities.notes(*spectral, is_orthonormal=True),
         )
 

@@ -33,7 +33,7 @@ class Modes(Scheme, Generic[Kind]):
     space: Space
     search: Search
     tolerance: float
-    may_accumulate = True  # whether eigenvalues may have a limit, as on an unbounded domain
+    is_weak = False
     _kept: tuple[Round, tuple[Kind, Array]] | None = None
 
     @abstractmethod
@@ -84,12 +84,13 @@ class Modes(Scheme, Generic[Kind]):
         (pencil, start), values = self._check(judged), judged.eigenvalues[:count]
         other = self.search.modes(pencil, CHECKS.negligible * max(tolerance, 1e-13), start)
         error, residual, doubts = self._compared(judged, other)
-        doubts = singularities.doubts(self.space, judged.fields, 0 * judged.residuals) + doubts
+        given = judged.fields, 0 * judged.residuals, self.is_weak
+        doubts = singularities.doubts(self.space, *given) + doubts
         spread, distances = np.ptp(judged.eigenvalues.real[count - 1 :]), abs(values - pencil.shift)
         is_crowded = spread < 10 * SPECTRA.loose * distances.max()
         if (np.abs(values.imag) > SPECTRA.loose * distances).any():
             doubts.append("Some of the eigenvalues are complex, and only real ones can be found.")
-        elif is_crowded and error > (SPECTRA.crowded if self.may_accumulate else tolerance):
+        elif is_crowded and error > (tolerance if self.is_weak else SPECTRA.crowded):
             doubts.append(
                 "Some eigenvalues lie too close together, as seen from the first, to be told "
                 "apart. Ask for fewer, and find the others with 'near'."

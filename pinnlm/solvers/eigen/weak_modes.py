@@ -95,7 +95,7 @@ class WeakPencil(Pencil):
 
 
 class WeakModes(Modes[WeakPencil]):
-    policy, may_accumulate = WEAK_MODES_CONTROL, False
+    policy, is_weak = WEAK_MODES_CONTROL, True
 
     def _pencil(self, model: PatchModel, shift: float) -> WeakPencil:
         return WeakPencil(self.space, model, shift, self.tolerance)
