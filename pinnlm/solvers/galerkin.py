@@ -53,8 +53,8 @@ class Galerkin(Scheme):
         apart = sizes.by_field(problem, other.change(weights))
         kept = share_kept(judged, float(np.linalg.norm(other.indicators())))
         errors = np.nan_to_num(apart * kept / (1 - kept), nan=1e100)
-        if len(problem.fields) > 1:
-            norms = sizes.yardsticks(norms, errors, other.size, tolerance)
+        if len(problem.fields) > 1:  # the others' errors would drown so small a field
+            norms = np.where(norms < tolerance * other.size * norms.any(), other.size, norms)
         # Two solutions may share a weakness, which their jumps then show.
         least = max(ROUNDING, judged.remaining, GALERKIN.own_share * min(judged.indicator, 1.0))
         errors = np.maximum(

@@ -143,7 +143,7 @@ def test_stiff_kinetics(third):
     ("problem", "words"),
     [
         (scalar(LINE, "u_xx + 3.53*exp(u) = 0", {"boundary": "u = 0"}), "no solution"),
-        (scalar(SQUARE, "laplacian(u) = 1", {"boundary": "u_n = 0"}), "did not converge to one answer"),
+        (scalar(SQUARE, "laplacian(u) = 1", {"boundary": "u_n = 0"}), "differ by 1, which is 100%"),
         (scalar(STRIP, "u_t = u_xx", {"t = 0": "u = sin(pi*x)", "x = 0": "u = 0"}), "missing condition"),
         (scalar({"t": [0, 2]}, "u_t = u**2", {"t = 0": "u = 1"}), "reached t = 1 of 2"),
         (scalar({"x": [-1, 1], "t": [0, 1]}, "u_t + u*u_x = 0", {"t = 0": "u = -sin(pi*x)", "boundary": "u = 0"}, tolerance=1e-6), "shock"),

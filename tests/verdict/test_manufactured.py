@@ -45,7 +45,8 @@ def bent(part, tolerance, **more):
         np.array([np.linalg.norm(run.evaluate(text.format(f, f.upper()), **points)) for f in config["fields"]])
         for text in ("{} - {}", "{1}")
     )  # fmt: skip
-    return run.result.converged, (misses / exact).max(), run.result.estimated_error
+    yardsticks = np.where(exact > tolerance * exact.max(), exact, exact.max())
+    return run.result.converged, (misses / yardsticks).max(), run.result.estimated_error
 
 
 @pytest.mark.parametrize(
