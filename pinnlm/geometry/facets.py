@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinnlm.geometry import corners, parts, places
+from pinnlm.geometry import parts, places
 from pinnlm.geometry.domain import Domain
 from pinnlm.geometry.partition import Faces, Partition
 from pinnlm.geometry.places import Piece
@@ -68,6 +68,7 @@ class Rules:
     partition: Partition
     counts: Array  # of each patch's nodes along each axis
     tolerance: float
+    planes: Sequence[Array]  # along each axis, the values at which a region ends
     cuts: Sequence[Region] = ()
     filters: Sequence[Region] = ()
 
@@ -108,9 +109,11 @@ class Rules:
             same = boxes.labels[faces.lower] == boxes.labels[faces.upper]
             faces = Faces(*(array[same] for array in faces))
         yield self._flat(axis, 1, *faces)
-        found = corners.planes(domain, domain.regions.values())
-        planes = [plane for own, values in found if own == axis for plane in values]
-        planes += [] if axis in domain.periodic else [domain.low[axis], domain.high[axis]]
+        # The boundary can lie only on these.
+        planes = [
+            *self.planes[axis],
+            *(() if axis in domain.periodic else (domain.low[axis], domain.high[axis])),
+        ]
         for sign, ends in ((-1, boxes.low[:, axis]), (1, boxes.high[:, axis])):
             own = np.flatnonzero((np.abs(ends[:, None] - planes) < nudge(domain)[axis]).any(axis=1))
             low, high = boxes.low[own], boxes.high[own]

@@ -81,6 +81,7 @@ class Weak(NamedTuple):
     dwarfing: float = 1e40  # times the fields' size: beside such a state the data are nothing
     detuning: float = 1e-7  # of the terms without a derivative; about the root of rounding
     stiffness: tuple[float, ...] = (1e-8, 1e-5)  # the least that is no rounding; and if detuned
+    soft: float = 1e4  # an amplification from which the factor's softest mode is looked into
     unbounded: float = 1e22  # an amplification beyond that of any body which rounding can hold
     gap: float = 1e-6  # rules that miss the divergence theorem by more have lost a piece of surface
     imbalance: float = 1e-9  # of the loads: what rounding can add up to

@@ -82,6 +82,18 @@ def planes(problem: Problem) -> list[Array]:
     return [values.copy() for values in problem.remembered("planes", lambda: _planes(problem))]
 
 
+def walls(problem: Problem) -> list[Array]:
+    """Return, for each coordinate, the values at which a region ends or has a kink."""
+
+    def find() -> list[Array]:
+        domain = problem.domain
+        found = list(corners.planes(domain, domain.regions.values()))
+        axes = range(len(domain.low))
+        return [np.array([v for own, ends in found if own == axis for v in ends]) for axis in axes]
+
+    return problem.remembered("walls", find)
+
+
 def _planes(problem: Problem) -> list[Array]:
     terms = [term.expression for group in problem.groups for term in group.terms]
     terms += [flux.expression for flux in fluxes(problem)]  # a point load shows in no term
@@ -133,7 +145,7 @@ def _steep_cells(problem: Problem, is_weak: bool) -> Cells:
                     found += _steep(problem, function, low, high, axes, piece.surface)
     for branch in (branch for level in _levels(problem) for branch in level.branches):
         if len(branch.axes) > 1:
-            bends = list(_bends(problem, branch))
+            bends = list(_bends(problem, branch, FEATURES.curved_cells_a_patch[is_weak]))
             # The wall of a slanting rod bends all along it, and the rules of weak rows follow that.
             is_long = sum(len(cells.low) for cells in bends) > FEATURES.long_bend
             is_rod = is_long and problem.interior.pieces[0].share < FEATURES.rod_share
@@ -212,7 +224,7 @@ def _steep(
             yield cells
 
 
-def _bends(problem: Problem, branch: Region) -> Iterator[Cells]:
+def _bends(problem: Problem, branch: Region, cells_a_patch: int) -> Iterator[Cells]:
     """Halve the cells on a surface until it is a graph over some axis in each."""
     regions = list(problem.domain.regions.values())
 
@@ -221,7 +233,7 @@ def _bends(problem: Problem, branch: Region) -> Iterator[Cells]:
         return FEATURES.bent * (near & branch.may_turn(low, high, branch.axes))
 
     box = problem.domain.low, problem.domain.high
-    yield from _search(problem, is_bent, *box, branch.axes, FEATURES.curved_cells_a_patch)
+    yield from _search(problem, is_bent, *box, branch.axes, cells_a_patch)
 
 
 def _enclose(problem: Problem, form: Expr, low: Array, high: Array) -> intervals.Interval:

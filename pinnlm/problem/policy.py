@@ -14,7 +14,8 @@ class Features:
     most_cells: int = 4000  # of one function; what needs more is everywhere, and points do find it
     thinnest: float = 1e-11  # of the domain; what is still steep in such a cell is a jump or a pole
     cells_a_patch: int = 8  # a patch's points see a function if it is at most this many cells wide
-    curved_cells_a_patch: int = 2  # likewise for a boundary, which must stay a graph in the patch
+    # Likewise for a boundary, which must stay a graph in the patch; and the same in weak rows.
+    curved_cells_a_patch: tuple[int, int] = (2, 4)
     long_bend: int = 100  # cells; a hole or a pin takes a few dozen
     rod_share: float = 0.2  # of its box: a body that fills less can hide no hole from its rules
     echoes: int = 10  # of a kink through a delay; later ones are too smooth to matter

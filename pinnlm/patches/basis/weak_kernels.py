@@ -265,40 +265,39 @@ def add_on_whole_patch(
 
     `nodes` and `weights`, (3, most), are those along each axis, and end with weights of zero.
     """
-    frequencies = _of(bases, patch)[0]
+    frequencies, is_even = _of(bases, patch)[0], slopes.shape[1] == 1
     lines = _lines(bases.low[patch], bases.high[patch], frequencies, nodes, np.bool_(True))
-    size, count, counts = lines.shape[2], len(frequencies), np.zeros(3, np.int64)
+    size, count = lines.shape[2], len(frequencies)
+    counts, pairs = np.zeros(3, np.int64), np.zeros((3, 4, size * size, weights.shape[1]))
     for axis in range(3):
         for q in range(weights.shape[1]):
-            counts[axis] += weights[axis, q] > 0
-    is_even = slopes.shape[1] == 1
-    shape = np.ones(3, np.int64) if is_even else counts
+            counts[axis] += weights[axis, q] > 0 and not (is_even and q)
+            for kind in range(4):  # whether the test function is differentiated, and the other
+                for one in range(size):
+                    test = weights[axis, q] * lines[axis, kind // 2, one, q]
+                    for two in range(size):
+                        term = test * lines[axis, kind % 2, two, q]
+                        pairs[axis, kind, one * size + two, 0 if is_even else q] += term
+    turned = np.empty((size**2 * counts[2], counts[1]))
     for e in range(len(places)):
-        pairs = np.zeros((3, size * size, 1 if is_even else weights.shape[1]))
-        for axis in range(3):
-            tests = lines[axis, int(places[e, 1] == axis + 1)]
-            trials = lines[axis, int(places[e, 3] == axis + 1)]
-            for pair in range(size * size):
-                for q in range(counts[axis]):
-                    term = weights[axis, q] * tests[pair // size, q] * trials[pair % size, q]
-                    pairs[axis, pair, 0 if is_even else q] += term
-        first, second = (
-            np.zeros((size**2, shape[1] * shape[2])),
-            np.zeros((size**2, size**2, shape[2])),
-        )
-        product(1.0, pairs[0, :, : shape[0]], PLAIN, slopes[e].reshape(shape[0], -1), PLAIN, first)
-        for pair in range(size * size):
-            own = first[pair].reshape(shape[1], shape[2])
-            product(1.0, pairs[1, :, : shape[1]], PLAIN, own, PLAIN, second[pair])
+        kinds = [2 * (places[e, 1] == slot) + (places[e, 3] == slot) for slot in range(1, 4)]
+        first, second = np.zeros((size**2, counts[1] * counts[2])), np.zeros((len(turned), size**2))
+        own = slopes[e].reshape(counts[0], -1)
+        product(1.0, pairs[0, kinds[0], :, : counts[0]], PLAIN, own, PLAIN, first)
+        for pair in range(size**2):
+            for q in range(counts[1]):
+                for r in range(counts[2]):
+                    turned[pair * counts[2] + r, q] = first[pair, q * counts[2] + r]
+        product(1.0, turned, PLAIN, pairs[1, kinds[1], :, : counts[1]], TRANSPOSED, second)
+        last, top, left = pairs[2, kinds[2]], places[e, 0] * count, places[e, 2] * count
         for row in range(count):
-            one, target = frequencies[row], out[places[e, 0] * count + row, places[e, 2] * count :]
             for column in range(count):
-                two, total = frequencies[column], 0.0
-                outer = second[one[0] * size + two[0], one[1] * size + two[1]]
-                inner = pairs[2, one[2] * size + two[2]]
-                for q in range(shape[2]):
-                    total += outer[q] * inner[q]
-                target[column] += total
+                a = np.uint64((frequencies[row, 0] * size + frequencies[column, 0]) * counts[2])
+                b = np.uint64(frequencies[row, 1] * size + frequencies[column, 1])
+                c, total = np.uint64(frequencies[row, 2] * size + frequencies[column, 2]), 0.0
+                for r in range(counts[2]):
+                    total += second[a + np.uint64(r), b] * last[c, r]
+                out[top + row, left + column] += total
 
 
 @kernel

@@ -29,8 +29,8 @@ def weak_system(
 
     def mesh() -> Mesh:
         kinks = (features.curves(problem, own) for own in ([problem.equations], form.on_boundary))
-        counts = model.partition.degrees + WEAK.spare_nodes
-        rules = Rules(problem.domain, model.partition, counts, accuracy, *kinks)
+        counts, planes = model.partition.degrees + WEAK.spare_nodes, features.walls(problem)
+        rules = Rules(problem.domain, model.partition, counts, accuracy, planes, *kinks)
         return Mesh(model, rules, space.team)
 
     return WeakSystem(form, space.meshes.get((model.basis.key, accuracy), mesh), fields, diffusion)
@@ -199,7 +199,8 @@ class WeakSolved:
         bound with the degree, and it is infinite where only rounding holds a mode."""
         scales = self.couplings @ self.size * self.mesh.volumes.sum()
         found = float(np.linalg.norm([self.norms(own) * scales for own in self.duals]))
-        is_detuned, kept = self.jacobian.is_detuned, self._stiffness
+        is_detuned = self.jacobian.is_detuned
+        kept = self._stiffness if found > WEAK.soft else 1.0
         is_free = len(self.gauge) > self.gauge.fixed or kept < WEAK.stiffness[is_detuned]
         return math.inf if is_free or not found < WEAK.unbounded else found / kept**is_detuned
 
