@@ -311,7 +311,11 @@ def parse_place(text: str, domain: Domain, scope: Scope) -> Place:
         if between[1] == between[2]:
             raise InputError("an interface lies between two different parts")
         whole = interface(whole, (scope.part(between[1]), scope.part(between[2])))
-    pieces = [piece.measured() for piece in (_named(names[0], whole) if names else [whole])]
+    named = _named(names[0], whole) if names else [whole]
+    if not any(pieces := [piece.measured() for piece in named]):
+        for own in (own for own in filters if getattr(own, "is_open", False)):
+            vars(own)["is_open"] = False  # then the edge itself is meant
+        pieces = [piece.measured() for piece in named]
     if not any(pieces):
         hint = (
             "; time's ends and periodic sides are not part of it" if names == ["boundary"] else ""

@@ -137,7 +137,7 @@ class Costs(NamedTuple):
     entry: float = 150  # for each entry of its Jacobian
     product: float = 30  # the same of one solve in an eigenvalue iteration
     cube: float = 20  # a solve and its check, for each cube of a patch's weights
-    weight_bytes: tuple[int, ...] = (0, 4000, 12_000)  # in weak rows; by the coordinates
+    weight_bytes: tuple[int, ...] = (0, 6000, 10_000)  # in weak rows; by the coordinates
     square_bytes: tuple[int, ...] = (60, 90, 120)  # for each square of them; by the coordinates
     memory_share: float = 0.7  # the rest is left to the run's other arrays, and to other programs
 

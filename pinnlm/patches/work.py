@@ -40,7 +40,7 @@ class Meter:
         """Say whether a solution and its check fit in memory."""
         axes = partition.low.shape[1] - 1
         if is_weak:
-            size = COSTS.weight_bytes[axes] * _weights(partition, components, 1).sum()
+            size = COSTS.weight_bytes[axes] * _weights(partition, components, 0).sum()
         else:
             size = COSTS.square_bytes[axes] * np.square(_weights(partition, components, 2)).sum()
         return bool(size < self._memory)

@@ -117,6 +117,11 @@ def test_a_strict_inequality_leaves_out_the_face_on_its_edge():
     assert result.outputs["lost"].value == pytest.approx(2, rel=promised(1e-3))
 
 
+def test_a_strict_inequality_that_would_leave_nothing_means_its_edge():
+    conditions = {"boundary, x > 1": "u = 1", "x = 0": "u = 0", "boundary, 0 < x < 1": "u_n = 0"}
+    assert_as_promised(solved(scalar("laplacian(u) = 0", conditions, "x")))
+
+
 def test_points_fix_a_rigid_motion():
     conditions = {"boundary": ["tx = 2.08e11*n_x*y", "ty = 0"], "x = 0, y = 0": ["u = 0", "v = 0"]}
     config = solid(0.01, conditions | {"x = 1, y = 0": "v = 0"}, outputs={"sag": "v(x=0.5, y=0)"})
@@ -171,7 +176,7 @@ def test_least_squares_stays_where_it_is_needed_and_says_why(cause):
     with np.errstate(all="ignore"):
         choice.solver_for(space, choice.target_for(space.task), [])
     assert cause in space.obstacles[0]
-    with pytest.raises(pinnlm.InputError, match="network.rows: the problem needs least squares"):
+    with pytest.raises(pinnlm.InputError, match="rows: the problem needs least squares"):
         solved(LEAST_SQUARES[cause])
 
 
