@@ -34,13 +34,13 @@ def planes(domain: Domain, regions: Iterable[Region]) -> Iterator[tuple[int, lis
             yield own.axes[0], own.ends(domain.low, domain.high)
 
 
-def corners(domain: Domain) -> Array:
+def corners(domain: Domain, more: Iterable[Array] = ()) -> Array:
     """Return the points, (corners, coordinates), where a region's boundary has a kink or ends.
 
-    They are found for regions in two coordinates, and are NaN in any other.
+    They are found for regions in two coordinates, and are NaN in any other. `more` are added.
     """
     known = [corner for region in domain.shapes for corner in region.corners]
-    found = np.vstack([*known, _meetings(domain)])
+    found = np.vstack([*known, _meetings(domain), *more])
     # Planes through two corners that differ by rounding would leave a patch of no width.
     for along, width in zip(found.T, domain.width, strict=True):
         short = np.round(along, SEARCH.digits - int(np.log10(width)))

@@ -24,6 +24,7 @@ from pinnlm.support.arrays import Array
 
 OUTSIDE = -1
 _NUDGE = 32 * np.finfo(float).eps  # beyond the rounding with which a plane is located
+_BESIDE = np.array([0.031, 0.047, 0.023])  # of a node's spacing, in no special direction
 
 
 class Facets(NamedTuple):
@@ -158,7 +159,14 @@ class Rules:
                 cuts=[*domain.regions.values(), *bounds, *cuts],
             )
             nodes = shape.accurate(low[own], high[own], counts[own], self.tolerance).among(own)
-            found.append(nodes.take(held(nodes.boxes, nodes.points.T)[0]))
+            # A node on a line along which a surface touches the plane has no neighbour there.
+            sides = (high - low)[nodes.boxes]
+            shares = nodes.weights / np.delete(sides, axis, 1).prod(axis=1)
+            shift = sides * shares[:, None] * _BESIDE[:count]
+            here, one, other = (
+                held(nodes.boxes, nodes.points.T + k * shift)[0] for k in (0, 1, -1)
+            )
+            found.append(nodes.take(here & (one | other)))
         nodes = Nodes.join(found)
         regions = np.full(len(nodes.boxes), -1)
         for number, region in enumerate(domain.regions.values() if is_outer else ()):

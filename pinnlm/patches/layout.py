@@ -21,7 +21,7 @@ class Layout:
         self.domain, config, dimensions = problem.domain, problem.config, len(problem.coordinates)
         self.planes, self.cells = features.planes(problem), features.steep_cells(problem, is_weak)
         boxes = WEAK_BOXES if is_weak else BOXES
-        self._corners = corners.corners(self.domain)
+        self._corners = corners.corners(self.domain, features.poles(problem) if is_weak else ())
         self.free = np.arange(dimensions) != fixed
         self._is_solved_once = fixed is None and not (config.observations or config.eigenvalues)
         self._components = len(problem.components)

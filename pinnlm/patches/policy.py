@@ -65,6 +65,7 @@ class Weak(NamedTuple):
     shared: float = 1.4  # of the margin: what a cut patch's sides, being weighed together, may use
     alike: float = 1.5  # two patches whose widths are within this ratio both shape their trace
     singular: float = 1e-14  # the determinant of conditions that depend on each other
+    speck: float = 1e-10  # of the boundary: a node for so little may lie between two places
     free: float = 1e-9  # a mode that changes all terms by less is free; a clamp 1e-7 wide holds
     asymmetry: float = 1e-9  # of a matrix's diagonal: the iteration makes up for less
     negligible: float = 1e-2  # of the tolerance: what Newton's method may leave...
@@ -93,7 +94,8 @@ class Weak(NamedTuple):
     iterated: float = 5e7  # operations for each weight, from which an iteration beats a factor
     factor_share: float = 0.4  # of the memory: the most that a factor may take
     asked: tuple[float, ...] = (1, 10)  # the weight of a patch with an output's value, or slope
-    pollution: float = 0.3  # of the dual-weighted residual, which takes each term's size
+    missed: float = 0.5  # of a singular load's variation on its patch: what a Gauss rule may miss
+    pollution: float = 0.2  # of the dual-weighted residual, which takes each term's size
     flux_ridge: float = 1e-6  # sides that are nearly one have one flux between them
     entry_work: float = 1000  # operations for each entry of a patch's matrix
     thread_entries: int = 20_000  # fewer values at nodes aren't worth waking a thread for

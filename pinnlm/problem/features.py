@@ -18,6 +18,7 @@ from pinnlm.expressions.tabulated import Tabulated
 from pinnlm.geometry import corners
 from pinnlm.geometry.inequalities import Inequality
 from pinnlm.geometry.regions import Region, classify, spans_zero
+from pinnlm.geometry.shapes import halved
 from pinnlm.problem import delays
 from pinnlm.problem.fluxes import fluxes
 from pinnlm.problem.policy import FEATURES
@@ -277,6 +278,39 @@ def _search(
     widest = np.where(along.any(axis=0), cells_a_patch * (high - low), np.inf)
     narrow = (widest < whole).any(axis=1)
     yield Cells(low[narrow], high[narrow], widest[narrow])
+
+
+def has_pole(problem: Problem, low: Array, high: Array) -> Array:
+    """Say in which boxes a function of the coordinates in the terms may be infinite."""
+
+    def find() -> list[Expr]:
+        forms = [term.expression for group in problem.groups for term in group.terms]
+        box = problem.domain.low[None], problem.domain.high[None]
+        found = _functions(problem, forms)
+        return [f for f in found if not np.isfinite(_enclose(problem, f, *box)).all()]
+
+    poles = problem.remembered("poles", find)
+    bounds = [np.isfinite(_enclose(problem, own, low, high)).all(axis=0) for own in poles]
+    return ~np.all([np.ones(len(low), dtype=bool), *bounds], axis=0)
+
+
+def poles(problem: Problem) -> Array:
+    """Return the single points, (poles, coordinates), at which such a function is infinite."""
+
+    def find() -> Array:
+        domain = problem.domain
+        low, high = domain.low[None], domain.high[None]
+        for _ in range(np.finfo(float).nmant):
+            low, high, _ = halved(low, high, np.ones(low.shape, dtype=bool))
+            kept = has_pole(problem, low, high)
+            if not 0 < kept.sum() <= FEATURES.pole_cells:
+                return low[:0]
+            low, high = low[kept], high[kept]
+        unit = ((low - domain.low) / domain.width).round(corners.SEARCH.digits)
+        found = low[np.unique(unit, axis=0, return_index=True)[1]]
+        return found[domain.contains(found.T)]
+
+    return problem.remembered("pole points", find)
 
 
 def is_singular(problem: Problem, low: Array, high: Array) -> Array:

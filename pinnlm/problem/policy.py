@@ -16,6 +16,7 @@ class Features:
     cells_a_patch: int = 8  # a patch's points see a function if it is at most this many cells wide
     # Likewise for a boundary, which must stay a graph in the patch; and the same in weak rows.
     curved_cells_a_patch: tuple[int, int] = (2, 4)
+    pole_cells: int = 200  # a pole that lies in more is a curve
     long_bend: int = 100  # cells; a hole or a pin takes a few dozen
     rod_share: float = 0.2  # of its box: a body that fills less can hide no hole from its rules
     echoes: int = 10  # of a kink through a delay; later ones are too smooth to matter

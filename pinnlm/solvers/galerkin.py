@@ -11,6 +11,7 @@ from pinnlm.patches.policy import GRADING, WEAK
 from pinnlm.patches.space import Space
 from pinnlm.patches.spectrum import spectrum
 from pinnlm.patches.weak import evidence, grading
+from pinnlm.patches.weak.indicators import indicators
 from pinnlm.patches.weak.solved import WeakSolved, weak_system
 from pinnlm.solvers.adaptive import Round, Scheme
 from pinnlm.solvers.policy import GALERKIN, GALERKIN_CONTROL, Control
@@ -51,7 +52,7 @@ class Galerkin(Scheme):
         mesh, weights = other.mesh, judged.importance
         norms = sizes.by_field(problem, mesh.norm_at_nodes(other.guessed, weights))
         apart = sizes.by_field(problem, other.change(weights))
-        kept = share_kept(judged, float(np.linalg.norm(other.indicators())))
+        kept = share_kept(judged, float(np.linalg.norm(indicators(other))))
         errors = np.nan_to_num(apart * kept / (1 - kept), nan=1e100)
         if len(problem.fields) > 1:  # the others' errors would drown so small a field
             norms = np.where(norms < tolerance * other.size * norms.any(), other.size, norms)
@@ -95,10 +96,10 @@ def share_kept(judged: Round, poorer_indicator: float) -> float:
 
 
 def weak_refined(space: Space, last: Round, goal: float) -> Partition | None:
-    partition, indicators = last.fields.model.partition, last.sensitivities * last.residuals
+    partition, causes = last.fields.model.partition, last.sensitivities * last.residuals
     ambition = GRADING.ambition[partition.low.shape[1] - 1] if last.is_solved else GRADING.blind
     goal = max(goal, ambition * last.indicator)
-    return grading.refined(space.weak_layout, partition, last.decay, indicators, goal)
+    return grading.refined(space.weak_layout, partition, last.decay, causes, goal)
 
 
 def weak_round(found: WeakSolved) -> Round:
@@ -110,7 +111,7 @@ def weak_round(found: WeakSolved) -> Round:
         found.fields,
         found.is_solved,
         residuals,
-        found.indicators() / residuals,
+        indicators(found) / residuals,
         importance,
         evidence.losses(found.system, found.fields),
         amplification=found.amplification(),

@@ -48,6 +48,9 @@ EXACT = {
     "a period": scalar("laplacian(u) = 0", SIDES, "sin(2*pi*x + 1)*exp(-2*pi*y)", periodic=["x"]),
     "a mean": scalar("laplacian(u) = cos(pi*x)", {"boundary": "u_n = 0", "overall": "integral(u) = 1"}, "1 - cos(pi*x)/pi**2"),
     "a point that agrees": scalar("laplacian(u) = 0", SIDES | {"x = 0.5, y = 0.5": "u = U"}, HARMONIC),
+    "an infinite source": scalar("laplacian(u) = 1/sqrt((x - 0.313)**2 + (y - 0.437)**2)", SIDES, "sqrt((x - 0.313)**2 + (y - 0.437)**2)", tolerance=1e-6),
+    "a rod that touches its box": scalar("laplacian(u) = 0", {"boundary": "u + u_n = U + U_n"}, HARMONIC, CUBE, region={"r": "(y - 0.5)**2 + (z - 0.5)**2 < 0.25"}, tolerance=1e-3),
+    "no boundary": scalar("laplacian(u) - u = laplacian(U) - U", {}, "sin(2*pi*x)*cos(2*pi*y)", periodic=["x", "y"], tolerance=1e-5),
     "a wave that fits blocks of patches": scalar("laplacian(u) + 100*pi**2*u = 0", {"boundary": "u + u_n = U + U_n"}, "sin(6*pi*x + 8*pi*y)"),
     "an edge in three coordinates": scalar("laplacian(u) = 0", SIDES, EDGE, {"x": [-1, 1], "y": [-1, 1], "z": [0, 1]}, region={"notch": "x > 0 or y > 0"}, tolerance=1e-3),
 }  # fmt: skip

@@ -49,12 +49,14 @@ class Boundary:
 
 def _holds(piece: Piece, points: Points, regions: Array) -> Array:
     domain, held = piece.domain, np.ones(len(points), dtype=bool)
+    slack = 4 * nudge(domain)  # the points were moved by a quarter of this
     assert points.normals is not None
     if piece.surface:
         held &= regions == list(domain.regions.values()).index(piece.surface)
     for axis, value in piece.fixed.items():
-        held &= np.abs(points.coordinates[axis] - value) < ROUNDING * domain.width[axis]
+        near = slack[axis] + ROUNDING * domain.width[axis]
+        held &= np.abs(points.coordinates[axis] - value) < near
         held &= np.abs(points.normals[axis]) > 1 - ROUNDING
     for level in piece.filters:
-        held &= level.holds(points.coordinates, 4 * nudge(domain))
+        held &= level.holds(points.coordinates, slack)
     return held

@@ -21,8 +21,7 @@ def gathering(mesh: Mesh, squares: Array) -> Array:
 
     The result is (patches, axes), and negative for the low end.
     """
-    surface, boxes = mesh.surface, mesh.model.partition
-    along = (surface.points - boxes.low.T[:, surface.patches]) / boxes.width.T[:, surface.patches]
+    surface, along = mesh.surface, mesh.surface.along(mesh.model.partition)
     low, high = (
         np.array([surface.sums(squares * (own < GRADING.end)) for own in side])
         for side in (along, 1 - along)
@@ -37,10 +36,8 @@ def refined(
     degrees, width, axes = partition.degrees, partition.width, partition.low.shape[1]
     excess = indicators / refinement.threshold(indicators, goal)
     shares, signs = np.abs(decay.sides), np.sign(decay.sides)
-    tails, divisible = (
-        decay.tails / decay.tails.max(axis=1, keepdims=True),
-        width > layout.finest(partition),
-    )
+    tails = decay.tails / decay.tails.max(axis=1, keepdims=True)
+    divisible = width > layout.finest(partition)
     ends = np.where(signs > 0, partition.high, partition.low)
     towards = (shares > GRADING.leaning) & layout.are_special(ends) & divisible
     is_corner = (towards.sum(axis=1) > 1) & ((shares * towards).max(axis=1) > GRADING.corner)

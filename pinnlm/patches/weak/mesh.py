@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from pinnlm.geometry.facets import OUTSIDE, Facets, Rules
+from pinnlm.geometry.partition import Partition
 from pinnlm.geometry.quadrature import Nodes
 from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.patches.basis import weak_kernels as kernels
@@ -39,6 +40,15 @@ class Located(NamedTuple):
 
     def take(self, chosen: Array) -> "Located":
         return self.of(Nodes(*self[:3]).take(chosen), len(self.starts) - 1)
+
+    def along(self, boxes: Partition) -> Array:
+        """Return the nodes' places in their patches, from 0 to 1."""
+        return (self.points - boxes.low.T[:, self.patches]) / boxes.width.T[:, self.patches]
+
+    def deviations(self, values: Array) -> Array:
+        """Return how far rows of values are from their mean on each patch."""
+        means = np.array([self.sums(row) for row in values]) / (self.sums(1.0) + 1e-300)
+        return np.abs(values - means[:, self.patches])
 
     def sums(self, values: Array | float) -> Array:
         """Return each patch's integral of values at the nodes."""
@@ -106,9 +116,9 @@ class Mesh:
         self._sources, self._facets = source, facets
         nodes, is_ahead = facets.nodes.take(source), self._is_ahead[self.node_sides]
         nodes = nodes._replace(boxes=self.side_patches[self.node_sides])
-        self._axes = facets.axes[self.side_facets][self.node_sides]
+        self.axes = facets.axes[self.side_facets][self.node_sides]
         for axis in self.model.problem.domain.periodic:
-            own = is_ahead & (self._axes == axis)
+            own = is_ahead & (self.axes == axis)
             nodes.points[axis, own] = boxes.low[nodes.boxes[own], axis]
         self.surface = Located.of(nodes, len(boxes))
         self.normals = facets.normals[:, source] * (1 - 2.0 * is_ahead)
@@ -168,9 +178,7 @@ class Mesh:
         That shows a piece of surface that was missed, which a higher degree would miss too.
         """
         surface, boxes = self.surface, self.model.partition
-        offsets = (surface.points - boxes.low.T[:, surface.patches]) / boxes.width.T[
-            :, surface.patches
-        ]
+        offsets = surface.along(boxes)
         misses = [
             np.abs(surface.sums(normal))
             + np.abs(surface.sums(normal * offset) - self.volumes / width)
@@ -217,7 +225,7 @@ class Mesh:
             basis = self.orthonormal[patch].weights[bases.in_gradients(self._degrees[patch])]
             table = basis @ table * np.sqrt(weights / self.volumes[patch])
             # Each direction is weighted by its own constant, roughly, and then all are scaled.
-            own = np.bincount(self._axes[span], np.square(table).sum(axis=0))[self._axes[span]]
+            own = np.bincount(self.axes[span], np.square(table).sum(axis=0))[self.axes[span]]
             table /= np.sqrt(own)
             top = eigvalsh(
                 table @ table.T, subset_by_index=[len(table) - 1] * 2, check_finite=False

@@ -220,26 +220,6 @@ class WeakSolved:
         """See `least_squares.Norm`."""
         return singularities.importance(*self.spectral(self.state), self.mesh.shares, True)
 
-    def indicators(self) -> Array:
-        """Return the error that each patch causes: in itself, and elsewhere.
-
-        The second is the dual-weighted residual, with the adjoints' jumps for their own errors.
-        """
-        mesh, far = self.mesh, []
-        for dual in self.duals:
-            jets = mesh.jets(mesh.surface, dual)
-            jumps = self.system.jumps(dual, jets, self.jacobian.local.operators, None)
-            far.append(mesh.surface.sums(np.abs((jumps * self.on_sides[2]).sum(axis=0))))
-        weights = self.importance.copy()
-        # A norm hides the error of a small patch, and a value that is asked for there shows it.
-        for point, order in features.asked_points(self._space.problem):
-            own = weights[:, mesh.model.locate(point[:, None])[0]]
-            own[own > 0] = np.maximum(own[own > 0], WEAK.asked[min(order, 1)])
-        near = np.linalg.norm(weights * self.jumps, axis=0)
-        causes = rms(np.array(far), axis=0)  # these add up, and not their squares
-        found = np.hypot(near, WEAK.pollution * np.sqrt(causes * causes.sum()))
-        return np.nan_to_num(found, nan=1e100, posinf=1e100)
-
 
 def _couplings(local: Linearized, mesh: Mesh) -> Array:
     """Return how strongly each equation answers to each field, (equations, components)."""

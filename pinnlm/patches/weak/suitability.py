@@ -9,7 +9,6 @@ from pinnlm.patches.weak.gauge import Gauge
 from pinnlm.patches.weak.solved import values_of, weak_system
 from pinnlm.patches.weak.system import Linearized, WeakSystem
 from pinnlm.problem.weak_form import NoWeakForm
-from pinnlm.support.arrays import Array
 
 
 def require_suitable(space: Space, guess: Fields, tolerance: float) -> None:
@@ -38,9 +37,8 @@ def require_suitable(space: Space, guess: Fields, tolerance: float) -> None:
 def _is_elliptic(system: WeakSystem, local: Linearized) -> bool:
     mesh, primary = system.mesh, np.flatnonzero(system.form.is_primary)
     count, axes = mesh.components, len(mesh.normals)
-    chosen = np.unique(
-        np.linspace(0, local.slopes.shape[1] - 1, WEAK.ellipticity_nodes).astype(int)
-    )
+    nodes = local.slopes.shape[1]
+    chosen = np.arange(0, nodes, -(-nodes // WEAK.ellipticity_nodes))
     tensor = np.zeros((count, axes + 1, count, axes + 1, len(chosen)))
     tensor[tuple(local.places.T)] = local.slopes[:, chosen]
     normals = np.indices((3,) * axes).reshape(axes, -1).T[3**axes // 2 + 1 :] - 1.0
@@ -52,15 +50,12 @@ def _is_elliptic(system: WeakSystem, local: Linearized) -> bool:
     if not (symbols.diagonal(axis1=2, axis2=3) > 0).all():
         return False
     # No coefficient may vanish or blow up on a side, where it would switch a condition off or on.
-    penalties = np.abs(local.operators.penalties.diagonal().T)
-    sides: Array = penalties[primary] / mesh.inverse_lengths
-    speeds = np.abs(local.operators.lifts[:, :, 0].swapaxes(0, 1) - local.operators.penalties).max(
-        axis=(0, 1)
-    )
-    inside = np.abs(local.slopes[(local.places[:, 1] == 0) & (local.places[:, 3] > 0)]).max(
-        initial=0
-    )
-    starts = mesh.surface.starts[:-1][np.diff(mesh.surface.starts) > 0]
-    least, most = (own.reduceat(sides, starts, axis=1) for own in (np.minimum, np.maximum))
-    is_even = (least > WEAK.degenerate * most).all() and (speeds * WEAK.degenerate <= inside).all()
-    return bool(is_even and (penalties > 0).all())
+    at, (_, tested, _, slot) = local.operators, local.places.T
+    penalties = np.abs(at.penalties.diagonal().T)
+    sides = penalties[primary] / mesh.inverse_lengths
+    speeds = np.abs(at.lifts[:, :, 0].swapaxes(0, 1) - at.penalties)
+    inside = np.abs(local.slopes[(tested == 0) & (slot > 0)]).max(initial=0)
+    most = np.zeros((len(primary), mesh.model.patches, axes + 1))  # on the sides across each axis
+    np.maximum.at(most, where := (slice(None), mesh.surface.patches, mesh.axes), sides)
+    is_even = (sides > WEAK.degenerate * most[where]).all()
+    return bool(is_even and (speeds * WEAK.degenerate <= inside).all() and (penalties > 0).all())

@@ -115,6 +115,8 @@ class WeakSystem:
         size = np.abs(np.linalg.det(matrix / np.abs(matrix).max(axis=1, keepdims=True)))
         is_regular = (size > WEAK.singular) & (self.boundary.counts == count)
         matrix[~is_regular], rows[~is_regular] = np.eye(count), np.inf
+        areas = self.mesh.surface.weights[outer]
+        is_regular |= areas < WEAK.speck * areas.sum()
         inverse = np.zeros((len(jets), count, len(outer)))
         inverse[primary] = (np.linalg.inv(matrix) / rows.transpose(0, 2, 1)).transpose(1, 2, 0)
         return inverse, np.einsum("jcn,ckan->jkan", inverse, slopes, order="C"), is_regular
