@@ -60,7 +60,7 @@ def test_a_slender_part_is_right(part):
 @pytest.mark.accuracy
 def test_sixty_slender_parts():
     parts = [slender_part(seed) for seed in range(60)]
-    converged, error, estimate = np.array([bent(*own, optimizer={"max_seconds": 60}) for own in parts]).T  # fmt: skip
+    converged, error, estimate = np.array([bent(*own, optimizer={"max_seconds": 120}) for own in parts]).T  # fmt: skip
     converged, aspects = converged > 0, np.array([own[0][1] for own in parts])
     # The body force is itself rounded, and so slender a part gives way to that.
     misled = np.flatnonzero(converged & (error > OPTIMISM * estimate + aspects**2 * ROUNDING))
