@@ -23,8 +23,9 @@ class Sampling:
     """Points are drawn in the box, and those that land on a place are kept."""
 
     probes: tuple[int, ...] = (2_000, 200_000)  # tried in turn, before a place is called empty
-    cells: int = 2000  # that cover a piece too small for those; bounds find them
-    in_cells: int = 20_000  # points tried in these
+    cells: tuple[int, ...] = (500, 20_000)  # that show a piece to be empty; that cover a tiny one
+    in_cells: int = 40_000  # points tried in the latter
+    filled: float = 0.02  # of them; a face that only touches a round region has far fewer
     enough: int = 20  # hits, which give a place's share of the box to about a quarter
     surplus: float = 1.1  # of the draws that should do, so that a second round is rare
     shell: int = 40  # draws for each that is moved onto a surface; a thin shell is an even one
@@ -132,13 +133,14 @@ class Piece:
             found = piece._attempt(np.random.default_rng(0), count, designs.lattice)
             if len(found) > SAMPLING.enough or not self.free:
                 break
-            if count == SAMPLING.probes[0] and not (cells := self._cover()).size:
+            if not self._cover(SAMPLING.cells[0]).size:
                 return None
         else:
-            covered, tries = replace(self, cells=cells), SAMPLING.in_cells
-            if self.dimension and cells.shape[1] > SAMPLING.cells:
+            cells, tries = self._cover(SAMPLING.cells[1]), SAMPLING.in_cells
+            if self.dimension and cells.shape[1] > SAMPLING.cells[1]:
+                covered = replace(self, cells=cells)
                 hits = covered._attempt(np.random.default_rng(0), tries, designs.lattice)
-                if len(hits) > SAMPLING.enough:
+                if len(hits) > (SAMPLING.filled * tries if self.fixed else SAMPLING.enough):
                     piece, found, count = covered, hits, tries
         if self.sides and not self.fixed:
             normals = self.normals(found.coordinates)
@@ -148,13 +150,13 @@ class Piece:
                 return None
         return replace(piece, share=len(found) / count) if len(found) else None
 
-    def _cover(self) -> Array:
+    def _cover(self, count: int) -> Array:
         """Halve the cells that bounds don't rule out, until they are many, or tiny."""
         domain, slack = self.domain, ROUNDING * self.domain.width
         low, high = domain.low[None].copy(), domain.high[None].copy()
         for axis, value in self.fixed.items():
             low[:, axis] = high[:, axis] = value
-        while 0 < len(low) <= SAMPLING.cells and (high[0] - low[0] > slack).any():
+        while 0 < len(low) <= count and (high[0] - low[0] > slack).any():
             low, high, _ = halved(low, high, high > low)
             kept = np.ones(len(low), dtype=bool)
             for level in (*domain.regions.values(), *self.filters):

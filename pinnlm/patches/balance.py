@@ -28,20 +28,20 @@ def leak(richer: Richer, error: float, bound: float) -> tuple[float, list[str]]:
     if not (richer.solved.residuals > np.maximum(LEAKS.kept * unmet, ROUNDING)).any():
         return 0.0, []
     with np.errstate(all="ignore"):
-        book = _Ledger(richer)
-        lost, at_pins = np.abs(book.lost), book.at_pins / book.lost
-        shares = np.where(lost > LEAKS.lasting * book.change, np.fmin(lost / book.flow, 1.0), 0.0)
+        work = _Work(richer)
+        lost, at_pins = np.abs(work.lost), work.at_pins / work.lost
+        shares = np.where(lost > LEAKS.lasting * work.change, np.fmin(lost / work.flow, 1.0), 0.0)
     number, weight = np.unravel_index(shares.argmax(), shares.shape)
-    share, term = float(shares.max()), book.problem.equations.terms[number]
+    share, term = float(shares.max()), work.problem.equations.terms[number]
     is_net = shares[number, 0] > share / LEAKS.clear
-    is_forced = book.pins and (at_pins[number, weight] > 0.5 or (is_net and book.is_afloat))
+    is_forced = work.pins and (at_pins[number, weight] > 0.5 or (is_net and work.has_no_value))
     words = f"The flux of {term.key} ({term.text}) is out of balance by {100 * share:.3g}%"
     words += f", or {lost[number, 0]:.2g} in all." if is_net else "."
-    if not book.pins:
+    if not work.pins:
         words += " A small residual can hide such a leak, as in a slender part."
     else:
         words += (
-            f" A condition at a point, as in {book.pins[0][0]}, can fix a free constant or a rigid "
+            f" A condition at a point, as in {work.pins[0][0]}, can fix a free constant or a rigid "
             "motion, but can carry no flux or force"
         ) + (". So there is no solution." if is_forced else "; if it must, there is no solution.")
     return share, [words] * bool(share > bound or (is_forced and share > LEAKS.clear * error))
@@ -71,7 +71,7 @@ def _remoteness(partition: Partition, held: list[Array]) -> Array:
     return np.minimum(distances / LEAKS.drained, 1.0)
 
 
-class _Ledger:
+class _Work:
     """Sums of work, (equations, weights): all that is `lost`, and the part of it `at_pins`; the
     size of its `change` from the given solution to the richer one; and that of the `flow`."""
 
@@ -97,7 +97,7 @@ class _Ledger:
         held = [
             f.patches for f in faces.values() if not all(any(j.orders) for j in f.formulas.jets)
         ]
-        self.is_afloat, self._harm = not held, _remoteness(model.partition, held)
+        self.has_no_value, self._harm = not held, _remoteness(model.partition, held)
         groups, joins = system.statement.groups, system.statement.joins
         counts = tuple(own.count if own else 0 for own in joins)
         outline = Outline([(g.formulas.count, g.where) for g in groups], counts, False)

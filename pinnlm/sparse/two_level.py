@@ -165,13 +165,3 @@ def _reduced(pattern: Pattern, coarse: Array) -> Pattern:
     slots = np.sort(ties, axis=None)
     rows, ties = np.searchsorted(slots, pattern.rows), np.searchsorted(slots, ties)
     return Pattern(rows, np.zeros_like(pattern.columns), pattern.shared, ties, pattern.tree)
-
-
-def memory(pattern: Pattern, symmetric: bool, facets: Array, coarse: Array) -> int:
-    """Return the peak bytes."""
-    reduced, copies = _reduced(pattern, coarse), 2 - symmetric
-    own, high = np.diff(pattern.columns), np.diff(pattern.rows - reduced.rows)
-    low, fine = np.diff(reduced.rows) + pattern.shared, np.bincount(facets[~coarse])
-    blocks = 4 * (own @ own + fine @ fine + own @ (high + low) + high @ low) + 2 * high @ high
-    vectors = 8 * (20 if symmetric else 20 + _RESTART) * len(pattern.ranks)
-    return int(copies * blocks + 8 * low @ low + vectors) + assembled.memory(reduced, symmetric)

@@ -44,6 +44,14 @@ def test_a_face_counts_only_where_it_touches_the_region():
         sample("x = 2", region=region)
 
 
+def test_a_rod_and_its_end_are_found_however_little_of_the_box_they_fill():
+    cube, along = dict.fromkeys("xyz", (0, 1)), "(x + y + z)/3"
+    rod = " + ".join(f"({name} - {along})**2" for name in "xyz")
+    region = {"rod": f"{rod} < 1e-7", "end": f"{along} < 0.9"}
+    points = sample("end", domain={k: list(v) for k, v in cube.items()}, region=region).coordinates
+    assert len(points.T) > 1 and np.abs(points - 0.9).max() < 1e-7**0.5
+
+
 def test_boundary_leaves_out_time_and_periodic_sides():
     domain = {"x": [0, 1], "y": [2, 3], "t": [0, 1]}
     points = sample("boundary", domain=domain, periodic=["x"])

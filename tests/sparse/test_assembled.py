@@ -134,7 +134,6 @@ def test_iterations_match_the_dense_ones_with_any_threads(monkeypatch, symmetric
         assert unit * found == pytest.approx(np.linalg.solve(matrix, right), abs=1e-5)
         assert found.tobytes() == more.solve(right, transposed).tobytes()
     assert one.iterations < 40 and not one.solve(0 * right).any()
-    assert two_level.memory(pattern, symmetric, facets, coarse) > 0
 
 
 @pytest.mark.parametrize("symmetric", [False, True])

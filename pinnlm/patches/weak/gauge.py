@@ -21,7 +21,7 @@ class Gauge:
     """Modes are sought among the fields of degree one, as (modes, components, slots)."""
 
     def __init__(self, system: WeakSystem, state: Array) -> None:
-        self._system, self._mesh = system, system.mesh
+        self.system, self._mesh = system, system.mesh
         self._constraints = self._conditions()
         modes = self._free_modes(state)
         shapes = np.array(list(map(self._weights, modes))).reshape(len(modes), self._mesh.weights)
@@ -44,9 +44,9 @@ class Gauge:
         return [term for term, _ in self._constraints]
 
     def _conditions(self) -> list[tuple[Term, Rows]]:
-        model, found = self._system.model, []
+        model, found = self.system.model, []
         problem = model.problem
-        for group in self._system.form.constraints:
+        for group in self.system.form.constraints:
             points = group.place.sample(np.random.default_rng(0), 1)
             for term, k in ((term, k) for term in group.terms for k in range(len(points))):
                 form = problem.scope.calculus.substitute(term.expression, problem.trials)
@@ -67,7 +67,7 @@ class Gauge:
 
     def _free_modes(self, state: Array) -> Array:
         """Return the modes that change no equation or condition, where the fields are even."""
-        mesh, system, problem = self._mesh, self._system, self._mesh.model.problem
+        mesh, system, problem = self._mesh, self.system, self._mesh.model.problem
         chosen = np.linspace(0, len(mesh.interior.patches) - 1, PROBES.lines).astype(int)
         inside, outer = mesh.interior.take(chosen), mesh.surface.take(mesh.outer)
         jets = [mesh.jets(located, state) for located in (inside, outer)]
@@ -98,7 +98,7 @@ class Gauge:
         return modes
 
     def parameters(self, state: Array) -> Array:
-        return np.append(self._mesh.converted(state), self._system.unknowns)
+        return np.append(self._mesh.converted(state), self.system.unknowns)
 
     def misses(self, state: Array) -> Array:
         """Return the value of each condition."""

@@ -71,7 +71,7 @@ class WeakSolved:
         if is_linear:
             goal = min(goal, WEAK.linear_goal)
             system.frozen = system.operators(mesh.jets(mesh.surface, start))
-        found = newton(self.residual, self._factor, start, self._metric, goal, is_linear, steps)
+        found = newton(self.residual, self._factor, start, self.metric, goal, is_linear, steps)
         self.state, self.remaining = found[:2]
         self.is_solved = self.remaining <= (1e100 if is_linear else max(tolerance, WEAK.solved))
         self.is_iterative, self.size = self.jacobian.is_iterative, self.sizes(self.state)
@@ -119,7 +119,8 @@ class WeakSolved:
         found = balance.settled(found, self._doubtful(state))
         return np.where((found > 0) & np.isfinite(found), found, 1.0)
 
-    def _metric(self, state: Array) -> Array:
+    def metric(self, state: Array) -> Array:
+        """Return the weights under which a change of a state is relative to its fields."""
         mesh, weights = self.mesh, np.zeros(len(state))
         roots = np.sqrt(mesh.shares)[mesh.weight_patches]
         weights[: mesh.weights] = roots / self.sizes(state)[mesh.model.components]
@@ -209,7 +210,7 @@ class WeakSolved:
         """The softest mode's stiffness in a linear problem, over that which the factor gives it."""
         if not self.system.form.is_linear:
             return 1.0
-        weights = self._metric(self.state)
+        weights = self.metric(self.state)
         mode = self.jacobian(self.duals[0] * (weights > 0))
         mode *= WEAK.dwarfing / np.linalg.norm(mode * weights)
         kept = np.linalg.norm(self.jacobian(self.residual(mode)) * weights) / WEAK.dwarfing

@@ -16,8 +16,8 @@ def varied(found: WeakSolved, raws: Array, goal: float, rough: float = 0.0) -> I
     They keep what it lacks, so that drops out of differences. Once a first correction has been
     right to the share `rough`, the factor is trusted.
     """
-    state, weights, is_trusted = found.state, found._metric(found.state), False
-    lack = found.residual(state)
+    state, weights, is_trusted = found.state, found.metric(found.state), False
+    lack, patience = found.residual(state), DAMPING.patience
     for raw in raws:
         other = _with_unknowns(found, raw)
 
@@ -26,9 +26,7 @@ def varied(found: WeakSolved, raws: Array, goal: float, rough: float = 0.0) -> I
 
         change = step = correction(zero := np.zeros(len(state)))
         if not is_trusted:
-            change = accelerated(correction, zero, step, lambda _: weights, goal, DAMPING.patience)[
-                0
-            ]
+            change, _ = accelerated(correction, zero, step, lambda _: weights, goal, patience)
             error, size = np.linalg.norm([(change - step) * weights, step * weights], axis=1)
             is_trusted = error < rough * size and size > goal
         other.state = state + change
@@ -37,7 +35,7 @@ def varied(found: WeakSolved, raws: Array, goal: float, rough: float = 0.0) -> I
 
 def _with_unknowns(found: WeakSolved, raw: Array) -> WeakSolved:
     other, system, gauge = copy(found), copy(found.system), copy(found.gauge)
-    other.system, other.gauge, gauge._system = system, gauge, system
+    other.system, other.gauge, gauge.system = system, gauge, system
     system.unknowns, system.frozen = raw, None
     values = system.model.unknowns.decode(raw)[0]
     system.given = system.given | system.form.problem.sought_inputs(values)
