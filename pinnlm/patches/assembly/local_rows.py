@@ -12,7 +12,6 @@ from pinnlm.patches.assembly.model import PatchModel
 from pinnlm.problem.terms import Formulas
 from pinnlm.support.arrays import Array
 
-_LEAST_COUPLING = 1e-8  # a join across which nothing is differentiated keeps a finite scale
 _LEAST_SCALE = 0.03  # of a term's mean on the patch: a row where the term degenerates is no stiffer
 
 
@@ -86,44 +85,27 @@ class LocalRows:
             by_point = np.concatenate([by_point, 0 * by_point[..., :1]], axis=-1)
         return np.add.reduceat(by_point, counts.cumsum() - counts, axis=-1) / np.maximum(counts, 1)
 
-    def scales(self, by_field: dict[int, Array], couplings: Array | None = None) -> Array:
-        """Return how far each row would move if the fields changed by their sizes.
-
-        `couplings`, (components, patches), make the rows of a weakly coupled join count less.
-        """
+    def scales(self, by_field: dict[int, Array]) -> Array:
+        """Return how far each row would move if the fields changed by their sizes."""
         squares = np.zeros(self.shape)
         for component, seeds in by_field.items():
             sizes = self.model.basis.variations(self.formulas.derivatives[component][1])[:, :-1]
-            sizes = sizes if couplings is None else sizes / couplings[component]
             squares += np.einsum("tcp,tcp,cp->tp", seeds, seeds, sizes.take(self.patches, axis=1))
         scales = np.sqrt(squares)
         if self.shape[1] == np.count_nonzero(self.counts):  # each row is its own mean
             return scales
         return np.maximum(scales, (_LEAST_SCALE * self._means(scales)).take(self.patches, axis=1))
 
-    def stiffness(self, by_field: dict[int, Array]) -> tuple[Array, Array]:
-        """Return how much stiffer the equations are on each patch than on one over all patches.
-
-        Also return the couplings, (axes, components, patches): the largest share that a
-        component's derivatives along an axis have in an equation.
-        """
-        partition, components = self.model.partition, self.model.problem.components
-        own, whole, most = np.zeros((3, self.shape[0], len(partition)))
-        along = np.zeros((partition.low.shape[1], len(components), *own.shape))
+    def stiffness(self, by_field: dict[int, Array]) -> Array:
+        """Return how much stiffer the equations are on each patch than on one over all patches."""
+        own, whole = np.zeros((2, self.shape[0], len(self.model.partition)))
         for component, seeds in by_field.items():
             orders = self.formulas.derivatives[component][1]
             squares, variations = self._means(seeds * seeds), self.model.basis.variations(orders)
             whole += variations[:, -1] @ squares
-            squares *= variations[:, :-1]
-            own, most = own + squares.sum(axis=1), np.maximum(most, squares.max(axis=1))
-            along[:, component] = np.einsum("tcp,ca->atp", squares, orders > 0)
-        # Where one term dwarfs the rest, as across a thin patch, its residual would hide theirs.
-        ratios = np.sqrt(own / whole) * np.maximum(most / (own - most + whole), 1.0) ** 0.25
-        shares = np.fmax(np.sqrt(np.fmax.reduce(along / own, axis=2)), _LEAST_COUPLING)
-        for component, field in enumerate(components):  # copies of one field are tied firmly
-            for axis in set(range(len(shares))).difference(field.axes):
-                shares[axis, component] = 1.0
-        return np.where(np.isfinite(ratios), ratios, 1.0).max(axis=0), shares
+            own += (squares * variations[:, :-1]).sum(axis=1)
+        ratios = np.sqrt(own / whole)
+        return np.where(np.isfinite(ratios), ratios, 1.0).max(axis=0)
 
     @cached_property
     def counts(self) -> Array:

@@ -70,7 +70,6 @@ class PatchSystem:
         weights = iter(statement.data_weights)
         self._sets = [self._set(block, weights) for block in layout.blocks]
         self.patch_weights = np.ones(len(model.partition))
-        self._couplings: Array = np.ones(0)  # see Rows.stiffness
         self.work = 0.0  # floating-point operations of its factorisations so far
 
     @property
@@ -225,14 +224,13 @@ class PatchSystem:
         rows, block, model = entry.rows, entry.block, self.model
         if self.statement.by_highest and block.group == 0:
             by_field = rows.of_highest(by_field)
-        scales = rows.scales(by_field, None if block.axis is None else self._couplings[block.axis])
+        scales = rows.scales(by_field)
         if rows.links:
             scales = np.hypot(scales, rows.links.scales(inputs))
         if block.group == 0:
-            stiffness, self._couplings = rows.stiffness(by_field)
             # Patches that double in width for many octaves all count the same.
             if not model.problem.domain.unbounded:
-                self.patch_weights = np.sqrt(self.shares * stiffness)
+                self.patch_weights = np.sqrt(self.shares * rows.stiffness(by_field))
             self.penalties = self._weighted_penalties()
         if not scales.all():  # a term in unknowns alone, or one that is flat just here
             others = np.abs(by_unknown).sum(axis=0) + np.abs(values)
