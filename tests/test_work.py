@@ -10,8 +10,8 @@ ROOM = 2
 # An example, its tolerance, and the floating-point operations that it takes, in billions.
 RUNS = {
     "a layer in one coordinate": ("fin", None, 0.32),
-    "a plate": ("plate", None, 0.18),
-    "a curved region": ("hole", 1e-5, 3.2),
+    "a plate": ("plate", None, 0.13),
+    "a curved region": ("hole", 1e-5, 13),
     "two materials": ("coating", 1e-6, 1.4),
     "an oscillator": ("pendulum", None, 1.2),
     "diffusion": ("heat", None, 0.17),

@@ -94,6 +94,7 @@ class Weak(NamedTuple):
     iterated: float = 5e7  # operations for each weight, from which an iteration beats a factor
     factor_share: float = 0.4  # of the memory: the most that a factor may take
     asked: tuple[float, ...] = (1, 10)  # the weight of a patch with an output's value, or slope
+    beside: float = 0.25  # of such a patch's width: how near to the point others count alike
     missed: float = 0.5  # of a singular load's variation on its patch: what a Gauss rule may miss
     pollution: float = 0.2  # of the dual-weighted residual, which takes each term's size
     flux_ridge: float = 1e-6  # sides that are nearly one have one flux between them

@@ -12,9 +12,12 @@ def indicators(found: WeakSolved) -> Array:
     """Their norm is about the relative error."""
     model, weights = found.mesh.model, found.importance.copy()
     # A norm hides the error of a small patch, and a value that is asked for there shows it.
+    # Its neighbours count too, or else a coarse one would press its own error into it.
+    boxes = model.partition
     for point, order in features.asked_points(model.problem):
-        own = weights[:, model.locate(point[:, None])[0]]
-        own[own > 0] = np.maximum(own[own > 0], WEAK.asked[min(order, 1)])
+        reach = WEAK.beside * boxes.width[model.locate(point[:, None])[0]]
+        is_near = (np.maximum(boxes.low - point, point - boxes.high) <= reach).all(axis=1)
+        np.maximum(weights, WEAK.asked[min(order, 1)], out=weights, where=is_near & (weights > 0))
     near = np.linalg.norm(weights * found.jumps, axis=0)
     far = rms(WEAK.pollution * _weighted_residuals(found) + _unsure_loads(found), axis=0)
     # What patches cause elsewhere adds up, and not its squares.

@@ -55,7 +55,8 @@ def _is_elliptic(system: WeakSystem, local: Linearized) -> bool:
     sides = penalties[primary] / mesh.inverse_lengths
     speeds = np.abs(at.lifts[:, :, 0].swapaxes(0, 1) - at.penalties)
     inside = np.abs(local.slopes[(tested == 0) & (slot > 0)]).max(initial=0)
-    most = np.zeros((len(primary), mesh.model.patches, axes + 1))  # on the sides across each axis
-    np.maximum.at(most, where := (slice(None), mesh.surface.patches, mesh.axes), sides)
-    is_even = (sides > WEAK.degenerate * most[where]).all()
+    groups = mesh.surface.patches * (axes + 1) + mesh.axes  # a patch's sides across one axis
+    most = np.zeros((mesh.model.patches * (axes + 1), len(primary)))
+    np.maximum.at(most, groups, sides.T)
+    is_even = (sides.T > WEAK.degenerate * most[groups]).all()
     return bool(is_even and (speeds * WEAK.degenerate <= inside).all() and (penalties > 0).all())
