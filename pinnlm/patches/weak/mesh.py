@@ -266,12 +266,14 @@ class Mesh:
     def jets(self, located: Located, state: Array) -> Array:
         """Return the fields' values and derivatives, (components, slots, nodes)."""
         out = np.zeros((self.components, len(self.normals) + 1, len(located.patches)))
-        self._evaluate(located, state, out, False)
+        if state.any():
+            self._evaluate(located, state, out, False)
         return out
 
     def add_integrals(self, located: Located, seeds: Array, out: Array) -> None:
         """Add the integral of seeds·(each basis function's slots) to a state."""
-        self._evaluate(located, out, np.multiply(seeds, located.weights, order="C"), True)
+        if seeds.any():
+            self._evaluate(located, out, np.multiply(seeds, located.weights, order="C"), True)
 
     def trace_values(self, state: Array) -> Array:
         out = np.zeros((self.components, len(self.node_sides)))
