@@ -20,6 +20,8 @@ class Damping(NamedTuple):
     steps: int = 30  # factors; a problem that needs more needs continuation
     shortest: float = 1e-3  # of a step
     contraction: float = 0.5  # a factor whose corrections shrink this fast is worth keeping
+    difference: float = 1e-7  # of the fields, for the products of the true Jacobian
+    inexact: float = 0.01  # of its step; a damped one needs no more
     corrections: int = 60  # with one factor
     patience: int = 8  # corrections in which a linear problem's must halve; rounding stops them
     stale: int = 2  # the same, before a nonlinear problem takes a new factor
@@ -56,24 +58,36 @@ def newton(
             return Root(
                 *accelerated(correction, state, step, metric, goal, DAMPING.patience), solve
             )
-        weights, length = (
-            metric(np.maximum(np.abs(state), np.abs(state + step))),
-            min(1.0, 4 * length),
-        )
+        weights = metric(np.maximum(np.abs(state), np.abs(state + step)))
         if (size := _size(step, weights)) <= goal:
             return Root(state + step, size, solve)
-        while (
-            not (left := _size(after := correction(state + length * step), weights))
-            < (1 - length / 4) * size
-        ):
+        after, length = correction(state + step), min(1.0, 4 * length)
+        if _size(after, weights) < DAMPING.contraction * size:
+            length = 1.0
+        else:
+            step = _newton_step(correction, state, step, weights)
+            after = correction(state + length * step)
+        while not (left := _size(after, weights)) < (1 - length / 4) * size:
             if (length := length / 2) < DAMPING.shortest or size == math.inf:
                 return Root(state, found.remaining, solve)
+            after = correction(state + length * step)
         state, remaining = state + length * step, math.inf
         if length == 1 and left < DAMPING.contraction * size:
             state, remaining = accelerated(correction, state, after, metric, goal, DAMPING.stale)
         if (found := Root(state, remaining, solve)).remaining <= goal:
             break
     return found
+
+
+def _newton_step(correction: Map, state: Array, step: Array, weights: Array) -> Array:
+    """Return the step of the true Jacobian, whose products are differences of corrections."""
+
+    def unmet(change: Array) -> Array:
+        share = DAMPING.difference / (_size(change, weights) or 1.0)
+        return step + (correction(state + share * change) - step) / share
+
+    goal = DAMPING.inexact * _size(step, weights)
+    return accelerated(unmet, 0 * step, step, lambda _: weights, goal, DAMPING.patience)[0]
 
 
 def _size(change: Array, weights: Array) -> float:
