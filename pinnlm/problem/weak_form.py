@@ -24,7 +24,16 @@ from pinnlm.problem.policy import PROBES
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Form, Formulas, Group
 
-ADDED_DIFFUSION = given("diffusion", 0)  # as a multiple of each equation's own
+
+def highest(problem: Problem) -> list[tuple[int, Jet]]:
+    """Return each equation's highest derivatives along one axis of space, from the second on."""
+    found = []
+    for row, term in enumerate(problem.equations.terms):
+        jets = problem.scope.calculus.jets(term.expression).values()
+        top = max((sum(jet.orders) for jet in jets), default=0)
+        pure = [jet for jet in jets if top > 1 and top in jet.orders]
+        found += [(row, jet) for jet in pure if jet.orders.index(top) != problem.domain.time]
+    return found
 
 
 class NoWeakForm(Exception):
@@ -50,13 +59,16 @@ class WeakForm:
 
     @cached_property
     def diffused(self) -> Formulas:
-        """The same with added diffusion, for continuation."""
+        """The same with added diffusion, of a given coefficient for each of `highest`."""
         calculus, axes = self.problem.scope.calculus, len(self.problem.coordinates)
-        laws = list(self.laws)
-        for component, axis in np.ndindex(len(self.keys), axes):
-            slope = calculus.symbol(Jet(component, tuple(int(a == axis) for a in range(axes))))
-            place = component * (axes + 1) + axis + 1
-            laws[place] += ADDED_DIFFUSION * calculus.partial(laws[place], slope) * slope
+        laws, terms = list(self.laws), self.problem.equations.terms
+        for k, (row, jet) in enumerate(highest(self.problem)):
+            if any(form and form.key == self.keys[jet.component] for form in terms[row].forms):
+                slope = calculus.symbol(Jet(jet.component, tuple(o // 2 for o in jet.orders)))
+                place = jet.component * (axes + 1) + jet.orders.index(2) + 1
+                stated = calculus.partial(terms[row].expression, calculus.symbol(jet))
+                scale = calculus.partial(self.laws[place], slope) / stated  # of law to equation
+                laws[place] += given("diffusion", k) * scale * slope
         return self._compiled(laws)
 
     @cached_property

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pinnlm.expressions.calculus import Jet, given
+from pinnlm.expressions.calculus import given
 from pinnlm.patches import sizes
 from pinnlm.patches.assembly.rows import Rows
 from pinnlm.patches.assembly.system import Statement
@@ -17,23 +17,14 @@ from pinnlm.patches.policy import SIZES
 from pinnlm.patches.space import Space
 from pinnlm.problem.problem import Problem
 from pinnlm.problem.terms import Group, build_group
+from pinnlm.problem.weak_form import highest
 from pinnlm.solvers.policy import HOMOTOPY
 from pinnlm.support.arrays import Array, rms
 
 
-def _highest(problem: Problem) -> list[tuple[int, Jet]]:
-    found = []
-    for row, term in enumerate(problem.equations.terms):
-        jets = problem.scope.calculus.jets(term.expression).values()
-        top = max((sum(jet.orders) for jet in jets), default=0)
-        pure = [jet for jet in jets if top > 1 and top in jet.orders]
-        found += [(row, jet) for jet in pure if jet.orders.index(top) != problem.domain.time]
-    return found
-
-
 def strengths(space: Space, guess: Fields) -> tuple[Array, float]:
     """Return coefficients that would outweigh the convection, and the least share worth adding."""
-    problem, (model, parameters), added = space.problem, guess, _highest(space.problem)
+    problem, (model, parameters), added = space.problem, guess, highest(space.problem)
     found, least = np.zeros(len(added)), 0.5
     if not added:
         return found, least
@@ -69,7 +60,7 @@ def statement(space: Space, coefficients: Array) -> Statement:
 @lru_cache(maxsize=1)
 def _equations(problem: Problem) -> Group:
     calculus, terms = problem.scope.calculus, list(problem.equations.terms)
-    for k, (row, jet) in enumerate(_highest(problem)):
+    for k, (row, jet) in enumerate(highest(problem)):
         more = given("diffusion", k) * calculus.symbol(jet)
         terms[row] = replace(terms[row], expression=terms[row].expression + more)
     unknowns = list(problem.spans)

@@ -24,7 +24,7 @@ from pinnlm.verdict.error import Assessment
 class Galerkin(Scheme):
     space: Space
     policy: Control = GALERKIN_CONTROL
-    diffusion: float = 0.0  # that is added, as a multiple of the equations' own
+    diffusion: tuple[float, ...] = ()  # the coefficients of what is added
 
     def solved(self, last: Round, partition: Partition | None, tolerance: float) -> Round:
         space, model, work = self.space, last.fields.model, self.space.meter.work

@@ -100,9 +100,7 @@ class Continuation(Steady):
 
     def _stage_scheme(self) -> Scheme:
         if self.is_weak:
-            return Galerkin(
-                self.space, STAGE_CONTROL, HOMOTOPY.negligible * self.share / self.least
-            )
+            return Galerkin(self.space, STAGE_CONTROL, tuple(self.share * self.strengths))
         statement = diffusion.statement(self.space, self.share * self.strengths)
         return BoundaryValue(self.space, statement, STAGE_CONTROL)
 

@@ -45,6 +45,7 @@ EXACT = {
     "a minimal surface": scalar(f"diff(u_x/{SLOPE}, x) + diff(u_y/{SLOPE}, y) = 0", SIDES, "log(cos(y)/cos(x))"),
     "an outflow layer": scalar("laplacian(u)/300 = u_x", SIDES, "(2 - exp(300*(x - 1)))*(1 + y)", tolerance=1e-6),
     "a conserved convection": scalar("laplacian(u)/20 = diff(u**2/2, x)", SIDES, "-tanh(10*(x - 0.4))", tolerance=1e-5),
+    "a conductivity that varies 3000-fold": scalar("diff(exp(8*u)*u_x, x) + diff(exp(8*u)*u_y, y) = 0", {"x = 0": "u = 1", "x = 1": "u = 0", "boundary, 0 < x < 1": "u_n = 0"}, "log(exp(8)*(1 - x) + x)/8", tolerance=1e-5),
     "a period": scalar("laplacian(u) = 0", SIDES, "sin(2*pi*x + 1)*exp(-2*pi*y)", periodic=["x"]),
     "a mean": scalar("laplacian(u) = cos(pi*x)", {"boundary": "u_n = 0", "overall": "integral(u) = 1"}, "1 - cos(pi*x)/pi**2"),
     "a point that agrees": scalar("laplacian(u) = 0", SIDES | {"x = 0.5, y = 0.5": "u = U"}, HARMONIC),

@@ -1,6 +1,7 @@
 """The solution of weak rows on one partition, and what it tells of its own error."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -21,7 +22,7 @@ from pinnlm.support.arrays import Array, ragged, rms
 
 
 def weak_system(
-    space: Space, fields: Fields, tolerance: float, diffusion: float = 0.0
+    space: Space, fields: Fields, tolerance: float, diffusion: Sequence[float] = ()
 ) -> WeakSystem:
     """Return the system on the fields' partition, for their unknowns and their eigenvalue."""
     problem, form, model = space.problem, space.weak_form, fields.model
@@ -54,7 +55,7 @@ class WeakSolved:
         fields: Fields,
         tolerance: float,
         guess: Fields | None = None,
-        diffusion: float = 0.0,
+        diffusion: Sequence[float] = (),
         steps: int = DAMPING.steps,
     ) -> None:
         self._space = space

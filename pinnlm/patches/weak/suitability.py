@@ -58,5 +58,5 @@ def _is_elliptic(system: WeakSystem, local: Linearized) -> bool:
     groups = mesh.surface.patches * (axes + 1) + mesh.axes  # a patch's sides across one axis
     most = np.zeros((mesh.model.patches * (axes + 1), len(primary)))
     np.maximum.at(most, groups, sides.T)
-    is_even = (sides.T > WEAK.degenerate * most[groups]).all()
+    is_even = (WEAK.degenerate * most[groups] < sides.T).all()
     return bool(is_even and (speeds * WEAK.degenerate <= inside).all() and (penalties > 0).all())

@@ -11,13 +11,14 @@ boundary, δ is the jump with which the conditions hold under the same replaceme
 that is Nitsche's method, and a given flux is met exactly.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pinnlm.expressions import calculus
 from pinnlm.expressions.functions import EIGENVALUE
 from pinnlm.geometry.facets import nudge
 from pinnlm.geometry.places import Points
@@ -27,7 +28,7 @@ from pinnlm.patches.policy import WEAK
 from pinnlm.patches.weak.boundary import Boundary
 from pinnlm.patches.weak.mesh import Mesh
 from pinnlm.patches.weak.sampled import Sampled
-from pinnlm.problem.weak_form import ADDED_DIFFUSION, WeakForm
+from pinnlm.problem.weak_form import WeakForm
 from pinnlm.support.arrays import Array
 
 
@@ -51,17 +52,17 @@ class Linearized(NamedTuple):
 class WeakSystem:
     """The unknowns and any eigenvalue are those of `fields`, and stay as they are."""
 
-    def __init__(self, form: WeakForm, mesh: Mesh, fields: Fields, diffusion: float = 0.0) -> None:
+    def __init__(
+        self, form: WeakForm, mesh: Mesh, fields: Fields, diffusion: Sequence[float] = ()
+    ) -> None:
         self.form, self.mesh, (model, parameters) = form, mesh, fields
         self.model = replace(model, sizes=np.ones(mesh.components))
         self.unknowns = model.unknowns.of(parameters)
         self.given = form.problem.sought_inputs(model.unknowns.decode(parameters)[0])
         self.given[EIGENVALUE.name] = model.eigenvalue
         self._primary = np.flatnonzero(form.is_primary)
-        formulas, added = (
-            form.diffused if diffusion else form.formulas,
-            {ADDED_DIFFUSION.name: diffusion},
-        )
+        formulas = form.diffused if diffusion else form.formulas
+        added = {calculus.given("diffusion", k).name: value for k, value in enumerate(diffusion)}
         # A coefficient that jumps on a side takes each patch's own value.
         step = mesh.normals * nudge(model.problem.domain)[:, None]
         self.side_points = Points(mesh.surface.points - step, mesh.normals)
