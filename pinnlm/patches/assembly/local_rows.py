@@ -98,13 +98,15 @@ class LocalRows:
 
     def stiffness(self, by_field: dict[int, Array]) -> Array:
         """Return how much stiffer the equations are on each patch than on one over all patches."""
-        own, whole = np.zeros((2, self.shape[0], len(self.model.partition)))
+        own, whole, most = np.zeros((3, self.shape[0], len(self.model.partition)))
         for component, seeds in by_field.items():
             orders = self.formulas.derivatives[component][1]
             squares, variations = self._means(seeds * seeds), self.model.basis.variations(orders)
             whole += variations[:, -1] @ squares
-            own += (squares * variations[:, :-1]).sum(axis=1)
-        ratios = np.sqrt(own / whole)
+            squares *= variations[:, :-1]
+            own, most = own + squares.sum(axis=1), np.maximum(most, squares.max(axis=1))
+        # Where one term dwarfs the rest, as in a stiff equation, its residual would hide theirs.
+        ratios = np.sqrt(own / whole) * np.maximum(most / (own - most + whole), 1.0) ** 0.25
         return np.where(np.isfinite(ratios), ratios, 1.0).max(axis=0)
 
     @cached_property
