@@ -193,3 +193,21 @@ def test_the_iteration_finds_what_the_factor_does(monkeypatch):
     iterated = solved(config)
     assert made and iterated.converged
     assert iterated.error == pytest.approx(direct.error, abs=WEAK.negligible * 1e-4)
+
+
+def test_ions_that_cannot_leave_come_to_boltzmanns_distribution():
+    conditions = {
+        "x = 0": ["n = 1", "p = 1", "f = 0"],
+        "x = 1": ["n_n = n*f_n", "p_n = -p*f_n", "f = 12*y*(1 - y)"],
+        "boundary, 0 < x < 1": ["n_n = 0", "p_n = 0", "f_n = 0"],
+    }
+    equations = [
+        "diff(n_x - n*f_x, x) + diff(n_y - n*f_y, y) = 0",
+        "diff(p_x + p*f_x, x) + diff(p_y + p*f_y, y) = 0",
+        "0.01*laplacian(f) = n - p",
+    ]
+    outputs = {"miss": "sqrt(integral((n - exp(f))**2)/integral(n**2))"}
+    config = {"domain": SQUARE, "fields": ["n", "p", "f"], "equations": equations}
+    result = solved(config | {"conditions": conditions, "outputs": outputs, "tolerance": 1e-3})
+    assert result.converged
+    assert result.outputs["miss"].value < promised(1e-3)
