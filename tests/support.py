@@ -154,3 +154,24 @@ def read_saved(path, content=None, **options):
 
 def lists(table):
     return {key: values.tolist() for key, values in table.columns.items()}
+
+
+def strip(thickness, load, **changes):
+    """A cantilever in plane stress, under a pressure."""
+    return {
+        "domain": {"x": [0, 1], "y": [0, thickness]},
+        "constants": {
+            "sxx": "2e11*(u_x + 0.3*v_y)",
+            "syy": "2e11*(v_y + 0.3*u_x)",
+            "sxy": "7.7e10*(u_y + v_x)",
+        },
+        "fields": ["u", "v"],
+        "equations": ["diff(sxx, x) + diff(sxy, y) = 0", "diff(sxy, x) + diff(syy, y) = 0"],
+        "conditions": {
+            "x = 0": ["u = 0", "v = 0"],
+            "x = 1": ["sxx = 0", "sxy = 0"],
+            "y = 0": ["syy = 0", "sxy = 0"],
+            f"y = {thickness}": [f"syy = {load}", "sxy = 0"],
+        },
+        "tolerance": 1e-3,
+    } | changes

@@ -315,8 +315,9 @@ def parse_place(text: str, domain: Domain, scope: Scope) -> Place:
         whole = interface(whole, (scope.part(between[1]), scope.part(between[2])))
     named = _named(names[0], whole) if names else [whole]
     if not any(pieces := [piece.measured() for piece in named]):
-        for own in (own for own in filters if getattr(own, "is_open", False)):
-            vars(own)["is_open"] = False  # then the edge itself is meant
+        for own in filters:
+            if isinstance(own, Inequality):
+                own.is_open = False  # then the edge itself is meant
         pieces = [piece.measured() for piece in named]
     if not any(pieces):
         hint = (

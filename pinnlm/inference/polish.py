@@ -87,9 +87,12 @@ class Polish(Solver):
         else:
             self.solutions = tuple(map(Solution.with_fields, self.solutions, descent.now.fields))
 
+    def _scheme(self) -> Scheme:
+        space = self.space
+        return Observed(space) if self.candidate.is_weak else BoundaryValue(space, space.statement)
+
     def _stops(self) -> list[Stop | None]:
-        space, is_weak = self.space, self.candidate.is_weak
-        scheme = Observed(space) if is_weak else BoundaryValue(space, space.statement)
+        scheme = self._scheme()
         return [solution.stop(scheme, self._target) for solution in self.solutions]
 
     def stop(self) -> Stop | None:
@@ -107,8 +110,7 @@ class Polish(Solver):
     def status(self) -> Status:
         if not self.solutions:
             return Status(self.candidate.fields[0], self.candidate.losses, note="tightening")
-        space, is_weak = self.space, self.candidate.is_weak
-        scheme = Observed(space) if is_weak else BoundaryValue(space, space.statement)
+        scheme = self._scheme()
         found = [Status.of(scheme, own, self._target.tolerance) for own in self.solutions]
         worst = max(found, key=lambda status: status.error)
         return found[0]._replace(done=worst.done, note=worst.note, error=worst.error)

@@ -33,7 +33,7 @@ class Measured:
 
     def __init__(self, space: Space, model: PatchModel, weights: Array, tolerance: float) -> None:
         self.space, self.model, self.weights, self.tolerance = space, model, weights, tolerance
-        self._sets = []
+        self._sets, self.counts = [], list[int]()  # the latter of each term's rows
         for group in space.task.groups[len(space.problem.groups) :]:
             points = group.where
             assert isinstance(points, Points)
@@ -41,6 +41,7 @@ class Measured:
             rows = Rows(model, group.formulas, *located)
             rows.coordinates = model.wrapped(rows.coordinates)
             self._sets.append((rows, np.argsort(order)))
+            self.counts += [len(order)] * group.formulas.count
 
     def misfits(self, parameters: Array) -> list[Array]:
         """Return each term's, in the order of its table. Their squares add up to its loss."""
@@ -65,8 +66,7 @@ class WeakReduced(Reduced):
         self.parameters, self.is_solved = self.fields.parameters, self.found.is_solved
         self.residual = measured.residual(self.parameters)
         self.on_data = np.arange(len(self.residual))
-        counts = list(map(len, measured.misfits(self.parameters)))
-        self.data_rows = np.split(self.on_data, np.cumsum(counts)[:-1])
+        self.data_rows = np.split(self.on_data, np.cumsum(measured.counts)[:-1])
 
     def _from(self, guess: Array, steps: int) -> Reduced:
         return WeakReduced(self._measured, guess, steps)

@@ -70,9 +70,7 @@ class Weak(NamedTuple):
     asymmetry: float = 1e-9  # of a matrix's diagonal: the iteration makes up for less
     negligible: float = 1e-2  # of the tolerance: what Newton's method may leave...
     rounded: float = 1e-14  # ...and need not better
-    linear_goal: float = (
-        1e-9  # a factor 1e6 times too stiff in some mode still shows an error of 1e-3
-    )
+    linear_goal: float = 1e-9  # a factor 1e6 times too stiff in a mode still shows a miss of 1e-3
     solved: float = 1e-6  # a larger remainder is no solution, unless the tolerance is looser
     probes: int = 2  # adjoint solves, which give a patch's influence to about a factor of two
     loss_nodes: int = 1000  # at which the equations' loss is taken; it only serves the history

@@ -87,8 +87,7 @@ class TwoLevel:
                 self._diagonal[span], wanted = block.diagonal(), ~is_coarse[span]
                 self._smoother.store(facet, _solved(block, np.eye(len(span))), wanted, wanted)
 
-        shares = [range(first, len(own), team.threads) for first in range(team.threads)]
-        team.map(lambda share: list(map(condense, share)), shares)
+        team.each(condense, range(len(own)))
         reduced = _reduced(pattern, coarse)
         self._coarse = assembled.Assembled(reduced, corners.pop, team, symmetric)
         n, m = np.diff(pattern.columns).astype(float), np.diff(pattern.rows) + pattern.shared

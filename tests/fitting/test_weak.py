@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from bounds import promised
 from fits import assert_agrees, assert_same_estimate, classical, fitted, noise, table
-from support import interrupt_at
+from support import interrupt_at, strip
 
 import pinnlm
 from pinnlm.solving.solve import Interrupted
@@ -52,21 +52,12 @@ def test_the_modulus_of_a_cantilever_of_aspect_1000_from_a_guess_100_times_off(g
         return -(X**2) * (6 - 4 * X + X**2) / (2 * E)
 
     measured = deflection(210) + noise(5e-5)
-    config = {
-        "domain": {"x": [0, 1], "y": [0, 0.001]},
+    config = strip(0.001, -1) | {
         "unknowns": {"E": {"initial": guess}},
         "constants": {
             "sxx": "1e9*E/0.91*(u_x + 0.3*v_y)",
             "syy": "1e9*E/0.91*(v_y + 0.3*u_x)",
             "sxy": "1e9*E/2.6*(u_y + v_x)",
-        },
-        "fields": ["u", "v"],
-        "equations": ["diff(sxx, x) + diff(sxy, y) = 0", "diff(sxy, x) + diff(syy, y) = 0"],
-        "conditions": {
-            "x = 0": ["u = 0", "v = 0"],
-            "x = 1": ["sxx = 0", "sxy = 0"],
-            "y = 0": ["syy = 0", "sxy = 0"],
-            "y = 0.001": ["syy = -1", "sxy = 0"],
         },
         "observations": [{"data": table(x=X, y=0 * X + 0.001, v=measured)}],
         "tolerance": 1e-4,  # beam theory itself is only good to the thickness, 1e-3

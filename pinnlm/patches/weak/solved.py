@@ -180,7 +180,7 @@ class WeakSolved:
     def jumps(self) -> Array:
         """The root mean square of the jumps, relative to the fields, (components, patches)."""
         surface, relative = self.mesh.surface, self.on_sides[1] / self.size[:, None]
-        areas = np.bincount(surface.patches, surface.weights, self.mesh.model.patches) + 1e-300
+        areas = surface.sums(1.0) + 1e-300
         return np.nan_to_num(np.sqrt([surface.sums(own**2) / areas for own in relative]), nan=1e100)
 
     @cached_property

@@ -89,7 +89,7 @@ class WeakPencil(Pencil):
             whole = np.abs(self._load(state)) @ np.abs(state) * max(abs(value), abs(value - shift))
             shares.append(mesh.surface.sums(energies) / whole)  # these add up, not their squares
         worst, far = np.max(squares, axis=0), np.max(shares, axis=0)
-        near = np.sqrt(mesh.surface.sums(worst) / (mesh.surface.sums(1 + 0 * worst) + 1e-300))
+        near = np.sqrt(mesh.surface.sums(worst) / (mesh.surface.sums(1.0) + 1e-300))
         causes = np.hypot(np.sqrt(mesh.shares) * near, np.sqrt(far * far.sum()))
         return worst, np.nan_to_num(near) + ROUNDING, np.nan_to_num(causes, nan=1e100, posinf=1e100)
 
